@@ -1,0 +1,15 @@
+// Each workgroup's share of the work vector's products with four basis vectors.
+
+@group(0) @binding(6) var<storage> work: array<vec4<f32>>;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    var sums = vec4(0.0);
+    for (var quad = thread_index(group, thread); quad < params.quads; quad += params.groups * THREADS) {
+        sums += work[quad] * basis_at(quad);
+    }
+    let total = sum_over_group(thread, sums);
+    if thread == 0u {
+        partials[params.batch * params.groups + group.x] = total;
+    }
+}

@@ -1,0 +1,12 @@
+// The iterations' kernels take their workgroup counts from `gates`. Zeroing those skips the iterations that the host
+// queued past convergence, with no readback.
+
+@group(0) @binding(2) var<storage> open_gates: array<vec4<u32>, GATES>;
+@group(0) @binding(3) var<storage, read_write> gates: array<vec4<u32>, GATES>;
+
+fn set_finished(finished: bool) {
+    state.finished = u32(finished);
+    for (var gate = 0u; gate < GATES; gate++) {
+        gates[gate] = select(open_gates[gate], vec4(0u), finished);
+    }
+}

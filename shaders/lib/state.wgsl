@@ -1,0 +1,24 @@
+// All of GMRES's scalars. The host reads only the start, up to the estimates that exist.
+
+struct State {
+    // The norm and peak of the residual in the sine basis, of the residual on the nodes, and of the solution.
+    magnitudes: array<vec2<f32>, 3>,
+    iterations: u32,
+    finished: u32,
+    growth: f32,
+    estimates: array<f32, MAX_RESTART>,
+
+    // What makes the work vector a unit vector.
+    gain: f32,
+    goal: f32,
+    limit: u32,
+    projections: array<vec4<f32>, MAX_RESTART / 4u>,
+    // Once finished, minus the weight of each basis vector in the correction.
+    weights: array<vec4<f32>, MAX_RESTART / 4u>,
+    // The cosine and sine of each Givens rotation.
+    rotations: array<vec2<f32>, MAX_RESTART>,
+    // The rotated right-hand side, for a first residual of norm 1.
+    rotated: array<f32, MAX_RESTART + 1u>,
+    // The rotated Hessenberg matrix, column after column.
+    triangle: array<f32, MAX_RESTART * (MAX_RESTART + 1u) / 2u>,
+}

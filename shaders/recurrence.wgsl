@@ -1,0 +1,66 @@
+// The theta method's blocks in O(M): (mass + theta mu) y[m] = (mass - (1 - theta) mu) y[m-1] + q[m] for each mode,
+// with q[m] = weights.x p[m] + weights.y p[m-1]. Without SOLVES, the result is q itself.
+//
+// A thread takes one mode through one chunk of steps. With several chunks this is a scan in three dispatches:
+// with ONLY_ENDS it finds where each chunk would end from zero, scan.wgsl turns those into starts, and then it solves.
+
+struct Params {
+    modes: u32,
+    steps: u32,
+    chunk: u32,
+    mass: f32,
+    weights: vec2<f32>,
+    theta: f32,
+    // 2 theta - 1, rounded once.
+    excess: f32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> source: array<f32>;
+@group(0) @binding(2) var<storage, read_write> destination: array<f32>;
+@group(0) @binding(3) var<storage> eigenvalues: array<f32>;
+// With MINUS_MODEL, p is the source less mu times this.
+@group(0) @binding(4) var<storage> model_input: array<f32>;
+// For each chunk and mode: y, and the share of its start that the chunk loses.
+@group(0) @binding(5) var<storage, read_write> chunks: array<vec2<f32>>;
+
+fn p_at(index: u32, mu: f32) -> f32 {
+    if MINUS_MODEL {
+        return source[index] - mu * model_input[index];
+    }
+    return source[index];
+}
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let index = thread_index(group, thread);
+    let mode = index % params.modes;
+    let first = index / params.modes * params.chunk;
+    if first >= params.steps {
+        return;
+    }
+    let mu = eigenvalues[mode];
+    let gain = 1.0 / (params.mass + params.theta * mu);
+    // A step multiplies by direction * (1 - loss). The factor itself would round to 1 or -1.
+    let below_minus_one = 2.0 * params.mass + params.excess * mu;
+    let direction = select(-1.0, 1.0, mu <= below_minus_one);
+    let loss = gain * min(mu, below_minus_one);
+
+    var p_before = 0.0;
+    var y = 0.0;
+    var lost = 0.0;
+    if first > 0u {
+        p_before = p_at((first - 1u) * params.modes + mode, mu);
+        if SOLVES && !ONLY_ENDS { y = chunks[index].x; }
+    }
+    for (var m = first; m < min(first + params.chunk, params.steps); m++) {
+        let at = m * params.modes + mode;
+        let p = p_at(at, mu);
+        let q = dot(params.weights, vec2(p, p_before));
+        p_before = p;
+        y = direction * y + (gain * q - direction * loss * y);
+        lost += loss - loss * lost;
+        if !ONLY_ENDS { destination[at] = select(q, y, SOLVES); }
+    }
+    if ONLY_ENDS { chunks[index] = vec2(y, lost); }
+}

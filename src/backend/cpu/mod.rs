@@ -1,0 +1,168 @@
+//! The CPU backend: threads across frames and lines, and SIMD across lines.
+
+mod blocks;
+mod dst;
+mod fft;
+mod hessenberg;
+mod krylov;
+mod lane;
+mod lines;
+pub(crate) mod need;
+mod predictor;
+mod recurrence;
+mod solution;
+mod space;
+mod stencil;
+mod storage;
+mod threads;
+mod toeplitz;
+mod triangular;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) use self::{
+    dst::Dst, lane::Engine, lane::Scalar, lines::Input, lines::Lines, solution::HostSolution, space::Operator, space::SineBasis,
+    storage::Buffer, threads::Threads, toeplitz::Toeplitz, triangular::Triangular,
+};
+use self::{blocks::TimeBlocks, hessenberg::Hessenberg, krylov::Krylov, storage::with_scratch, threads::Groups};
+use super::{Backend, Blocks, Opening, Precision, Setup, Status};
+use crate::discretize::{System, Window};
+use crate::simd::peak;
+use crate::{GpuCounters, Result};
+
+pub(crate) fn create(system: &Arc<System>, setup: Setup) -> Result<Box<dyn Backend>> {
+    Ok(match setup.precision {
+        Precision::Mixed => Box::new(CpuBackend::<f32, f64>::new(system, setup)?),
+        Precision::Double => Box::new(CpuBackend::<f64, f64>::new(system, setup)?),
+        Precision::Single => Box::new(CpuBackend::<f32, f32>::new(system, setup)?),
+    })
+}
+
+/// Runs GMRES in `W`, and keeps the solution in `X`.
+struct CpuBackend<W, X> {
+    system: Arc<System>,
+    setup: Setup,
+    groups: Groups,
+    solution: HostSolution<X>,
+    operator: Operator<W>,
+    sine: SineBasis<W>,
+    blocks: TimeBlocks<W>,
+    krylov: Krylov<W>,
+    hessenberg: Hessenberg,
+    target: f64,
+    limit: usize,
+    status: Status,
+}
+
+impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
+    fn new(system: &Arc<System>, setup: Setup) -> Result<Self> {
+        let is_plain = setup.blocks == Blocks::Plain;
+        let difference = if is_plain { None } else { system.stencil_minus_model() };
+        Ok(Self {
+            system: system.clone(),
+            setup,
+            groups: Groups::new(&system.layout.cells, setup.window),
+            solution: HostSolution::new(system, &setup)?,
+            operator: Operator::new(system, difference.as_ref().unwrap_or(&system.stencil), &setup),
+            sine: if is_plain { SineBasis::default() } else { SineBasis::new(&system.layout, &setup) },
+            blocks: TimeBlocks::new(system, &setup, system.time.theta_after(0))?,
+            krylov: Krylov::new(setup.window * system.layout.len, setup.basis)?,
+            hessenberg: Hessenberg::default(),
+            target: 0.0,
+            limit: 0,
+            status: Status::default(),
+        })
+    }
+}
+
+impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
+    fn load(&mut self, shapes: &[Vec<f64>]) -> Result<()> {
+        self.solution.load(shapes);
+        Ok(())
+    }
+
+    fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
+        self.blocks.use_theta(&self.system, &self.setup, window.theta)?;
+        self.krylov.len = window.steps * self.system.layout.len;
+        self.solution.open(window, opening)
+    }
+
+    fn residual(&mut self, window: &Window, gain: f64) -> Result<()> {
+        self.status.solution = self.solution.residual(window, gain, self.krylov.work(), |group, threads| {
+            self.sine.apply(&self.system.layout, Input::InPlace, group, threads);
+        });
+        self.blocks.precondition(self.krylov.work());
+        self.status.residual.norm = self.krylov.work_norm();
+        Ok(())
+    }
+
+    fn measure_peak(&mut self) -> Result<()> {
+        let peaks = self.groups.map(self.krylov.work(), |_, group, threads| {
+            with_scratch(group.len(), W::zero(), |nodes| {
+                self.sine.apply(&self.system.layout, Input::From(group), nodes, threads);
+                peak(nodes)
+            })
+        });
+        self.status.residual.peak = peak(&peaks);
+        Ok(())
+    }
+
+    fn begin(&mut self, target: f64, limit: usize) -> Result<()> {
+        (self.target, self.limit, self.hessenberg) = (target, limit, Hessenberg::default());
+        self.status.estimates.clear();
+        self.status.finished = !self.status.residual.norm.is_normal();
+        self.krylov.clear();
+        self.krylov.push(self.status.residual.norm)
+    }
+
+    fn iterate(&mut self, index: usize) -> Result<()> {
+        if self.status.finished {
+            return Ok(());
+        }
+        let (layout, (vector, gain, product)) = (&self.system.layout, self.krylov.newest());
+        self.groups.map(product, |start, group, threads| {
+            with_scratch(group.len(), W::zero(), |nodes| {
+                self.sine.apply(layout, Input::From(&vector[start..]), nodes, threads);
+                self.operator.apply(nodes, group, threads);
+            });
+            self.sine.apply(layout, Input::InPlace, group, threads);
+        });
+        self.blocks.finish_product(vector, gain, product);
+        let (mut column, norm) = self.krylov.orthogonalize();
+        column[index] += self.setup.blocks.identity_share();
+        let estimate = self.hessenberg.push(column, norm);
+        self.status.estimates.push(estimate);
+        self.status.finished = !(estimate > self.target && index + 1 < self.limit);
+        if self.status.finished {
+            self.status.growth = self.hessenberg.solve().1;
+            return Ok(());
+        }
+        self.krylov.push(norm)
+    }
+
+    fn correct(&mut self, gain: f64) -> Result<()> {
+        let (weights, _) = self.hessenberg.solve();
+        self.solution.correct(self.status.residual.norm / gain, |start, correction, threads| {
+            self.krylov.combine(&weights, start, correction, threads);
+            self.sine.apply(&self.system.layout, Input::InPlace, correction, threads);
+        });
+        Ok(())
+    }
+
+    fn status(&mut self) -> Result<Status> {
+        Ok(self.status.clone())
+    }
+
+    fn runs_ahead(&self) -> bool {
+        false
+    }
+
+    fn frames(&mut self, range: Range<usize>) -> Result<&[f64]> {
+        Ok(self.solution.frames(range))
+    }
+
+    fn take_counters(&mut self) -> Option<GpuCounters> {
+        None
+    }
+}

@@ -1,0 +1,217 @@
+//! A window's solution and its residual, in the wider precision.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::lane::Scalar;
+use super::lines::{Input, Lines};
+use super::predictor::{FRAMES, Predictor};
+use super::space::Operator;
+use super::storage::{Buffer, with_scratch};
+use super::threads::{CHUNK, Groups, Threads};
+use super::toeplitz::Toeplitz;
+use crate::Result;
+use crate::backend::recipe::Embedding;
+use crate::backend::{Magnitude, Opening, Setup, Start};
+use crate::discretize::{System, Window};
+use crate::simd::{add_scaled, cast_all, dot, peak, update};
+
+pub(crate) struct HostSolution<X> {
+    frame: usize,
+    groups: Groups,
+    mass: f64,
+    operator: Operator<X>,
+    /// For a Caputo derivative: mass · T, and room for its product with the window.
+    caputo: Option<(Toeplitz<X>, Buffer<X>)>,
+    shapes: Vec<Vec<X>>,
+    /// The frame before the window, then the window's.
+    frames: Buffer<X>,
+    steps: usize,
+    unit: f64,
+    is_zero: bool,
+    /// The predictor, and the frames that it combines, newest first.
+    past: Option<(Predictor, VecDeque<Buffer<X>>)>,
+    widened: Vec<f64>,
+}
+
+impl<X: Scalar> HostSolution<X> {
+    pub fn new(system: &System, setup: &Setup) -> Result<Self> {
+        let frame = system.layout.len;
+        let caputo = system.time.is_fractional().then(|| {
+            let embedding = Embedding::lower(&system.time.derivative_column(system.mass, setup.window));
+            let matrix = Toeplitz::new(&embedding, setup.time_axis(&system.layout).1);
+            Buffer::zeroed(setup.window * frame).map(|product| (matrix, product))
+        });
+        Ok(Self {
+            frame,
+            groups: Groups::new(&system.layout.cells, setup.window),
+            mass: system.mass,
+            operator: Operator::new(system, &system.stencil, setup),
+            caputo: caputo.transpose()?,
+            shapes: Vec::new(),
+            frames: Buffer::zeroed((setup.window + 1) * frame)?,
+            steps: 0,
+            unit: 1.0,
+            is_zero: true,
+            past: setup.extrapolate.map(|noise| (Predictor::new(frame, noise), VecDeque::new())),
+            widened: Vec::new(),
+        })
+    }
+
+    pub fn load(&mut self, shapes: &[Vec<f64>]) {
+        self.shapes = shapes.iter().map(|shape| cast_all(shape)).collect();
+    }
+
+    pub fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
+        let frame = self.frame;
+        match opening.start {
+            Start::Initial(initial) => {
+                update(&mut self.frames[..frame], initial, |_, value| X::of(value / opening.unit));
+                if let Some((predictor, past)) = &mut self.past {
+                    predictor.clear();
+                    past.clear();
+                }
+                self.remember(0..1, 1.0)?;
+            }
+            Start::Carried(rescale) => {
+                self.remember(1..self.steps + 1, rescale)?;
+                let (start, later) = self.frames.split_at_mut(frame);
+                update(start, &later[(self.steps - 1) * frame..], |_, value| value * X::of(rescale));
+            }
+        }
+        (self.steps, self.unit, self.is_zero) = (window.steps, opening.unit, opening.from_zero);
+        let weights = self.past.as_ref().map(|(predictor, _)| predictor.weights(window.steps));
+        let (start, guess) = self.frames[..(window.steps + 1) * frame].split_at_mut(frame);
+        Threads::for_entries(guess.len()).map_chunks(guess, CHUNK, |offset, chunk| {
+            for (step, node, run) in runs(frame, offset, chunk) {
+                match (&self.past, &weights) {
+                    _ if opening.from_zero => run.fill(X::zero()),
+                    (Some((_, past)), Some(weights)) => {
+                        run.fill(X::zero());
+                        past.iter().zip(weights[step]).for_each(|(past, weight)| add_scaled(run, X::of(weight), &past[node..]));
+                    }
+                    _ => run.copy_from_slice(&start[node..][..run.len()]),
+                }
+            }
+        });
+        Ok(())
+    }
+
+    /// Hands the given frames to the predictor, and moves all that it holds to a new unit.
+    fn remember(&mut self, frames: Range<usize>, rescale: f64) -> Result<()> {
+        let Some((predictor, past)) = &mut self.past else { return Ok(()) };
+        for index in frames.start.max(frames.end.saturating_sub(FRAMES + 1))..frames.end {
+            let frame = &self.frames[index * self.frame..][..self.frame];
+            let recycled = if past.len() == FRAMES { past.pop_back() } else { None };
+            let mut copy = recycled.map_or_else(|| Buffer::zeroed(self.frame), Ok)?;
+            copy.copy_from_slice(frame);
+            past.push_front(copy);
+            predictor.record(frame);
+        }
+        if rescale != 1.0 {
+            predictor.rescale(rescale);
+            past.iter_mut().flat_map(|frame| frame.iter_mut()).for_each(|value| *value = *value * X::of(rescale));
+        }
+        Ok(())
+    }
+
+    /// Writes `gain` times b − Ãu, and passes each group of frames to `then` while it is in cache.
+    /// Returns the solution's magnitude.
+    pub fn residual<W: Scalar>(
+        &mut self,
+        window: &Window,
+        gain: f64,
+        target: &mut [W],
+        then: impl Fn(&mut [W], Threads) + Sync,
+    ) -> Magnitude {
+        let (frame, len) = (self.frame, target.len());
+        if let Some((matrix, product)) = self.caputo.as_mut().filter(|_| !self.is_zero) {
+            let (lines, input) = (Lines { len: window.steps, inner: frame }, Input::From(&self.frames[frame..]));
+            matrix.apply(lines, input, &mut product[..len], Threads::for_entries(len));
+        }
+        let this = &*self;
+        let parts = this.groups.map(target, |start, group, threads| {
+            let parts = with_scratch(2 * group.len(), X::zero(), |scratch| {
+                let (mean, product) = scratch.split_at_mut(group.len());
+                let parts = this.multiply(window.theta, start, mean, product, threads);
+                threads.map_chunks(group, CHUNK, |offset, chunk| {
+                    with_scratch(chunk.len(), X::zero(), |sum| {
+                        this.forcing_minus_derivative(window, start + offset, sum);
+                        add_scaled(sum, -X::one(), &product[offset..]);
+                        update(chunk, sum, |_, value| (value * X::of(gain)).cast());
+                    });
+                });
+                parts
+            });
+            then(group, threads);
+            parts
+        });
+        let (squares, peak) = parts.iter().flatten().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, part.1.max(sum.1)));
+        Magnitude { norm: f64::sqrt(squares), peak }
+    }
+
+    /// Ĝ H u for the frames from entry `start` on. Returns the sum of squares and the peak of each chunk of u.
+    fn multiply(&self, theta: f64, start: usize, mean: &mut [X], product: &mut [X], threads: Threads) -> Vec<(f64, f64)> {
+        if self.is_zero && (start > 0 || theta == 1.0) {
+            product.fill(X::zero());
+            return Vec::new();
+        }
+        let (weight_now, weight_before) = (X::of(theta), X::of(1.0 - theta));
+        let parts = threads.map_chunks(mean, CHUNK, |offset, mean| {
+            let before = &self.frames[start + offset..];
+            let now = &before[self.frame..][..mean.len()];
+            update(mean, now, |_, now| weight_now * now);
+            add_scaled(mean, weight_before, before);
+            (dot(now, now), peak(now))
+        });
+        self.operator.apply(mean, product, threads);
+        parts
+    }
+
+    /// b − mass · T u for the entries from `offset` on.
+    fn forcing_minus_derivative(&self, window: &Window, offset: usize, sum: &mut [X]) {
+        match &self.caputo {
+            Some(_) if self.is_zero => sum.fill(X::zero()),
+            Some((_, product)) => update(sum, &product[offset..], |_, derivative| -derivative),
+            None => {
+                let mass = X::of(self.mass);
+                sum.copy_from_slice(&self.frames[offset..][..sum.len()]);
+                update(sum, &self.frames[offset + self.frame..], |before, now| mass * (before - now));
+            }
+        }
+        let per_unit = self.unit.recip();
+        if !window.dense.is_empty() {
+            update(sum, &window.dense[offset..], |sum, value| sum + X::of(value * per_unit));
+        }
+        for (step, node, run) in runs(self.frame, offset, sum) {
+            for (shape, weight) in self.shapes.iter().zip(&window.weights[step * self.shapes.len()..]) {
+                add_scaled(run, X::of(weight * per_unit), &shape[node..]);
+            }
+        }
+    }
+
+    /// Adds `gain` times a correction, which `write` produces for one group of frames at a time.
+    pub fn correct<W: Scalar>(&mut self, gain: f64, write: impl Fn(usize, &mut [W], Threads) + Sync) {
+        self.is_zero = false;
+        self.groups.map(&mut self.frames[self.frame..][..self.steps * self.frame], |start, group, threads| {
+            with_scratch(group.len(), W::zero(), |correction| {
+                write(start, correction, threads);
+                threads.map_chunks(group, CHUNK, |offset, chunk| {
+                    update(chunk, &correction[offset..], |value, change| value + change.cast::<X>() * X::of(gain));
+                });
+            });
+        });
+    }
+
+    pub fn frames(&mut self, range: Range<usize>) -> &[f64] {
+        let len = (range.len() * self.frame).min(self.groups.len);
+        X::widened(&self.frames[(range.start + 1) * self.frame..][..len], &mut self.widened)
+    }
+}
+
+/// Cuts the entries from `offset` on at the ends of frames. Gives each run's step and first node.
+fn runs<T>(frame: usize, offset: usize, chunk: &mut [T]) -> impl Iterator<Item = (usize, usize, &mut [T])> {
+    let (step, node) = (offset / frame, offset % frame);
+    let (head, rest) = chunk.split_at_mut(chunk.len().min(frame - node));
+    [(step, node, head)].into_iter().chain((step + 1..).zip(rest.chunks_mut(frame)).map(|(step, run)| (step, 0, run)))
+}

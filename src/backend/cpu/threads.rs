@@ -1,0 +1,105 @@
+//! How work is shared among threads. The pieces never depend on the number of threads, so neither do the results.
+
+use rayon::prelude::*;
+
+/// Fewer entries than this are done sooner by one thread.
+const WORTH_SHARING: usize = 1 << 15;
+/// A piece of several vectors that stays in the first-level cache.
+pub(super) const CHUNK: usize = 2048;
+
+/// The most threads that an operation may use.
+#[derive(Clone, Copy)]
+pub(crate) struct Threads(usize);
+
+impl Threads {
+    pub const ONE: Self = Self(1);
+
+    pub fn for_entries(len: usize) -> Self {
+        Self(rayon::current_num_threads().min(2 * len / WORTH_SHARING).max(1))
+    }
+
+    /// Runs `work` on each item, and collects the results in order.
+    pub fn map<I: Send, R: Send>(self, items: Vec<I>, work: impl Fn(I) -> R + Sync + Send) -> Vec<R> {
+        match self.0 {
+            1 => items.into_iter().map(work).collect(),
+            _ => items.into_par_iter().map(work).collect(),
+        }
+    }
+
+    /// Runs `work` on each chunk with its offset, and collects the results in order.
+    pub fn map_chunks<T: Send, R: Send>(
+        self,
+        data: &mut [T],
+        size: usize,
+        work: impl Fn(usize, &mut [T]) -> R + Sync + Send,
+    ) -> Vec<R> {
+        let work = |(index, chunk)| work(index * size, chunk);
+        match self.0 {
+            1 => data.chunks_mut(size).enumerate().map(work).collect(),
+            _ => {
+                let least = (WORTH_SHARING / 2).div_ceil(size);
+                data.par_chunks_mut(size).enumerate().with_min_len(least).map(work).collect()
+            }
+        }
+    }
+
+    /// The size of each thread's share of `len` things, as a multiple of `granule`.
+    pub fn share(self, len: usize, granule: usize) -> usize {
+        len.div_ceil(self.0).next_multiple_of(granule)
+    }
+
+    /// What is left for each of `tasks` tasks that run side by side.
+    pub fn per_task(self, tasks: usize) -> Self {
+        Self(self.0.div_ceil(tasks))
+    }
+}
+
+/// A range of the columns of a matrix, row by row.
+pub(super) struct Band<'a, T> {
+    pub first: usize,
+    pub rows: Vec<&'a mut [T]>,
+}
+
+/// Cuts a matrix with rows of `row_len` entries into bands of `width` columns.
+pub(super) fn bands<T>(matrix: &mut [T], row_len: usize, width: usize) -> Vec<Band<'_, T>> {
+    let band = |first| Band { first, rows: Vec::with_capacity(matrix.len() / row_len) };
+    let mut bands: Vec<_> = (0..row_len).step_by(width).map(band).collect();
+    for row in matrix.chunks_exact_mut(row_len) {
+        bands.iter_mut().zip(row.chunks_mut(width)).for_each(|(band, part)| band.rows.push(part));
+    }
+    bands
+}
+
+/// Runs of frames that pass through several kernels while they are in cache.
+#[derive(Clone, Copy)]
+pub(super) struct Groups {
+    pub len: usize,
+}
+
+impl Groups {
+    /// Threads share a larger group, so that only one group's scratch exists.
+    pub const LARGEST_PRIVATE: usize = 1 << 19;
+
+    pub fn frames_in_each(cells: &[usize], window: usize) -> usize {
+        let frame = cells.iter().fold(1, |len: usize, &cells| len.saturating_mul(cells));
+        // In 1D the frames themselves are the lines that fill the SIMD lanes.
+        let lanes = if cells.len() == 1 && frame <= 1 << 14 { 32 } else { 1 };
+        (4 * CHUNK).div_ceil(frame).next_multiple_of(lanes).min(window)
+    }
+
+    pub fn new(cells: &[usize], window: usize) -> Self {
+        Self { len: Self::frames_in_each(cells, window) * cells.iter().product::<usize>() }
+    }
+
+    /// Gives `work` each group, with its offset and the threads that it may use.
+    pub fn map<T: Send, R: Send>(
+        self,
+        data: &mut [T],
+        work: impl Fn(usize, &mut [T], Threads) -> R + Sync + Send,
+    ) -> Vec<R> {
+        let all = Threads::for_entries(data.len());
+        let one_each = data.len().div_ceil(self.len) >= all.0 && self.len <= Self::LARGEST_PRIVATE;
+        let (outer, inner) = if one_each { (all, Threads::ONE) } else { (Threads::ONE, Threads::for_entries(self.len)) };
+        outer.map_chunks(data, self.len, |offset, group| work(offset, group, inner))
+    }
+}

@@ -1,0 +1,140 @@
+//! An open device, its compiled shaders, and the turning of wgpu's failures into errors.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::AdapterInfo;
+use super::shader::Shader;
+use crate::{Error, ErrorKind, Result};
+
+/// No submission takes nearly this long on a device that works.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// An open GPU. Clones share the device and the shaders compiled for it.
+#[derive(Clone)]
+pub struct Gpu(pub(super) Arc<Shared>);
+
+pub(super) struct Shared {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub info: AdapterInfo,
+    pub arithmetic_error: OnceLock<f64>,
+    compiled: Mutex<Compiled>,
+}
+
+#[derive(Default)]
+struct Compiled {
+    pipelines: HashMap<String, Pipeline>,
+    time: Duration,
+}
+
+#[derive(Clone)]
+pub(super) struct Pipeline {
+    pub raw: wgpu::ComputePipeline,
+    pub layout: wgpu::BindGroupLayout,
+}
+
+impl std::fmt::Debug for Gpu {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_tuple("Gpu").field(self.info()).finish()
+    }
+}
+
+pub(super) fn device_lost() -> Error {
+    let message = "the GPU was lost, perhaps to a driver reset; run again, with a smaller --window or --backend cpu";
+    Error::new(ErrorKind::DeviceLost, message)
+}
+
+pub(super) fn device_fault(cause: impl std::fmt::Display) -> Error {
+    let cure = "use --backend cpu, and report this with the output of `parasine devices --check`";
+    Error::new(ErrorKind::Device, format!("the GPU failed: {cause}\n{cure}"))
+}
+
+impl Gpu {
+    /// Uses your own device and queue. They need wgpu's default limits and no feature.
+    ///
+    /// The device's error and loss handlers are left alone.
+    pub fn from_wgpu(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        let info = AdapterInfo::new(device.adapter_info(), &device.limits());
+        Self(Arc::new(Shared { device, queue, info, arithmetic_error: OnceLock::new(), compiled: Mutex::default() }))
+    }
+
+    /// The adapter behind the device, with the device's own limit.
+    pub fn info(&self) -> &AdapterInfo {
+        &self.0.info
+    }
+
+    /// The time spent creating pipelines so far. Some drivers compile further at a shader's first use.
+    pub fn compile_time(&self) -> Duration {
+        self.compiled().time
+    }
+
+    fn compiled(&self) -> MutexGuard<'_, Compiled> {
+        self.0.compiled.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Catches what wgpu would otherwise turn into a panic.
+    pub(super) fn guard<T>(&self, calls: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        let scopes = [Internal, Validation, OutOfMemory].map(|filter| self.0.device.push_error_scope(filter));
+        let value = calls(&self.0.device);
+        let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        match errors.first() {
+            None => Ok(value),
+            Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::new(
+                ErrorKind::Memory,
+                "the GPU is out of memory; use a smaller --window, --memory, --basis f16 or --backend cpu",
+            )),
+            Some(error) => Err(self.fault(error)),
+        }
+    }
+
+    /// After a loss every call fails in its own way, so the loss is looked for first.
+    pub(super) fn fault(&self, cause: impl std::fmt::Display) -> Error {
+        let _scope = self.0.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        if self.0.queue.submit([]).is_none() { device_lost() } else { device_fault(cause) }
+    }
+
+    pub(super) fn wait_for(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+        let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: Some(PATIENCE) };
+        self.guard(|device| device.poll(wait))?.map(drop).map_err(|cause| self.fault(cause))
+    }
+
+    /// The pipeline of a shader, whose bindings are the same at every use.
+    pub(super) fn pipeline(&self, shader: &Shader, entries: &[wgpu::BindGroupLayoutEntry]) -> Result<Pipeline> {
+        if let Some(pipeline) = self.compiled().pipelines.get(&shader.source) {
+            return Ok(pipeline.clone());
+        }
+        let (start, label) = (Instant::now(), Some(shader.name));
+        let mut messages = Vec::new();
+        let pipeline = self.guard(|device| {
+            let source = wgpu::ShaderSource::Wgsl(shader.source.as_str().into());
+            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
+            messages = pollster::block_on(module.get_compilation_info()).messages;
+            let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
+            let layouts = wgpu::PipelineLayoutDescriptor { label, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
+            let raw = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label,
+                layout: Some(&device.create_pipeline_layout(&layouts)),
+                module: &module,
+                entry_point: Some("main"),
+                // Every kernel writes workgroup memory before it reads it.
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    ..Default::default()
+                },
+                cache: None,
+            });
+            Pipeline { raw, layout }
+        });
+        let pipeline = pipeline.map_err(|error| match messages.first() {
+            Some(first) => device_fault(format!("the shader `{}` does not compile: {}", shader.name, first.message)),
+            None => error.within(format!("in the shader `{}`", shader.name)),
+        })?;
+        let mut compiled = self.compiled();
+        compiled.time += start.elapsed();
+        compiled.pipelines.insert(shader.source.clone(), pipeline.clone());
+        Ok(pipeline)
+    }
+}

@@ -1,0 +1,181 @@
+//! A window's solution and its residual on the device, in the wider precision.
+
+use std::ops::Range;
+
+use super::dispatch::{Bind, Buffer, Dispatch, Params};
+use super::fft::Batch;
+use super::krylov::{Krylov, Measured};
+use super::shader::{Number, Shader, wgsl};
+use super::space::Operator;
+use super::stencil::groups_for_frames;
+use super::stream::{Stream, TRANSFER_BYTES};
+use super::toeplitz::Toeplitz;
+use crate::Result;
+use crate::backend::recipe::Embedding;
+use crate::backend::{Opening, Sizes, Start};
+use crate::discretize::{System, Window};
+
+/// The guess, the mean H u, the residual and the correction.
+pub(super) fn solution_shaders(number: Number, has_dense: bool) -> [Shader; 4] {
+    [
+        Shader::new("guess", wgsl!("solution/guess")),
+        Shader::new("mean", wgsl!("solution/mean", "lib/frames")),
+        Shader::new("residual", wgsl!("solution/residual", "lib/frames")).constant("HAS_DENSE", has_dense),
+        Shader::new("correct", wgsl!("solution/correct")),
+    ]
+    .map(|shader| shader.with(wgsl!("lib/window")).number(number))
+}
+
+pub(super) struct DeviceSolution {
+    number: Number,
+    frame: usize,
+    operator: Operator,
+    /// mass · T, for a Caputo derivative.
+    caputo: Option<Toeplitz>,
+    start: Buffer,
+    solution: Buffer,
+    mean: Buffer,
+    product: Buffer,
+    shapes: Buffer,
+    weights: Buffer,
+    dense: Buffer,
+    has_dense: bool,
+    values: Values,
+    kernels: Option<Kernels>,
+    downloaded: Vec<f64>,
+}
+
+/// What `Params` in `lib/window.wgsl` holds.
+#[derive(Default)]
+struct Values {
+    steps: usize,
+    shapes: usize,
+    theta: f64,
+    local_mass: f64,
+    rescale: f64,
+}
+
+struct Kernels {
+    guess: Dispatch,
+    mean: Dispatch,
+    product: Vec<Dispatch>,
+    residual: Dispatch,
+    measure: [Dispatch; 2],
+    correct: Dispatch,
+}
+
+impl DeviceSolution {
+    pub fn new(stream: &mut Stream, system: &System, sizes: &Sizes, window: usize, number: Number) -> Result<Self> {
+        let frame = system.layout.len;
+        let caputo = sizes.is_fractional.then(|| {
+            Toeplitz::new(stream, &Embedding::lower(&system.time.derivative_column(system.mass, window)), number)
+        });
+        let operator = Operator::new(stream, system, &system.stencil, number)?;
+        let mut numbers = |count: usize| stream.buffer(count * number.bytes());
+        Ok(Self {
+            number,
+            frame,
+            operator,
+            caputo: caputo.transpose()?,
+            start: numbers(frame)?,
+            solution: numbers(window * frame)?,
+            mean: numbers(window * frame)?,
+            product: numbers(window * frame)?,
+            shapes: numbers(sizes.shapes * frame)?,
+            weights: numbers(sizes.shapes * window)?,
+            dense: numbers(if sizes.has_dense_forcing { window * frame } else { 0 })?,
+            has_dense: sizes.has_dense_forcing,
+            values: Values { local_mass: if sizes.is_fractional { 0.0 } else { system.mass }, ..Values::default() },
+            kernels: None,
+            downloaded: Vec::new(),
+        })
+    }
+
+    fn params(&self, gain: f64) -> Params {
+        let Values { steps, shapes, theta, local_mass, rescale } = self.values;
+        let params = Params::default().sizes([self.frame, steps, shapes, 0]);
+        let params = [theta, 1.0 - theta, local_mass].into_iter().map(Number::split).fold(params, Params::reals);
+        params.reals([rescale as f32, gain as f32])
+    }
+
+    pub fn load(&mut self, stream: &mut Stream, shapes: &[Vec<f64>]) -> Result<()> {
+        self.values.shapes = shapes.len();
+        let mut placed = (0..).step_by(self.frame).zip(shapes);
+        placed.try_for_each(|(first, shape)| stream.write_numbers(&self.shapes, first, self.number, shape, 1.0))
+    }
+
+    /// Saves the frame before the window, and uploads the window's forcing.
+    pub fn upload(&mut self, stream: &mut Stream, window: &Window, opening: Opening) -> Result<()> {
+        let (frame_bytes, per_unit) = ((self.frame * self.number.bytes()) as u64, opening.unit.recip());
+        self.values.rescale = match opening.start {
+            Start::Initial(initial) => stream.write_numbers(&self.start, 0, self.number, initial, per_unit).map(|()| 1.0)?,
+            Start::Carried(rescale) => {
+                let last = (self.values.steps - 1) as u64 * frame_bytes;
+                let (solution, start) = (self.solution.raw(), self.start.raw());
+                stream.submit(None, |encoder| encoder.copy_buffer_to_buffer(solution, last, start, 0, frame_bytes))?;
+                rescale
+            }
+        };
+        (self.values.steps, self.values.theta) = (window.steps, window.theta);
+        stream.write_numbers(&self.weights, 0, self.number, &window.weights, per_unit)?;
+        if self.has_dense && window.dense.is_empty() {
+            return stream.clear(&self.dense);
+        }
+        stream.write_numbers(&self.dense, 0, self.number, &window.dense, per_unit)
+    }
+
+    /// Prepares the kernels for the uploaded window's length.
+    pub fn reshape(&mut self, stream: &mut Stream, system: &System, krylov: &Krylov, [residual, correction]: [&Buffer; 2]) -> Result<()> {
+        use Bind::{Read, Update, Write};
+        let steps = self.values.steps;
+        stream.clear(&self.solution)?;
+        let mut product = self.operator.prepare(stream, &system.layout, steps, [&self.mean, &self.product])?;
+        if let Some(caputo) = &self.caputo {
+            let batch = Batch { slabs: 1, len: steps, inner: self.frame };
+            product.extend(caputo.prepare(stream, batch, [&self.solution, &self.product], true)?);
+        }
+        let measure = krylov.measure(stream, &self.solution, steps * self.frame * self.number.parts(), Measured::Solution)?;
+        let mut prepare = |shader, binds: &[Bind]| stream.prepare(shader, self.params(0.0), binds, groups_for_frames(self.frame, steps));
+        let [guess, mean, residual_shader, correct] = &solution_shaders(self.number, self.has_dense);
+        let inputs = [&self.start, &self.solution, &self.product, &self.shapes, &self.weights, &self.dense].map(Read);
+        self.kernels = Some(Kernels {
+            guess: prepare(guess, &[Read(&self.start), Write(&self.solution)])?,
+            mean: prepare(mean, &[Read(&self.start), Read(&self.solution), Write(&self.mean)])?,
+            product,
+            residual: prepare(residual_shader, &[&inputs[..], &[Write(residual)]].concat())?,
+            measure,
+            correct: prepare(correct, &[Read(correction), Update(&self.solution)])?,
+        });
+        Ok(())
+    }
+
+    fn run(&self, stream: &mut Stream, dispatch: &Dispatch, gain: f64) -> Result<()> {
+        stream.set_params(dispatch, self.params(gain))?;
+        stream.run([dispatch])
+    }
+
+    pub fn guess(&self, stream: &mut Stream, from_zero: bool) -> Result<()> {
+        self.kernels.iter().try_for_each(|kernels| self.run(stream, &kernels.guess, f64::from(!from_zero)))
+    }
+
+    pub fn residual(&self, stream: &mut Stream, gain: f64) -> Result<()> {
+        self.kernels.iter().try_for_each(|kernels| {
+            self.run(stream, &kernels.mean, 1.0)?;
+            stream.run(kernels.product.iter().chain(&kernels.measure))?;
+            self.run(stream, &kernels.residual, gain)
+        })
+    }
+
+    pub fn correct(&self, stream: &mut Stream, gain: f64) -> Result<()> {
+        self.kernels.iter().try_for_each(|kernels| self.run(stream, &kernels.correct, gain))
+    }
+
+    pub fn frames(&mut self, stream: &mut Stream, range: Range<usize>) -> Result<&[f64]> {
+        let words = self.frame * self.number.parts();
+        let count = range.len().min((TRANSFER_BYTES / 4 / words).max(1));
+        self.downloaded.clear();
+        let words = range.start * words..(range.start + count) * words;
+        stream.read(&self.solution, words, |piece| self.downloaded.extend(self.number.decode(piece)))?;
+        Ok(&self.downloaded)
+    }
+}

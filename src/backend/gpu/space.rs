@@ -1,0 +1,92 @@
+//! The operators that act on each frame.
+
+use super::dispatch::{Buffer, Dispatch};
+use super::dst::Dst;
+use super::fft::Batch;
+use super::shader::Number;
+use super::stencil::DeviceStencil;
+use super::stream::Stream;
+use super::toeplitz::Toeplitz;
+use crate::Result;
+use crate::backend::recipe::Embedding;
+use crate::discretize::{Layout, Stencil, System};
+
+fn batch(layout: &Layout, axis: usize, frames: usize) -> Batch {
+    let (len, inner) = (layout.cells[axis], layout.strides[axis]);
+    Batch { slabs: frames * layout.len / (len * inner), len, inner }
+}
+
+/// A sequence of kernels, none of which works in place. Each reads what the one before wrote.
+pub(super) struct Chain {
+    pub dispatches: Vec<Dispatch>,
+    pub newest: Buffer,
+    /// The buffers that the next kernels write, in turn.
+    spares: [Buffer; 2],
+}
+
+impl Chain {
+    /// The first kernel reads `source` and writes the first spare.
+    pub fn new(source: &Buffer, spares: [&Buffer; 2]) -> Self {
+        Self { dispatches: Vec::new(), newest: source.clone(), spares: spares.map(Buffer::clone) }
+    }
+
+    /// A chain whose last of `links` kernels writes `end`.
+    pub fn ending_in(source: &Buffer, links: usize, end: &Buffer, other: &Buffer) -> Self {
+        Self::new(source, if links % 2 == 1 { [end, other] } else { [other, end] })
+    }
+
+    pub fn then(&mut self, link: impl FnOnce([&Buffer; 2]) -> Result<Vec<Dispatch>>) -> Result<()> {
+        self.dispatches.extend(link([&self.newest, &self.spares[0]])?);
+        self.newest = self.spares[0].clone();
+        self.spares.reverse();
+        Ok(())
+    }
+}
+
+/// A stencil, plus the system's Toeplitz matrices.
+pub(super) struct Operator {
+    stencil: DeviceStencil,
+    toeplitz: Vec<Toeplitz>,
+}
+
+impl Operator {
+    pub fn new(stream: &mut Stream, system: &System, stencil: &Stencil<f64>, number: Number) -> Result<Self> {
+        let toeplitz = system.toeplitz.iter().map(|column| Toeplitz::new(stream, &Embedding::symmetric(column), number));
+        Ok(Self { toeplitz: toeplitz.collect::<Result<_>>()?, stencil: DeviceStencil::new(stream, stencil, number)? })
+    }
+
+    pub fn prepare(&self, stream: &mut Stream, layout: &Layout, frames: usize, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
+        let mut dispatches = Vec::new();
+        if self.toeplitz.is_empty() || self.stencil.diagonal.is_some() {
+            dispatches.push(self.stencil.prepare(stream, layout, frames, buffers)?);
+        }
+        for (axis, toeplitz) in self.toeplitz.iter().enumerate() {
+            dispatches.extend(toeplitz.prepare(stream, batch(layout, axis, frames), buffers, !dispatches.is_empty())?);
+        }
+        Ok(dispatches)
+    }
+}
+
+/// The change between nodes and sine modes, which is its own inverse. With no axes it does nothing.
+#[derive(Default)]
+pub(super) struct SineBasis {
+    axes: Vec<Dst>,
+}
+
+impl SineBasis {
+    pub fn new(stream: &mut Stream, layout: &Layout) -> Result<Self> {
+        Ok(Self { axes: layout.cells.iter().map(|&cells| Dst::new(stream, cells)).collect::<Result<_>>()? })
+    }
+
+    pub fn links(&self) -> usize {
+        self.axes.len()
+    }
+
+    pub fn extend(&self, stream: &mut Stream, layout: &Layout, frames: usize, chain: &mut Chain) -> Result<()> {
+        self.axes.iter().enumerate().try_for_each(|(axis, dst)| {
+            let mut others = (0..layout.dimension()).rev().filter(|&other| other != axis).map(|other| layout.cells[other]);
+            let padded_axes = [(); 2].map(|()| others.next().unwrap_or(0));
+            chain.then(|buffers| dst.prepare(stream, batch(layout, axis, frames), buffers, padded_axes))
+        })
+    }
+}

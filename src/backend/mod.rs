@@ -1,0 +1,156 @@
+//! What the solver asks of the hardware. `cpu` and `gpu` are twins, file by file.
+//!
+//! With S the sine transform and D = mass · T + Λ H the blocks, the preconditioned matrix in the sine basis is
+//! I + B, where B = D⁻¹ H (S Ĝ S − Λ). GMRES runs in that basis, and Arnoldi runs on B alone: the Krylov space is
+//! the same, and one Gram–Schmidt pass is enough because the identity's large share never has to be subtracted.
+
+pub(crate) mod cpu;
+pub(crate) mod gpu;
+pub(crate) mod recipe;
+
+use std::ops::Range;
+
+use crate::discretize::Window;
+use crate::{GpuCounters, Result};
+
+/// The arithmetic of a solve.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// GMRES in f32, inside refinement whose solution and residual are f64 on the CPU and double-single on the GPU.
+    #[default]
+    Mixed,
+    /// All f64, on rustfft. CPU only.
+    Double,
+    /// All f32.
+    Single,
+}
+
+/// How the Krylov basis is stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Basis {
+    /// In GMRES's own precision: f32, or f64 with [`Precision::Double`].
+    #[default]
+    Full,
+    /// In f16, which halves the memory and may cost an iteration or two.
+    F16,
+}
+
+/// Lifts the entries of a unit vector as far from f16's underflow as its largest number allows.
+pub(crate) const F16_GAIN: f64 = 32768.0;
+
+/// What acts along the time axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Blocks {
+    Recurrence,
+    Fft,
+    /// No preconditioner and no sine basis: GMRES sees Ĝ + Q, with Q = mass · H⁻¹ T.
+    Plain,
+}
+
+impl Blocks {
+    /// What GMRES's matrix has on its diagonal beyond the product that Arnoldi sees.
+    pub fn identity_share(self) -> f64 {
+        if self == Self::Plain { 0.0 } else { 1.0 }
+    }
+}
+
+/// The choices that fix a backend's allocations.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Setup {
+    pub window: usize,
+    pub restart: usize,
+    pub precision: Precision,
+    pub basis: Basis,
+    pub blocks: Blocks,
+    /// The relative noise in earlier frames, if the host is to extrapolate its guesses from them.
+    pub extrapolate: Option<f64>,
+    pub residual_on_host: bool,
+}
+
+/// The facts about a problem that fix a backend's memory. They are known before anything is sampled.
+#[derive(Clone, Debug)]
+pub(crate) struct Sizes {
+    pub cells: Vec<usize>,
+    pub is_riesz: bool,
+    pub is_fractional: bool,
+    pub has_decay: bool,
+    pub shapes: usize,
+    pub has_dense_forcing: bool,
+}
+
+impl Sizes {
+    /// In f64, so that absurd sizes do not overflow.
+    pub fn frame(&self) -> f64 {
+        self.cells.iter().map(|&cells| cells as f64).product()
+    }
+
+    /// The frames of coefficients in one stencil.
+    pub fn stencil_frames(&self) -> f64 {
+        (if self.is_riesz { 0 } else { self.cells.len() } + usize::from(self.has_decay)) as f64
+    }
+}
+
+/// The frame before a window.
+#[derive(Clone, Copy)]
+pub(crate) enum Start<'a> {
+    /// The initial value, in the problem's units.
+    Initial(&'a [f64]),
+    /// The last frame of the previous window, times this change of unit.
+    Carried(f64),
+}
+
+/// How a window begins.
+#[derive(Clone, Copy)]
+pub(crate) struct Opening<'a> {
+    pub start: Start<'a>,
+    /// A power of two near the solution's size. The backend holds and reports everything in this unit.
+    pub unit: f64,
+    /// Guess zero, and not something like the earlier frames.
+    pub from_zero: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Magnitude {
+    pub norm: f64,
+    pub peak: f64,
+}
+
+/// The small record from which the solver steers.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Status {
+    /// Of the last residual, times its gain. The peak is that of the last `measure_peak`.
+    pub residual: Magnitude,
+    /// Of the solution when the last residual was taken.
+    pub solution: Magnitude,
+    pub finished: bool,
+    /// The estimated residual after each iteration of this cycle, relative to that at its start.
+    pub estimates: Vec<f64>,
+    /// Once finished, the norm of the correction over that of the residual that it removes.
+    pub growth: f64,
+}
+
+/// The steps of refinement and GMRES. Only `status` and `frames` wait for the work that the others queue.
+pub(crate) trait Backend: Send {
+    /// Starts a solve with the forcing's shapes.
+    fn load(&mut self, shapes: &[Vec<f64>]) -> Result<()>;
+    fn open(&mut self, window: &Window, opening: Opening) -> Result<()>;
+    /// Computes the preconditioned residual of the solution, times `gain`.
+    fn residual(&mut self, window: &Window, gain: f64) -> Result<()>;
+    /// Finds the residual's largest magnitude on the nodes, which takes it out of the sine basis.
+    fn measure_peak(&mut self) -> Result<()>;
+    /// Starts a GMRES cycle on the residual, to finish at the relative `target` or after `limit` iterations.
+    fn begin(&mut self, target: f64, limit: usize) -> Result<()>;
+    /// Iteration `index` of the cycle. It does nothing once the cycle has finished.
+    fn iterate(&mut self, index: usize) -> Result<()>;
+    /// Adds the finished cycle's correction, over `gain`, to the solution.
+    fn correct(&mut self, gain: f64) -> Result<()>;
+    fn status(&mut self) -> Result<Status>;
+    /// Whether `status` is dear, so that work should be queued ahead on a guess.
+    fn runs_ahead(&self) -> bool;
+    /// At least the first of the given frames of the window, and perhaps more of them.
+    fn frames(&mut self, range: Range<usize>) -> Result<&[f64]>;
+    /// The counters since they were last taken.
+    fn take_counters(&mut self) -> Option<GpuCounters>;
+}

@@ -1,0 +1,120 @@
+//! The right-hand side b of each step.
+
+use super::lattice::Lattice;
+use super::sampler::Sampler;
+use super::series::{Series, normalize};
+use super::{Boundary, System};
+use crate::Result;
+use crate::problem::Problem;
+use crate::simd::peak;
+
+/// A run of steps that is solved at once, with its right-hand side.
+#[derive(Default)]
+pub(crate) struct Window {
+    /// The steps before it.
+    pub first: usize,
+    pub steps: usize,
+    pub theta: f64,
+    /// For each step, the weight of each of the forcing's shapes.
+    pub weights: Vec<f64>,
+    /// Empty, or a frame for each step to add to the weighted shapes.
+    pub dense: Vec<f64>,
+}
+
+impl Window {
+    /// About the largest magnitude of the right-hand side.
+    pub fn peak(&self) -> f64 {
+        peak(&self.weights).max(peak(&self.dense))
+    }
+}
+
+/// Gathers the source, the boundary values and the initial value's share of a Caputo derivative.
+pub(crate) struct Forcing {
+    pub shapes: Vec<Vec<f64>>,
+    source: Series,
+    /// The weight of the shape that steady boundary values make.
+    steady_boundary: Option<f64>,
+    moving_boundary: Option<Boundary>,
+    /// The magnitude of the initial value, where it is a shape.
+    remembered_initial: Option<f64>,
+}
+
+/// The initial value as a frame.
+pub(crate) fn initial_frame(problem: &Problem, system: &System) -> Result<Vec<f64>> {
+    let lattice = Lattice::frame(&problem.axes);
+    let mut frame = Sampler::new(problem, "initial", &problem.fields.initial, lattice).values()?;
+    system.layout.clear_padding(0, &mut frame);
+    Ok(frame)
+}
+
+fn boundary_moves(problem: &Problem) -> bool {
+    problem.fields.boundary.depends_on_time(problem.axes.len())
+}
+
+impl Forcing {
+    /// The most shapes that the forcing of `problem` has.
+    pub fn shape_count(problem: &Problem) -> usize {
+        let source = Series::shape_count(problem, &problem.fields.source).unwrap_or(0);
+        source + usize::from(!problem.fields.boundary.is_zero()) + usize::from(problem.time.is_fractional())
+    }
+
+    /// Whether windows need a dense part.
+    pub fn is_dense(problem: &Problem) -> bool {
+        Series::shape_count(problem, &problem.fields.source).is_none() || boundary_moves(problem)
+    }
+
+    pub fn new(problem: &Problem, system: &System, initial: &[f64]) -> Result<Self> {
+        let mut source = Series::new(problem, &system.layout, "source", &problem.fields.source)?;
+        let mut shapes = std::mem::take(&mut source.shapes);
+        let mut add_shape = |mut shape: Vec<f64>| {
+            let magnitude = normalize(&mut shape);
+            shapes.push(shape);
+            magnitude
+        };
+        let (mut steady_boundary, mut moving_boundary) = (None, None);
+        let mut boundary = Boundary::new(problem);
+        if boundary_moves(problem) {
+            moving_boundary = Some(boundary);
+        } else if !problem.fields.boundary.is_zero() {
+            let mut flux = vec![0.0; system.layout.len];
+            boundary.sample(0)?;
+            boundary.add_flux(system, 1.0, &mut flux);
+            steady_boundary = Some(add_shape(flux));
+        }
+        let remembers = problem.time.is_fractional() && !problem.fields.initial.is_zero();
+        let remembered_initial = remembers.then(|| add_shape(initial.into()));
+        Ok(Self { shapes, source, steady_boundary, moving_boundary, remembered_initial })
+    }
+
+    /// Makes `window` the one of `steps` steps that follows `first` steps. Its storage is reused.
+    pub fn sample(&mut self, system: &System, first: usize, steps: usize, window: &mut Window) -> Result<()> {
+        let (theta, len) = (system.time.theta_after(first), system.layout.len);
+        (window.first, window.steps, window.theta) = (first, steps, theta);
+        window.weights.clear();
+        for done in first..first + steps {
+            self.source.push_weights(done as f64 + theta, system.source_gain, &mut window.weights)?;
+            window.weights.extend(self.steady_boundary);
+            let remembered = |magnitude| magnitude * system.mass * system.time.l1_weight(done);
+            window.weights.extend(self.remembered_initial.map(remembered));
+        }
+        let is_dense = self.source.dense.is_some() || self.moving_boundary.is_some();
+        window.dense.resize(if is_dense { steps * len } else { 0 }, 0.0);
+        for (done, frame) in (first..).zip(window.dense.chunks_exact_mut(len)) {
+            match &mut self.source.dense {
+                Some(source) => {
+                    source.fill(done as f64 + theta, frame)?;
+                    frame.iter_mut().for_each(|value| *value *= system.source_gain);
+                    system.layout.clear_padding(0, frame);
+                }
+                None => frame.fill(0.0),
+            }
+            if let Some(boundary) = &mut self.moving_boundary {
+                for (step, weight) in [(done, 1.0 - theta), (done + 1, theta)] {
+                    boundary.sample(step)?;
+                    boundary.add_flux(system, weight, frame);
+                }
+            }
+        }
+        Ok(())
+    }
+}

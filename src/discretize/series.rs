@@ -1,0 +1,88 @@
+//! A field on the frames of all steps, kept as time × space factors where it has them.
+
+use super::lattice::Lattice;
+use super::sampler::Sampler;
+use super::{Layout, evaluate};
+use crate::Result;
+use crate::problem::formula::separate;
+use crate::problem::{Field, FieldKind, Problem};
+use crate::simd::{add_scaled, peak};
+
+/// The field is the sum of `shapes` times their weights, plus what `dense` samples.
+pub(crate) struct Series {
+    /// Each has a largest magnitude of 1, so it suits f32.
+    pub shapes: Vec<Vec<f64>>,
+    /// Each shape's time factor, and the magnitude that was taken out of the shape.
+    factors: Vec<(Sampler, f64)>,
+    pub dense: Option<Sampler>,
+}
+
+/// Pairs of a time factor and a space factor.
+fn terms(problem: &Problem, field: &Field) -> Option<Vec<(Field, Field)>> {
+    let as_field = |formula| Field(FieldKind::Formula(formula));
+    match &field.0 {
+        _ if field.is_zero() => Some(Vec::new()),
+        _ if !field.depends_on_time(problem.axes.len()) => Some(vec![(1.0.into(), field.clone())]),
+        FieldKind::Formula(formula) => {
+            Some(separate(formula)?.into_iter().map(|(time, space)| (as_field(time), as_field(space))).collect())
+        }
+        _ => None,
+    }
+}
+
+/// Scales `shape` to a largest magnitude of 1, and returns what that was.
+pub(super) fn normalize(shape: &mut [f64]) -> f64 {
+    let magnitude = peak(shape);
+    if magnitude > 0.0 {
+        shape.iter_mut().for_each(|value| *value /= magnitude);
+    }
+    magnitude
+}
+
+impl Series {
+    /// The number of shapes that `field` would have, or `None` if it must be sampled at every step.
+    pub fn shape_count(problem: &Problem, field: &Field) -> Option<usize> {
+        terms(problem, field).map(|terms| terms.len())
+    }
+
+    /// The frames of f64 that a series of `field` would hold.
+    pub fn frames_held(problem: &Problem, field: &Field) -> usize {
+        Self::shape_count(problem, field).unwrap_or(evaluate::TABLE_FRAMES + 1)
+    }
+
+    pub fn new(problem: &Problem, layout: &Layout, name: &str, field: &Field) -> Result<Self> {
+        let sampler = |field| Sampler::new(problem, name, field, Lattice::frame(&problem.axes));
+        let mut series = Self { shapes: Vec::new(), factors: Vec::new(), dense: None };
+        let Some(terms) = terms(problem, field) else { return Ok(Self { dense: Some(sampler(field)), ..series }) };
+        for (time, space) in &terms {
+            let mut shape = sampler(space).values()?;
+            layout.clear_padding(0, &mut shape);
+            series.factors.push((Sampler::new(problem, name, time, Lattice::new([])), normalize(&mut shape)));
+            series.shapes.push(shape);
+        }
+        Ok(series)
+    }
+
+    /// The field after `step` steps, as a frame and its weight. The frame is `buffer` unless a shape serves.
+    pub fn frame_at<'a>(&'a mut self, layout: &Layout, step: f64, buffer: &'a mut [f64]) -> Result<(&'a [f64], f64)> {
+        let mut weights = Vec::new();
+        self.push_weights(step, 1.0, &mut weights)?;
+        match (&mut self.dense, &self.shapes[..]) {
+            (None, [shape]) => return Ok((shape, weights[0])),
+            (None, _) => buffer.fill(0.0),
+            (Some(sampler), _) => sampler.fill(step, buffer).map(|()| layout.clear_padding(0, buffer))?,
+        }
+        self.shapes.iter().zip(weights).for_each(|(shape, weight)| add_scaled(buffer, weight, shape));
+        Ok((buffer, 1.0))
+    }
+
+    /// Appends the weight of each shape after `step` steps, times `gain`.
+    pub fn push_weights(&mut self, step: f64, gain: f64, weights: &mut Vec<f64>) -> Result<()> {
+        for (factor, magnitude) in &mut self.factors {
+            let mut value = [0.0];
+            factor.fill(step, &mut value)?;
+            weights.push(value[0] * *magnitude * gain);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+use std::{fmt, io, path::Path};
+
+use crate::Report;
+
+/// The result of everything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, for programs to match on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A file could not be read or written.
+    Io,
+    /// The problem or an option is not valid.
+    Input,
+    /// The tolerance was not reached. [`Error::report`] has the residuals.
+    NotConverged,
+    /// The answer differs too much from the f64 reference. [`Error::report`] has the difference.
+    VerifyFailed,
+    /// The problem does not fit in the memory of the host or the device.
+    Memory,
+    /// There is no usable adapter, or it failed.
+    Device,
+    /// The device was lost or destroyed.
+    DeviceLost,
+    /// The progress callback asked to stop.
+    Cancelled,
+}
+
+/// A failure, with a message that names the cause and the cure.
+#[derive(Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    report: Option<Box<Report>>,
+}
+
+impl Error {
+    /// An error of your own, for instance from a [`FrameSink`](crate::FrameSink).
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), report: None }
+    }
+
+    /// The class of the failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The report of a solve that ran but did not converge or verify.
+    pub fn report(&self) -> Option<&Report> {
+        self.report.as_deref()
+    }
+
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    pub(crate) fn io(action: &str, path: &Path, cause: io::Error) -> Self {
+        Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", path.display()))
+    }
+
+    pub(crate) fn with_report(self, report: Report) -> Self {
+        Self { report: Some(Box::new(report)), ..self }
+    }
+
+    pub(crate) fn within(self, context: impl fmt::Display) -> Self {
+        Self { message: format!("{context}: {}", self.message), ..self }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Names the candidate nearest to a misspelt `name`, or lists them all when none is near.
+pub(crate) fn suggest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    let candidates: Vec<&str> = candidates.into_iter().collect();
+    let name: String = name.to_lowercase().chars().take(64).collect();
+    let likeness = |candidate: &str| strsim::jaro_winkler(&name, &candidate.to_lowercase());
+    match candidates.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) if likeness(nearest) > 0.75 => format!("did you mean `{nearest}`?"),
+        Some(_) => format!("the choices are {}", candidates[..candidates.len().min(40)].join(", ")),
+        None => "there are none".into(),
+    }
+}

@@ -1,0 +1,57 @@
+//! A parallel-in-time solver for u_t = L u − c u + f on a box in one to three dimensions, where L is ∇·(a∇) or the
+//! Riesz fractional operator, and the time derivative may be a Caputo derivative.
+//!
+//! It solves many time steps at once, by GMRES with the sine-transform preconditioner of Huang, Fung, Hon and Lin
+//! (J. Sci. Comput. 103, 2025), on any GPU that wgpu reaches or on the CPU.
+//!
+//! ```
+//! use parasine::{Field, Options, Problem, Solver};
+//!
+//! let problem = Problem::builder()
+//!     .domain(&[[0.0, 1.0]])
+//!     .cells(&[200])
+//!     .end(0.1)
+//!     .steps(100)
+//!     .diffusivity(1.0)
+//!     .initial(Field::formula("sin(pi*x)")?)
+//!     .build()?;
+//! let solution = Solver::new(&problem, &Options::default())?.solve()?;
+//!
+//! let middle = solution.last_frame()[100];
+//! assert!((middle - (-0.1 * std::f64::consts::PI.powi(2)).exp()).abs() < 1e-5);
+//! # Ok::<(), parasine::Error>(())
+//! ```
+//!
+//! - [`Problem`] states the equation, through a [`ProblemBuilder`] or a [`ProblemFile`].
+//! - [`Solver`] plans once, and then solves into a [`Solution`] or streams to a [`FrameSink`].
+//! - [`Device`] chooses the hardware, and [`Gpu::from_wgpu`] shares your own device.
+//! - [`Kernel`] offers the batched transforms on their own.
+//!
+//! With the sine preconditioner, a solve that returns `Ok` is within 100 × the tolerance of the exact discrete
+//! solution, relative to max |u|. The library never prints. Build it with `default-features = false` to leave out
+//! the command line.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod backend;
+mod device;
+mod discretize;
+mod error;
+mod kernel;
+mod memory;
+mod problem;
+mod report;
+mod simd;
+mod solver;
+
+pub use backend::gpu::{Adapter, AdapterInfo, Gpu};
+pub use backend::{Basis, Precision};
+pub use device::Device;
+pub use error::{Error, ErrorKind, Result};
+pub use kernel::{Element, Kernel};
+pub use problem::{Axis, Field, Problem, ProblemBuilder, ProblemFile, RieszScheme};
+pub use report::{GpuCounters, Report, Seconds};
+pub use solver::{FrameSink, Options, Preconditioner, Progress, Solution, Solver, TimeSolve, WindowSize};
+/// The version of wgpu whose device [`Gpu::from_wgpu`] takes.
+pub use wgpu;

@@ -1,0 +1,125 @@
+//! The operators and functions of the formula language.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Function {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Negate,
+    Power,
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+    And,
+    Or,
+    If,
+    /// An index into [`UNARY`].
+    Unary(usize),
+    /// An index into [`BINARY`].
+    Binary(usize),
+}
+
+type Named<F> = (&'static str, F);
+
+const UNARY: &[Named<fn(f64) -> f64>] = &[
+    ("sin", f64::sin),
+    ("cos", f64::cos),
+    ("tan", f64::tan),
+    ("asin", f64::asin),
+    ("acos", f64::acos),
+    ("atan", f64::atan),
+    ("sinh", f64::sinh),
+    ("cosh", f64::cosh),
+    ("tanh", f64::tanh),
+    ("exp", f64::exp),
+    ("log", f64::ln),
+    ("ln", f64::ln),
+    ("log10", f64::log10),
+    ("sqrt", f64::sqrt),
+    ("abs", f64::abs),
+    ("sign", |a| if a == 0.0 { 0.0 } else { a.signum() }),
+    ("floor", f64::floor),
+    ("ceil", f64::ceil),
+    ("gamma", libm::tgamma),
+    ("erf", libm::erf),
+    ("erfc", libm::erfc),
+];
+
+const BINARY: &[Named<fn(f64, f64) -> f64>] = &[
+    ("atan2", f64::atan2),
+    ("mod", floored_remainder),
+    ("min", |a, b| unless_nan(a, b, a.min(b))),
+    ("max", |a, b| unless_nan(a, b, a.max(b))),
+    ("hypot", f64::hypot),
+];
+
+/// A NaN must reach the result, where it is reported, and not vanish into a plausible number.
+fn unless_nan(a: f64, b: f64, value: impl Into<f64>) -> f64 {
+    if a.is_nan() || b.is_nan() { f64::NAN } else { value.into() }
+}
+
+/// Takes the sign of the divisor, as in MATLAB and Python.
+fn floored_remainder(a: f64, b: f64) -> f64 {
+    let remainder = a % b;
+    if remainder != 0.0 && (remainder < 0.0) != (b < 0.0) { remainder + b } else { remainder }
+}
+
+impl Function {
+    pub fn all_named() -> impl Iterator<Item = Named<Self>> {
+        let unary = UNARY.iter().enumerate().map(|(index, entry)| (entry.0, Self::Unary(index)));
+        let binary = BINARY.iter().enumerate().map(|(index, entry)| (entry.0, Self::Binary(index)));
+        unary.chain(binary).chain([("pow", Self::Power), ("if", Self::If)])
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::all_named().find(|entry| entry.0 == name).map(|entry| entry.1)
+    }
+
+    pub fn arity(self) -> usize {
+        match self {
+            Self::Negate | Self::Unary(_) => 1,
+            Self::If => 3,
+            _ => 2,
+        }
+    }
+
+    /// Arguments past the arity are ignored.
+    #[inline(always)]
+    pub fn apply(self, a: f64, b: f64, c: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Negate => -a,
+            Self::Power => unless_nan(a, b, a.powf(b)),
+            Self::Less => unless_nan(a, b, a < b),
+            Self::LessOrEqual => unless_nan(a, b, a <= b),
+            Self::Equal => unless_nan(a, b, a == b),
+            Self::NotEqual => unless_nan(a, b, a != b),
+            Self::And if a == 0.0 || b == 0.0 => 0.0,
+            Self::And => unless_nan(a, b, true),
+            Self::Or if a.abs() > 0.0 || b.abs() > 0.0 => 1.0,
+            Self::Or => unless_nan(a, b, false),
+            Self::If if a.is_nan() => a,
+            Self::If if a == 0.0 => c,
+            Self::If => b,
+            Self::Unary(index) => UNARY[index].1(a),
+            Self::Binary(index) => BINARY[index].1(a, b),
+        }
+    }
+
+    pub fn apply_to_block(self, [a, b, c]: [&[f64]; 3], out: &mut [f64]) {
+        let each = out.iter_mut().zip(a).zip(b).zip(c);
+        // A constant receiver lets the compiler vectorise the arithmetic.
+        match self {
+            Self::Add => each.for_each(|(((out, &a), &b), &c)| *out = Self::Add.apply(a, b, c)),
+            Self::Subtract => each.for_each(|(((out, &a), &b), &c)| *out = Self::Subtract.apply(a, b, c)),
+            Self::Multiply => each.for_each(|(((out, &a), &b), &c)| *out = Self::Multiply.apply(a, b, c)),
+            Self::Divide => each.for_each(|(((out, &a), &b), &c)| *out = Self::Divide.apply(a, b, c)),
+            _ => each.for_each(|(((out, &a), &b), &c)| *out = self.apply(a, b, c)),
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The formula language.
+
+mod function;
+mod graph;
+mod lexer;
+mod parser;
+mod separate;
+#[cfg(test)]
+mod tests;
+
+use std::{ops::Range, sync::Arc};
+
+pub(crate) use function::Function;
+pub(crate) use graph::{Graph, Id, Node, TIME, Variables};
+pub(crate) use parser::{FormulaError, Scope, VARIABLES};
+pub(crate) use separate::separate;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Formula {
+    pub graph: Arc<Graph>,
+    pub root: Id,
+}
+
+impl Formula {
+    pub fn number(value: f64) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.number(value);
+        Self { graph: Arc::new(graph), root }
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        self.graph.constant(self.root)
+    }
+
+    pub fn variables(&self) -> Variables {
+        self.graph.variables(self.root)
+    }
+}
+
+/// The line of `text` that holds `span`, cut to a readable length, over a line of carets.
+pub(crate) fn excerpt(text: &str, span: Range<usize>) -> String {
+    const REACH: usize = 70;
+    let printable = |character: char| if character.is_control() { ' ' } else { character };
+    let start = text.floor_char_boundary(span.start);
+    let before: Vec<char> = text[..start].chars().rev().take_while(|&c| c != '\n').take(REACH).collect();
+    let after: Vec<char> = text[start..].chars().take_while(|&c| c != '\n').take(REACH).collect();
+    let width = text.get(span).map_or(1, |marked| marked.chars().take(after.len()).count().max(1));
+    let line: String = before.iter().rev().chain(&after).copied().map(printable).collect();
+    format!("    {line}\n    {}{}", " ".repeat(before.len()), "^".repeat(width))
+}

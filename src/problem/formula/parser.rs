@@ -1,0 +1,256 @@
+//! A Pratt parser that builds the graph and expands definitions as it goes.
+
+use std::collections::{BTreeMap, HashMap};
+use std::f64::consts::{E, PI};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::lexer::{Token, is_name, next_token};
+use super::{Formula, Function, Graph, Id};
+use crate::error::suggest;
+
+/// Brackets, signs, powers and definitions inside one another.
+const MAX_DEPTH: usize = 200;
+/// Distinct operations in all formulas of a problem, with definitions expanded.
+const MAX_NODES: usize = 50_000;
+
+pub(crate) const VARIABLES: [&str; 4] = ["x", "y", "z", "t"];
+const CONSTANTS: [(&str, f64); 3] = [("pi", PI), ("π", PI), ("e", E)];
+
+const COMPARISON: u8 = 3;
+const SIGN: u8 = 6;
+
+#[derive(Debug)]
+pub(crate) struct FormulaError {
+    /// The definition in which the fault lies, if not in the formula itself.
+    pub definition: Option<String>,
+    /// How many lines of the formula come before the fault.
+    pub lines_before: usize,
+    /// The cause, then the line with a caret under it.
+    pub message: String,
+}
+
+type Parsed<T> = Result<T, FormulaError>;
+
+/// Named formulas, and the graph that all formulas of one problem share.
+#[derive(Default)]
+pub(crate) struct Scope {
+    definitions: BTreeMap<String, Arc<str>>,
+    expanded: HashMap<String, Id>,
+    expanding: Vec<String>,
+    graph: Graph,
+    depth: usize,
+}
+
+impl Scope {
+    pub fn define(&mut self, name: &str, text: &str) -> Result<(), String> {
+        if !is_name(name) {
+            return Err("a name starts with a letter and has only letters, digits and `_`".into());
+        }
+        if VARIABLES.contains(&name) || CONSTANTS.iter().any(|constant| constant.0 == name) {
+            return Err(format!("`{name}` is built in; choose another name"));
+        }
+        self.definitions.insert(name.into(), text.into());
+        Ok(())
+    }
+
+    pub fn parse(&mut self, text: &str) -> Parsed<Formula> {
+        let root = self.expand(text)?;
+        Ok(Formula { graph: Arc::new(self.graph.clone()), root })
+    }
+
+    /// Finds a fault in a formula without keeping it.
+    pub fn check(&mut self, text: &str) -> Parsed<()> {
+        self.expand(text).map(drop)
+    }
+
+    fn expand(&mut self, text: &str) -> Parsed<Id> {
+        let (token, span) = next_token(text, 0);
+        let mut parser = Parser { scope: self, text, token, span, previous: 0..0 };
+        let root = parser.expression(0)?;
+        if parser.token == Token::End { Ok(root) } else { Err(parser.unexpected("an operator")) }
+    }
+}
+
+struct Parser<'a> {
+    scope: &'a mut Scope,
+    text: &'a str,
+    token: Token<'a>,
+    span: Range<usize>,
+    previous: Range<usize>,
+}
+
+/// An infix operator's precedence and function, and whether its operands swap.
+fn infix(symbol: &str) -> Option<(u8, Function, bool)> {
+    Some(match symbol {
+        "||" => (1, Function::Or, false),
+        "&&" => (2, Function::And, false),
+        "<" | ">" => (COMPARISON, Function::Less, symbol == ">"),
+        "<=" | ">=" => (COMPARISON, Function::LessOrEqual, symbol == ">="),
+        "==" => (COMPARISON, Function::Equal, false),
+        "!=" => (COMPARISON, Function::NotEqual, false),
+        "+" => (4, Function::Add, false),
+        "-" => (4, Function::Subtract, false),
+        "*" => (5, Function::Multiply, false),
+        "/" => (5, Function::Divide, false),
+        "^" => (SIGN + 1, Function::Power, false),
+        _ => return None,
+    })
+}
+
+impl Parser<'_> {
+    fn advance(&mut self) {
+        self.previous = self.span.clone();
+        (self.token, self.span) = next_token(self.text, self.span.end);
+    }
+
+    fn accept(&mut self, symbol: &'static str) -> bool {
+        let found = self.token == Token::Symbol(symbol);
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn close(&mut self) -> Parsed<()> {
+        if self.accept(")") { Ok(()) } else { Err(self.unexpected("`)`")) }
+    }
+
+    /// Reads operators that bind more tightly than `floor`.
+    fn expression(&mut self, floor: u8) -> Parsed<Id> {
+        if self.scope.depth == MAX_DEPTH {
+            let cause = format!("brackets and definitions nest more than {MAX_DEPTH} deep; flatten the formula");
+            return Err(self.error(&self.span, &cause));
+        }
+        self.scope.depth += 1;
+        let result = self.operations(floor);
+        self.scope.depth -= 1;
+        if result.is_ok() && self.scope.graph.len() > MAX_NODES {
+            let cause = format!("the formulas have more than {MAX_NODES} operations; give the field as an array");
+            return Err(self.error(&self.previous, &cause));
+        }
+        result
+    }
+
+    fn operations(&mut self, floor: u8) -> Parsed<Id> {
+        let mut left = self.operand()?;
+        let mut compared: Option<Id> = None;
+        while let Token::Symbol(symbol) = self.token
+            && let Some((precedence, function, swapped)) = infix(symbol)
+            && precedence > floor
+        {
+            self.advance();
+            let right = self.expression(if function == Function::Power { SIGN } else { precedence })?;
+            // As in mathematics, a < b < c means a < b && b < c.
+            let chained = compared.filter(|_| precedence == COMPARISON);
+            let first = chained.unwrap_or(left);
+            let graph = &mut self.scope.graph;
+            let value = graph.apply(function, &if swapped { [right, first] } else { [first, right] });
+            left = if chained.is_some() { graph.apply(Function::And, &[left, value]) } else { value };
+            compared = (precedence == COMPARISON).then_some(right);
+        }
+        Ok(left)
+    }
+
+    fn operand(&mut self) -> Parsed<Id> {
+        if self.accept("(") {
+            let inner = self.expression(0)?;
+            return self.close().map(|()| inner);
+        }
+        if self.accept("+") {
+            return self.expression(SIGN);
+        }
+        if self.accept("-") {
+            let inner = self.expression(SIGN)?;
+            return Ok(self.scope.graph.apply(Function::Negate, &[inner]));
+        }
+        match self.token {
+            Token::Number(value) => {
+                self.advance();
+                Ok(self.scope.graph.number(value))
+            }
+            Token::Name(name) => {
+                self.advance();
+                match Function::named(name) {
+                    Some(function) if self.token == Token::Symbol("(") => self.call(name, function),
+                    _ => self.value_of(name),
+                }
+            }
+            _ => Err(self.unexpected("a number, a name or `(`")),
+        }
+    }
+
+    fn call(&mut self, name: &str, function: Function) -> Parsed<Id> {
+        let span = self.previous.clone();
+        self.advance();
+        let mut arguments = vec![self.expression(0)?];
+        while self.accept(",") {
+            arguments.push(self.expression(0)?);
+        }
+        self.close()?;
+        if arguments.len() != function.arity() {
+            let wanted = ["one argument", "two arguments", "three arguments"][function.arity() - 1];
+            return Err(self.error(&span, &format!("`{name}` takes {wanted}, not {}", arguments.len())));
+        }
+        Ok(self.scope.graph.apply(function, &arguments))
+    }
+
+    fn value_of(&mut self, name: &str) -> Parsed<Id> {
+        if let Some(variable) = VARIABLES.iter().position(|&variable| variable == name) {
+            return Ok(self.scope.graph.variable(variable));
+        }
+        if let Some(constant) = CONSTANTS.iter().find(|constant| constant.0 == name) {
+            return Ok(self.scope.graph.number(constant.1));
+        }
+        if let Some(&id) = self.scope.expanded.get(name) {
+            return Ok(id);
+        }
+        let Some(text) = self.scope.definitions.get(name).cloned() else { return Err(self.unknown(name)) };
+        if let Some(start) = self.scope.expanding.iter().position(|open| open == name) {
+            let cycle = self.scope.expanding[start..].join(" → ");
+            return Err(self.error(&self.previous, &format!("the definitions are circular: {cycle} → {name}")));
+        }
+        self.scope.expanding.push(name.into());
+        let id = self.scope.expand(&text);
+        self.scope.expanding.pop();
+        id.inspect(|&id| _ = self.scope.expanded.insert(name.into(), id))
+    }
+
+    fn unknown(&self, name: &str) -> FormulaError {
+        let cause = if Function::named(name).is_some() {
+            format!("`{name}` is a function; write `{name}(...)`")
+        } else if self.token == Token::Symbol("(") {
+            format!("unknown function `{name}`; {}", suggest(name, Function::all_named().map(|entry| entry.0)))
+        } else {
+            let defined = self.scope.definitions.keys().map(String::as_str);
+            format!("unknown name `{name}`; {}", suggest(name, defined.chain(VARIABLES).chain(["pi", "e"])))
+        };
+        self.error(&self.previous, &cause)
+    }
+
+    fn unexpected(&self, expected: &str) -> FormulaError {
+        let (before, found) = (&self.text[self.previous.clone()], &self.text[self.span.clone()]);
+        let cause = match self.token {
+            Token::End => format!("the formula ends where {expected} should follow"),
+            Token::Number(_) | Token::Name(_) | Token::Symbol("(") => {
+                format!("an operator is missing; for a product write `{before}*{found}`")
+            }
+            Token::Symbol(",") => "unexpected `,`; a decimal point is written `.`".into(),
+            Token::Stray('=') => "unexpected `=`; a comparison is written `==`".into(),
+            Token::Stray('&' | '|') => format!("unexpected `{found}`; write `{found}{found}`, or `abs(...)`"),
+            Token::Stray('%') => "unexpected `%`; write `mod(a, b)`".into(),
+            Token::Stray('²' | '³') => format!("unexpected `{found}`; write a power with `^`, as in `x^2`"),
+            Token::Stray(stray) => format!("unexpected {stray:?}; expected {expected}"),
+            Token::Symbol(_) => format!("unexpected `{found}`; expected {expected}"),
+        };
+        self.error(&self.span, &cause)
+    }
+
+    fn error(&self, span: &Range<usize>, cause: &str) -> FormulaError {
+        FormulaError {
+            definition: self.scope.expanding.last().cloned(),
+            lines_before: self.text[..span.start].matches('\n').count(),
+            message: format!("{cause}\n{}", super::excerpt(self.text, span.clone())),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+use serde::Serialize;
+
+/// What a solve did. It serialises to the JSON report of `parasine solve`.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// `"gpu"` or `"cpu"`.
+    pub backend: &'static str,
+    /// The adapter's name, on the GPU.
+    pub adapter: Option<String>,
+    /// `"mixed"`, `"double"` or `"single"`.
+    pub precision: &'static str,
+    /// Interior nodes times steps.
+    pub unknowns: u64,
+    /// The number of windows.
+    pub windows: usize,
+    /// Steps in a full window.
+    pub window_steps: usize,
+    /// The restart length in use.
+    pub restart: usize,
+    /// The most memory that the plan can need, host and device together.
+    pub planned_bytes: u64,
+    /// Whether every window reached the tolerance.
+    pub converged: bool,
+    /// GMRES iterations of the window that needed most, summed over its refinement rounds.
+    pub iterations: usize,
+    /// GMRES iterations of all windows.
+    pub total_iterations: usize,
+    /// Refinement rounds of all windows. Each is one GMRES cycle and one recomputed residual.
+    pub rounds: usize,
+    /// The largest relative residual with which a window ended, recomputed from its solution.
+    pub residual: f64,
+    /// The relative residual before and after each iteration of the window that needed most.
+    pub residual_history: Vec<f64>,
+    /// The largest difference from the exact solution over interior nodes and steps, if one is given.
+    pub max_error: Option<f64>,
+    /// The largest difference from the f64 reference relative to max |u|, if verification is on.
+    pub verify_difference: Option<f64>,
+    /// Things the user should know, each with its cure.
+    pub warnings: Vec<String>,
+    /// Wall-clock times.
+    pub seconds: Seconds,
+    /// Device counters, on the GPU.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gpu: Option<GpuCounters>,
+}
+
+/// Wall-clock times of a solve.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Opening the device, planning, and building the operator.
+    pub setup: f64,
+    /// Sampling the data and solving the windows.
+    pub solve: f64,
+    /// Fetching, checking and writing frames.
+    pub output: f64,
+}
+
+/// Traffic to and on the device, counted where the calls are made.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct GpuCounters {
+    /// Dispatches queued, including those that the device skipped after convergence.
+    pub dispatches: u64,
+    /// Command buffers submitted.
+    pub submits: u64,
+    /// Waits for data from the device, frames included.
+    pub readbacks: u64,
+    /// The readbacks that fetched the status record.
+    pub status_readbacks: u64,
+    /// Bytes written to the device.
+    pub bytes_uploaded: u64,
+    /// Bytes read from the device.
+    pub bytes_downloaded: u64,
+    /// The most buffer memory held at one time.
+    pub peak_bytes: u64,
+    /// Dispatches of the GMRES iterations that ran.
+    pub iteration_dispatches: u64,
+    /// Bytes that those dispatches read and wrote in device memory, each buffer counted once a dispatch.
+    pub iteration_bytes: u64,
+    /// Where the residual is computed: `"device"` or `"host"`.
+    pub residual_on: &'static str,
+}

@@ -1,0 +1,108 @@
+//! Loops over slices, compiled for each instruction set and chosen at run time.
+
+use std::ops::{AddAssign, SubAssign};
+
+use fearless_simd::{Level, dispatch};
+use rustfft::{FftNum, num_traits::Float};
+
+/// f32 or f64.
+pub trait Real: FftNum + Float + Default + AddAssign + SubAssign + bytemuck::Pod {
+    fn of(value: f64) -> Self;
+    fn wide(self) -> f64;
+
+    #[inline(always)]
+    fn cast<T: Real>(self) -> T {
+        T::of(self.wide())
+    }
+}
+
+impl Real for f32 {
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value as f32
+    }
+    #[inline(always)]
+    fn wide(self) -> f64 {
+        self.into()
+    }
+}
+
+impl Real for f64 {
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value
+    }
+    #[inline(always)]
+    fn wide(self) -> f64 {
+        self
+    }
+}
+
+pub(crate) fn cast_all<S: Real, T: Real>(values: &[S]) -> Vec<T> {
+    values.iter().map(|value| value.cast()).collect()
+}
+
+/// Runs `work` with the widest vector instructions of this CPU. Mark it `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    dispatch!(Level::new(), _ => work())
+}
+
+/// Independent running results, enough to fill the vector units. Their number fixes the order of every sum.
+const CHAINS: usize = 32;
+
+#[inline(always)]
+fn fold_chains<A: Copy, B: Copy, T: Real>(a: &[A], b: &[B], step: impl Fn(T, A, B) -> T) -> [T; CHAINS] {
+    let mut chains = [T::zero(); CHAINS];
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<CHAINS>(), b[..a.len()].as_chunks::<CHAINS>());
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for chain in 0..CHAINS {
+            chains[chain] = step(chains[chain], a[chain], b[chain]);
+        }
+    }
+    for ((chain, &a), &b) in chains.iter_mut().zip(a_rest).zip(b_rest) {
+        *chain = step(*chain, a, b);
+    }
+    chains
+}
+
+/// Sums in `T`, so the slices should be a few thousand long at most.
+pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
+    let chains = vectorized(
+        #[inline(always)]
+        || fold_chains(a, b, |sum: T, a, b| sum + a * b),
+    );
+    chains.iter().map(|sum| sum.wide()).sum()
+}
+
+/// The largest magnitude, or NaN if there is one.
+pub(crate) fn peak<T: Real>(values: &[T]) -> f64 {
+    peak_of(values, values, |value, _| value)
+}
+
+/// The peak of the difference of two weighted slices.
+pub(crate) fn distance(a: &[f64], a_weight: f64, b: &[f64], b_weight: f64) -> f64 {
+    peak_of(a, b, |a, b| a_weight * a - b_weight * b)
+}
+
+fn peak_of<T: Real>(a: &[T], b: &[T], combine: impl Fn(T, T) -> T) -> f64 {
+    let larger = |peak: T, value: T| if value.abs() > peak || value.is_nan() { value.abs() } else { peak };
+    let chains = vectorized(
+        #[inline(always)]
+        || fold_chains(a, b, |peak, a, b| larger(peak, combine(a, b))),
+    );
+    chains.into_iter().fold(T::zero(), larger).wide()
+}
+
+/// Replaces each value of `target` with `combine` of it and its partner in `source`.
+#[inline]
+pub(crate) fn update<T: Copy, S: Copy>(target: &mut [T], source: &[S], combine: impl Fn(T, S) -> T) {
+    vectorized(
+        #[inline(always)]
+        || target.iter_mut().zip(source).for_each(|(value, &partner)| *value = combine(*value, partner)),
+    );
+}
+
+pub(crate) fn add_scaled<T: Real>(target: &mut [T], factor: T, source: &[T]) {
+    update(target, source, |value, partner| value + factor * partner);
+}

@@ -1,0 +1,68 @@
+//! When a window counts as solved.
+//!
+//! There are two tests. The paper's is on the 2-norm of the preconditioned residual. That norm can hide a large error
+//! at a few nodes, and errors add up over windows, so the second test bounds the residual's peak by this window's
+//! share of the promised error.
+
+use super::engine::Engine;
+use crate::backend::{Blocks, Magnitude};
+
+/// The share of the promised error that the estimate of the error may use.
+const SAFETY: f64 = 0.5;
+/// A residual's peak over its root mean square, until one has been measured.
+const USUAL_CREST: f64 = 4.0;
+
+pub(super) struct Goal {
+    pub tolerance: f64,
+    /// The error that one window may add, relative to max |u|. Infinite where nothing is promised.
+    allowance: f64,
+    /// How far the error can exceed the residual.
+    amplification: f64,
+    /// The last measured residual's peak over its norm.
+    peakedness: f64,
+    /// The windows whose errors are still felt at any one time.
+    pub windows_felt: f64,
+}
+
+impl Goal {
+    pub fn new(engine: &Engine) -> Self {
+        let (system, setup) = (&engine.system, engine.plan.setup);
+        let windows = system.time.windows(setup.window) as f64;
+        let kept_by_step = system.step_factors().into_iter().map(f64::abs).fold(0.0, f64::max);
+        let kept = if system.time.is_fractional() { 1.0 } else { kept_by_step.min(1.0).powf(setup.window as f64) };
+        let windows_felt = windows.min((1.0 - kept).recip());
+        let promised = if setup.blocks == Blocks::Plain { f64::INFINITY } else { engine.options.promised_error() };
+        Self {
+            tolerance: engine.options.tolerance(),
+            allowance: SAFETY * promised / windows_felt,
+            amplification: system.amplification,
+            peakedness: (USUAL_CREST / ((system.layout.interior() * setup.window) as f64).sqrt()).min(1.0),
+            windows_felt,
+        }
+    }
+
+    /// Takes in a cycle's ratio of correction to residual, which is a lower bound on the amplification.
+    pub fn observe_growth(&mut self, growth: f64) {
+        self.amplification = self.amplification.max(growth);
+    }
+
+    pub fn observe_peak(&mut self, residual: Magnitude) {
+        if residual.peak > 0.0 {
+            self.peakedness = residual.peak / residual.norm;
+        }
+    }
+
+    pub fn peakedness(&self) -> f64 {
+        self.peakedness
+    }
+
+    /// The largest peak that the residual of a solution of this size may have.
+    pub fn largest_peak(&self, solution: Magnitude) -> f64 {
+        if self.allowance.is_finite() { self.allowance * solution.peak / self.amplification } else { f64::INFINITY }
+    }
+
+    /// The norm at which a residual is expected to pass both tests.
+    pub fn likely_norm(&self, solution: Magnitude) -> f64 {
+        (self.tolerance * solution.norm).min(self.largest_peak(solution) / self.peakedness)
+    }
+}

@@ -1,0 +1,60 @@
+//! The memory of a Caputo derivative across windows.
+//!
+//! The strictly lower part of T is cut into squares that double in size away from the diagonal (Hairer, Lubich and
+//! Schlichte, 1985). Each is a Toeplitz product by FFT, so all windows together cost O(M log² M).
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use crate::Result;
+use crate::backend::cpu::{Buffer, Engine, Input, Lines, Threads, Toeplitz, need};
+use crate::backend::recipe::Embedding;
+use crate::discretize::{System, Window};
+use crate::simd::{add_scaled, update};
+
+pub(super) struct History {
+    frame: usize,
+    /// A frame for each step: the solution where it is known, and after that its share of the right-hand side.
+    frames: Buffer<f64>,
+    /// By their order.
+    squares: HashMap<usize, Toeplitz<f64>>,
+}
+
+impl History {
+    pub fn bytes(frame: f64, steps: usize, threads: usize) -> f64 {
+        8.0 * frame * steps as f64 + 2.0 * need::transform_bytes(steps, frame, threads)
+    }
+
+    pub fn new(system: &System) -> Result<Self> {
+        let frame = system.layout.len;
+        Ok(Self { frame, frames: Buffer::zeroed(frame * system.time.steps)?, squares: HashMap::new() })
+    }
+
+    /// Adds the share of all earlier windows, which were `full_window` steps long, to a window's right-hand side.
+    pub fn add_to(&mut self, system: &System, full_window: usize, window: &mut Window) {
+        if window.first == 0 {
+            return;
+        }
+        let len = full_window << (window.first / full_window).trailing_zeros();
+        let square = self.squares.entry(len).or_insert_with(|| {
+            let entry = |lag: isize| -system.mass * system.time.derivative_weight(len.saturating_add_signed(lag));
+            Toeplitz::new(&Embedding::toeplitz(len, entry), Engine::choose(len, self.frame, self.frame))
+        });
+        let (past, future) = self.frames.split_at_mut(window.first * self.frame);
+        let (entries, lines) = (len * self.frame, Lines { len, inner: self.frame });
+        let reached = entries.min(future.len());
+        let input = Input::AddedFrom(&past[past.len() - entries..]);
+        square.apply(lines, input, &mut future[..reached], Threads::for_entries(entries));
+        window.dense.resize(window.steps * self.frame, 0.0);
+        add_scaled(&mut window.dense, 1.0, future);
+    }
+
+    /// Stores `unit` times the solved frames that follow `done` steps.
+    pub fn record(&mut self, done: usize, frames: &[f64], unit: f64) {
+        update(&mut self.frames[done * self.frame..], frames, |_, value| unit * value);
+    }
+
+    pub fn frames(&self, done: Range<usize>) -> &[f64] {
+        &self.frames[done.start * self.frame..done.end * self.frame]
+    }
+}

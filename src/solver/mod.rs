@@ -1,0 +1,198 @@
+//! Planning, windows, refinement and GMRES, each written once for both backends.
+
+mod advice;
+mod delivery;
+mod engine;
+mod frames;
+mod goal;
+mod history;
+mod march;
+mod options;
+mod plan;
+mod refine;
+#[cfg(test)]
+mod tests;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use frames::{FrameSink, Solution};
+pub use options::{Options, Preconditioner, TimeSolve, WindowSize};
+
+use self::{delivery::Delivery, engine::Engine, frames::Collector, march::March, plan::Plan, plan::Room};
+use crate::{Error, ErrorKind, Field, Precision, Problem, ProblemBuilder, Report, Result, Seconds, memory};
+
+/// How far a solve has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The steps that are solved and delivered.
+    pub steps_done: usize,
+    /// All steps.
+    pub steps: usize,
+    /// GMRES iterations so far in the window after those.
+    pub iterations: usize,
+}
+
+type Callback = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send>;
+
+/// The plans and buffers for one grid and operator. It solves any number of times, with new data if you like.
+pub struct Solver {
+    problem: Problem,
+    pool: Arc<rayon::ThreadPool>,
+    engine: Engine,
+    reference: Option<Engine>,
+    callback: Option<Callback>,
+    /// Set-up time that no report has counted yet.
+    setup_seconds: f64,
+}
+
+impl std::fmt::Debug for Solver {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Solver").field("problem", &self.problem).finish_non_exhaustive()
+    }
+}
+
+impl Solver {
+    /// Opens the device, plans, and builds the operator. What cannot fit is refused before it is allocated.
+    pub fn new(problem: &Problem, options: &Options) -> Result<Self> {
+        let start = Instant::now();
+        options.validate(problem.time.is_fractional())?;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
+        let pool = pool.map_err(|cause| Error::new(ErrorKind::Memory, format!("{cause}; use fewer --threads")))?;
+        let room = Room { free_bytes: memory::available(), taken_bytes: 0.0, threads: pool.current_num_threads(), gpu: None };
+        let (engine, reference) = pool.install(|| {
+            let taken_bytes = if options.verify { Plan::preferred_bytes(problem, &options.reference(), room) } else { 0.0 };
+            let engine = Engine::new(problem, options, Room { taken_bytes, ..room })?;
+            advice::check_conditioning(&engine)?;
+            let reference = options.verify.then(|| Engine::new(problem, &options.reference(), room));
+            Ok((engine, reference.transpose()?))
+        })?;
+        let (problem, setup_seconds) = (problem.clone(), start.elapsed().as_secs_f64());
+        Ok(Self { problem, pool: Arc::new(pool), engine, reference, callback: None, setup_seconds })
+    }
+
+    /// The problem, with any new data.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// Replaces the initial value.
+    pub fn set_initial(&mut self, field: impl Into<Field>) -> Result<()> {
+        self.set_data(self.problem.to_builder().initial(field))
+    }
+
+    /// Replaces the source.
+    pub fn set_source(&mut self, field: impl Into<Field>) -> Result<()> {
+        self.set_data(self.problem.to_builder().source(field))
+    }
+
+    /// Replaces the boundary values.
+    pub fn set_boundary(&mut self, field: impl Into<Field>) -> Result<()> {
+        self.set_data(self.problem.to_builder().boundary(field))
+    }
+
+    /// Replaces the known solution.
+    pub fn set_exact(&mut self, field: impl Into<Field>) -> Result<()> {
+        self.set_data(self.problem.to_builder().exact(field))
+    }
+
+    /// The buffers stay, unless the new data needs more of them.
+    fn set_data(&mut self, changed: ProblemBuilder) -> Result<()> {
+        let problem = changed.build()?;
+        let (needed, held) = (plan::sizes_of(&problem), &self.engine.plan.sizes);
+        if needed.shapes > held.shapes || needed.has_dense_forcing && !held.has_dense_forcing {
+            let device = self.engine.gpu.clone().filter(|_| self.engine.options.device.allows_cpu()).map(crate::Device::GpuOrCpu);
+            let options = Options { device: device.unwrap_or(self.engine.options.device.clone()), ..self.engine.options.clone() };
+            let larger = Self::new(&problem, &options)?;
+            *self = Self { callback: self.callback.take(), ..larger };
+        }
+        self.problem = problem;
+        Ok(())
+    }
+
+    /// Calls `callback` between iterations and after each window. It cancels the solve by returning `Break`.
+    pub fn on_progress(&mut self, callback: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static) {
+        self.callback = Some(Box::new(callback));
+    }
+
+    /// Solves, and keeps all frames in memory.
+    pub fn solve(&mut self) -> Result<Solution> {
+        let mut collector = Collector::new(&self.problem)?;
+        collector.0.report = self.solve_into(&mut collector)?;
+        Ok(collector.0)
+    }
+
+    /// Solves, and passes each window's frames to `sink`. Memory then does not grow with the number of steps,
+    /// unless the time derivative is fractional.
+    pub fn solve_into(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
+        self.pool.clone().install(|| self.run(sink))
+    }
+
+    fn run(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
+        let (start, steps) = (Instant::now(), self.problem.steps());
+        let mut notify = |steps_done, iterations| {
+            match self.callback.as_mut().map(|callback| callback(Progress { steps_done, steps, iterations })) {
+                Some(ControlFlow::Break(())) => Err(Error::new(ErrorKind::Cancelled, "the solve was cancelled")),
+                _ => Ok(()),
+            }
+        };
+        let mut march = March::new(&self.problem, &mut self.engine)?;
+        let ringing = advice::ringing(&mut march)?;
+        let reference = self.reference.as_mut().map(|engine| March::new(&self.problem, engine)).transpose()?;
+        let mut delivery = Delivery::new(&self.problem, sink, reference)?;
+        let mut output = 0.0;
+        let mut outcome = delivery.write(0, &march.initial, 1.0);
+        while outcome.is_ok() && march.solved().end < steps {
+            let done = march.solved().end;
+            outcome = march.advance(&mut |iterations| notify(done, iterations)).and_then(|()| {
+                let start = Instant::now();
+                delivery.deliver(&mut march, &mut |iterations| notify(done, iterations))?;
+                output += start.elapsed().as_secs_f64();
+                notify(march.solved().end, 0)
+            });
+        }
+        let ringing = ringing / march.peak.max(delivery.boundary_peak);
+        let seconds = Seconds { setup: std::mem::take(&mut self.setup_seconds), solve: start.elapsed().as_secs_f64() - output, output };
+        let [max_error, verify_difference] = [delivery.max_error(), delivery.verify_difference()].map(|value| value.filter(|_| outcome.is_ok()));
+        let report = Report { max_error, verify_difference, seconds, ..march.report };
+        drop(delivery);
+        let report = self.completed(report, ringing);
+        match outcome.and_then(|()| self.check_difference(verify_difference)) {
+            Ok(()) => Ok(report),
+            Err(error) if matches!(error.kind(), ErrorKind::NotConverged | ErrorKind::VerifyFailed) => Err(error.with_report(report)),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn completed(&mut self, report: Report, ringing: f64) -> Report {
+        let engine = &mut self.engine;
+        Report {
+            backend: if engine.gpu.is_some() { "gpu" } else { "cpu" },
+            adapter: engine.gpu.as_ref().map(|gpu| gpu.info().name.clone()),
+            precision: match engine.options.precision {
+                Precision::Mixed => "mixed",
+                Precision::Double => "double",
+                Precision::Single => "single",
+            },
+            unknowns: (engine.system.layout.interior() as u64).saturating_mul(self.problem.steps() as u64),
+            window_steps: engine.plan.setup.window,
+            planned_bytes: (engine.plan.bytes + self.reference.as_ref().map_or(0.0, |reference| reference.plan.bytes)) as u64,
+            warnings: advice::warnings(engine, &report, ringing),
+            gpu: engine.backend.take_counters(),
+            ..report
+        }
+    }
+
+    fn check_difference(&self, difference: Option<f64>) -> Result<()> {
+        let limit = self.engine.options.promised_error();
+        let Some(difference) = difference.filter(|difference| difference.is_nan() || *difference > limit) else { return Ok(()) };
+        let cure = match self.engine.options.preconditioner {
+            Preconditioner::None => "without a preconditioner the residual does not bound the error, so use --preconditioner sine",
+            Preconditioner::Sine => "use --backend cpu --precision double, and report this with the output of `parasine devices --check`",
+        };
+        let message = format!("the solution differs from the f64 reference by {difference:.1e} of max |u|, more than {limit:.1e}; {cure}");
+        Err(Error::new(ErrorKind::VerifyFailed, message))
+    }
+}

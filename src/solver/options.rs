@@ -1,0 +1,139 @@
+use crate::{Basis, Device, Error, Precision, Result};
+
+const MAX_THREADS: usize = 1024;
+
+/// How to solve. Start from the default, and set the fields that you need.
+///
+/// The fields are named after the options of `parasine solve`, which error messages use.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where to compute.
+    pub device: Device,
+    /// The arithmetic.
+    pub precision: Precision,
+    /// The storage of the Krylov basis.
+    pub basis: Basis,
+    /// The relative residual at which a window is solved. `None` is 1e-8, or 1e-5 in single precision.
+    pub tolerance: Option<f64>,
+    /// The most iterations in one GMRES cycle. The planner lowers it to fit in memory.
+    pub restart: usize,
+    /// The most iterations for one window.
+    pub max_iterations: usize,
+    /// The preconditioner.
+    pub preconditioner: Preconditioner,
+    /// The factor ω of the preconditioner's model. `None` is √(min a · max a) for diffusion, and 1 for Riesz.
+    pub omega: Option<f64>,
+    /// How the preconditioner's blocks in time are applied.
+    pub time_solve: TimeSolve,
+    /// The steps that are solved at once.
+    pub window: WindowSize,
+    /// The threads on the host. `None` is one for each core.
+    pub threads: Option<usize>,
+    /// A cap in bytes on the solver's memory, host and device together.
+    pub memory: Option<u64>,
+    /// Whether to solve on the CPU in f64 too, and compare.
+    pub verify: bool,
+    /// Takes a GPU solve's residuals on the host, even where the device's double-single arithmetic works.
+    pub host_residual: bool,
+}
+
+/// What GMRES is preconditioned with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Preconditioner {
+    /// The sine-transform preconditioner.
+    #[default]
+    Sine,
+    /// None, for comparison. The error is then not bounded by the tolerance.
+    None,
+}
+
+/// How the preconditioner's lower-triangular Toeplitz blocks are inverted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TimeSolve {
+    /// The recurrence where it applies.
+    #[default]
+    Auto,
+    /// In O(M), for the θ-method only.
+    Recurrence,
+    /// In O(M log M), as in the paper.
+    Fft,
+}
+
+/// The steps that are solved at once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WindowSize {
+    /// The fastest that fits.
+    #[default]
+    Auto,
+    /// All of them.
+    All,
+    /// So many. One is ordinary time stepping.
+    Steps(usize),
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            device: Device::Auto,
+            precision: Precision::Mixed,
+            basis: Basis::Full,
+            tolerance: None,
+            restart: 50,
+            max_iterations: 2000,
+            preconditioner: Preconditioner::Sine,
+            omega: None,
+            time_solve: TimeSolve::Auto,
+            window: WindowSize::Auto,
+            threads: None,
+            memory: None,
+            verify: false,
+            host_residual: false,
+        }
+    }
+}
+
+impl Options {
+    pub(super) fn tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(if self.precision == Precision::Single { 1e-5 } else { 1e-8 })
+    }
+
+    /// The error, relative to max |u|, that a solve which succeeds stays within.
+    pub(super) fn promised_error(&self) -> f64 {
+        100.0 * self.tolerance()
+    }
+
+    /// The options of the solve that `verify` compares with.
+    pub(super) fn reference(&self) -> Self {
+        Self {
+            device: Device::Cpu,
+            precision: Precision::Double,
+            tolerance: Some((self.tolerance() / 100.0).max(1e-13)),
+            max_iterations: self.max_iterations.max(Self::default().max_iterations).saturating_mul(2),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn validate(&self, is_fractional: bool) -> Result<()> {
+        let rules = [
+            (self.tolerance() > 0.0 && self.tolerance() < 1.0, "--tol must be above 0 and below 1"),
+            (self.restart > 0, "--restart must be at least 1"),
+            (self.max_iterations > 0, "--max-iterations must be at least 1"),
+            (self.omega.is_none_or(|omega| omega > 0.0 && omega.is_finite()), "--omega must be positive and finite"),
+            (self.window != WindowSize::Steps(0), "--window must be auto, all, or at least 1"),
+            (self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)), "--threads must be from 1 to 1024"),
+            (
+                self.precision != Precision::Double || self.device.allows_cpu(),
+                "--precision double runs on the CPU only; use --backend cpu, or --precision mixed, which reaches 1e-8",
+            ),
+            (
+                self.time_solve != TimeSolve::Recurrence || !is_fractional,
+                "--time-solve recurrence needs the θ-method, but `order` is below 1; use --time-solve fft",
+            ),
+        ];
+        rules.iter().find(|rule| !rule.0).map_or(Ok(()), |rule| Err(Error::input(rule.1)))
+    }
+}

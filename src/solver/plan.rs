@@ -1,0 +1,238 @@
+//! Chooses the window and the restart length, as plain data, before anything is allocated.
+
+use super::history::History;
+use super::{Options, Preconditioner, TimeSolve, WindowSize};
+use crate::backend::{Blocks, Setup, Sizes, cpu, gpu};
+use crate::discretize::{Forcing, Series};
+use crate::memory::describe;
+use crate::problem::Operator;
+use crate::{Error, ErrorKind, Precision, Problem, Result};
+
+/// Enough unknowns to fill a large GPU. More would only take memory, and make the first guess worse.
+const GPU_WINDOW_ENTRIES: f64 = (1 << 23) as f64;
+/// A thread's share of a window whose vectors stay in cache.
+const CPU_WINDOW_ENTRIES: f64 = (1 << 16) as f64;
+/// The history of a Caputo derivative costs an f64 convolution for each doubling from the window to all steps.
+const SHORTEST_CAPUTO_WINDOW: usize = 512;
+/// Extrapolation does not reach further than this.
+const LONGEST_EXTRAPOLATION: usize = 32;
+/// In single precision, the rounding of more windows than this adds up past the promised error.
+const MOST_SINGLE_WINDOWS: usize = 256;
+const SHORTEST_RESTART: usize = 4;
+
+/// What the hardware offers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Room {
+    pub free_bytes: f64,
+    /// Of the free memory and the budget, what is set aside for something else.
+    pub taken_bytes: f64,
+    pub threads: usize,
+    pub gpu: Option<GpuRoom>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct GpuRoom {
+    pub binding_bytes: f64,
+    pub residual_on_host: bool,
+    /// Lowered each time that the device refuses an allocation.
+    pub longest_window: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Plan {
+    pub sizes: Sizes,
+    pub setup: Setup,
+    pub bytes: f64,
+}
+
+struct Planner<'a> {
+    problem: &'a Problem,
+    options: &'a Options,
+    room: Room,
+    sizes: Sizes,
+    /// The host's frames of coefficients, data and output.
+    host_frames: f64,
+}
+
+pub(super) fn sizes_of(problem: &Problem) -> Sizes {
+    Sizes {
+        cells: problem.cells(),
+        is_riesz: matches!(problem.operator, Operator::Riesz { .. }),
+        is_fractional: problem.time.is_fractional(),
+        has_decay: !problem.fields.decay.is_zero(),
+        shapes: Forcing::shape_count(problem),
+        has_dense_forcing: Forcing::is_dense(problem),
+    }
+}
+
+impl Plan {
+    pub fn new(problem: &Problem, options: &Options, room: Room) -> Result<Self> {
+        let sizes = sizes_of(problem);
+        let fields = [&problem.fields.source].into_iter().chain(&problem.fields.exact);
+        let series: usize = fields.map(|field| Series::frames_held(problem, field)).sum();
+        let host_frames = sizes.stencil_frames() + (series + 10) as f64;
+        Planner { problem, options, room, sizes, host_frames }.choose()
+    }
+
+    /// The memory that a plan takes where nothing limits it.
+    pub fn preferred_bytes(problem: &Problem, options: &Options, room: Room) -> f64 {
+        let room = Room { free_bytes: f64::INFINITY, ..room };
+        Self::new(problem, &Options { memory: None, ..options.clone() }, room).map_or(0.0, |plan| plan.bytes)
+    }
+}
+
+/// The largest number from `least` to `most` for which `fits` holds, or else `least`.
+fn largest(mut least: usize, mut most: usize, fits: impl Fn(usize) -> bool) -> usize {
+    if fits(most) {
+        return most;
+    }
+    while least + 1 < most {
+        let middle = least.midpoint(most);
+        (least, most) = if fits(middle) { (middle, most) } else { (least, middle) };
+    }
+    least
+}
+
+impl Planner<'_> {
+    fn choose(&self) -> Result<Plan> {
+        let steps = self.problem.steps();
+        let longest_cycle = if self.room.gpu.is_some() { gpu::MAX_RESTART } else { usize::MAX };
+        let restart = self.options.restart.min(self.options.max_iterations).min(longest_cycle);
+        let window = match self.options.window {
+            WindowSize::All => steps,
+            WindowSize::Steps(window) => window.min(steps),
+            WindowSize::Auto => {
+                let window = largest(1, self.fastest_window(), |window| self.fits(&self.plan(window, restart)));
+                // Windows of nearly equal length, since a short last one costs a GPU new bind groups.
+                steps.div_ceil(steps.div_ceil(window))
+            }
+        };
+        let restart = largest(SHORTEST_RESTART.min(restart), restart, |restart| self.fits(&self.plan(window, restart)));
+        let plan = self.plan(window, restart);
+        if self.fits(&plan) { Ok(plan) } else { Err(self.refusal(&plan)) }
+    }
+
+    fn fastest_window(&self) -> usize {
+        let steps = self.problem.steps();
+        let entries = match self.room.gpu {
+            Some(_) => GPU_WINDOW_ENTRIES,
+            None => CPU_WINDOW_ENTRIES * self.room.threads.max(2) as f64,
+        };
+        let for_history = if self.sizes.is_fractional { SHORTEST_CAPUTO_WINDOW } else { 1 };
+        let for_rounding = if self.options.precision == Precision::Single { steps / MOST_SINGLE_WINDOWS } else { 1 };
+        let window = ((entries / self.sizes.frame()) as usize).max(for_history).max(for_rounding);
+        window.min(steps).min(self.room.gpu.map_or(steps, |gpu| gpu.longest_window))
+    }
+
+    fn plan(&self, window: usize, restart: usize) -> Plan {
+        let Self { options, room, .. } = self;
+        let (steps, frame) = (self.problem.steps(), self.sizes.frame());
+        let blocks = match (options.preconditioner, options.time_solve) {
+            (Preconditioner::None, _) => Blocks::Plain,
+            (_, TimeSolve::Fft) => Blocks::Fft,
+            _ if self.sizes.is_fractional => Blocks::Fft,
+            _ => Blocks::Recurrence,
+        };
+        let extrapolates = room.gpu.is_none() && blocks != Blocks::Plain && window < steps && window <= LONGEST_EXTRAPOLATION;
+        let setup = Setup {
+            window,
+            restart,
+            precision: options.precision,
+            basis: options.basis,
+            blocks,
+            extrapolate: extrapolates.then_some(options.tolerance() / 100.0),
+            residual_on_host: room.gpu.is_some_and(|gpu| gpu.residual_on_host),
+        };
+        let has_history = self.sizes.is_fractional && window < steps;
+        let sizes = Sizes { has_dense_forcing: self.sizes.has_dense_forcing || has_history, ..self.sizes.clone() };
+        let (backend, sampled_windows) = match room.gpu {
+            Some(_) => (gpu::need::bytes(&sizes, &setup, room.threads), 2.0),
+            None => (cpu::need::bytes(&sizes, &setup, room.threads), 1.0),
+        };
+        let forcing = sampled_windows * window as f64 * (sizes.shapes as f64 + f64::from(sizes.has_dense_forcing) * frame);
+        let history = if has_history { History::bytes(frame, steps, room.threads) } else { 0.0 };
+        Plan { bytes: backend + history + 8.0 * (forcing + self.host_frames * frame), sizes, setup }
+    }
+
+    fn budget(&self) -> f64 {
+        self.options.memory.map_or(self.room.free_bytes, |cap| self.room.free_bytes.min(cap as f64))
+    }
+
+    fn fits_binding(&self, plan: &Plan) -> bool {
+        self.room.gpu.is_none_or(|room| gpu::need::binding_bytes(&plan.sizes, &plan.setup) <= room.binding_bytes)
+    }
+
+    fn fits(&self, plan: &Plan) -> bool {
+        self.fits_binding(plan) && plan.bytes + self.room.taken_bytes <= self.budget()
+    }
+
+    fn refusal(&self, plan: &Plan) -> Error {
+        let Setup { window, restart, .. } = plan.setup;
+        let shorter = largest(1, window, |window| self.fits(&self.plan(window, restart)));
+        let is_capped = self.budget() < self.room.free_bytes;
+        let needed = plan.bytes + self.room.taken_bytes;
+        let (cause, last_resort) = match self.room.gpu {
+            Some(room) if !self.fits_binding(plan) && needed <= self.budget() => {
+                let (array, limit) = (gpu::need::binding_bytes(&plan.sizes, &plan.setup), room.binding_bytes);
+                (format!("an array of {}, but this GPU binds at most {}", describe(array), describe(limit)), "use --backend cpu, or")
+            }
+            _ if is_capped => (format!("{}, but --memory allows {}", describe(needed), describe(self.budget())), "raise --memory, or use"),
+            _ => (format!("{}, but only {} of memory is free", describe(needed), describe(self.budget())), "use"),
+        };
+        let cure = match self.fits(&self.plan(shorter, restart)) {
+            true => format!("use --window {shorter} or less, or --window auto"),
+            false if self.sizes.is_fractional => {
+                format!("with `order` below 1 the history of all steps stays in memory, so {last_resort} fewer --cells or --steps")
+            }
+            false => format!("{last_resort} fewer --cells"),
+        };
+        let subject = if window == 1 { "even one step at a time".into() } else { format!("a window of {window} steps") };
+        Error::new(ErrorKind::Memory, format!("{subject} needs {cause}; {cure}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ProblemFile;
+
+    const MIB: f64 = (1 << 20) as f64;
+    const HOST: Room = Room { free_bytes: 16384.0 * MIB, taken_bytes: 0.0, threads: 2, gpu: None };
+    const GPU: GpuRoom = GpuRoom { binding_bytes: 128.0 * MIB, residual_on_host: false, longest_window: usize::MAX };
+
+    fn plan(example: &str, [cells, steps]: [usize; 2], options: Options, room: Room) -> Result<Plan> {
+        Plan::new(&ProblemFile::example(example)?.builder()?.cells(&[cells]).steps(steps).build()?, &options, room)
+    }
+
+    #[test]
+    fn memory_does_not_grow_with_the_steps() {
+        let bytes = |steps| plan("heat-1", [256, steps], Options::default(), HOST).unwrap().bytes;
+        assert_eq!(bytes(4096), bytes(40_960));
+    }
+
+    #[test]
+    fn an_automatic_window_fits_the_binding_and_the_budget() {
+        let room = Room { gpu: Some(GpuRoom { binding_bytes: 16.0 * MIB, ..GPU }), ..HOST };
+        assert_eq!(plan("heat-1", [1024, 64], Options::default(), room).unwrap().setup.window, 2);
+        let options = Options { memory: Some(200 << 20), ..Options::default() };
+        let plan = plan("heat-1", [256, 1000], options, Room { gpu: Some(GPU), ..HOST }).unwrap();
+        assert!(plan.bytes <= 200.0 * MIB && plan.setup.window > 1 && plan.setup.restart == 50);
+    }
+
+    #[test]
+    fn a_fixed_window_gives_up_restart_length_before_it_is_refused() {
+        let options = |mib: u64| Options { window: WindowSize::All, memory: Some(mib << 20), ..Options::default() };
+        assert!((5..50).contains(&plan("heat-1", [256, 128], options(512), HOST).unwrap().setup.restart));
+        let message = plan("heat-1", [256, 128], options(64), HOST).unwrap_err().to_string();
+        assert!(message.contains("--memory allows 64.0 MiB") && message.contains("use --window"), "{message}");
+    }
+
+    #[test]
+    fn refusals_name_what_is_too_large() {
+        let all = Options { window: WindowSize::All, ..Options::default() };
+        let message = plan("heat-1", [1024, 32], all, Room { gpu: Some(GPU), ..HOST }).unwrap_err().to_string();
+        assert!(message.contains("binds at most 128.0 MiB") && message.contains("--window 16"), "{message}");
+        let message = plan("subdiffusion", [256, 1_000_000], Options::default(), HOST).unwrap_err().to_string();
+        assert!(message.contains("history"), "{message}");
+    }
+}
