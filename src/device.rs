@@ -22,7 +22,9 @@ impl Device {
             Self::Cpu => Ok(None),
             Self::Gpu(gpu) | Self::GpuOrCpu(gpu) => Ok(Some(gpu.clone())),
             Self::Auto if !may_have_hardware() => Ok(None),
-            Self::Auto => Adapter::all().iter().find(|adapter| !adapter.info().is_software).map(Adapter::open).transpose(),
+            Self::Auto => {
+                Adapter::all().iter().find(|adapter| !adapter.info().is_software).map(Adapter::open).transpose()
+            }
         }
     }
 
@@ -34,6 +36,7 @@ impl Device {
 /// Loading the drivers takes longer than many solves, and on Linux every GPU has a device node.
 fn may_have_hardware() -> bool {
     const NODES: [&str; 9] = ["dri", "nvidia", "nvgpu", "nvhost", "dxg", "mali", "kgsl", "galcore", "pvr"];
-    let is_gpu = |entry: std::fs::DirEntry| NODES.iter().any(|node| entry.file_name().to_string_lossy().starts_with(node));
+    let is_gpu =
+        |entry: std::fs::DirEntry| NODES.iter().any(|node| entry.file_name().to_string_lossy().starts_with(node));
     !cfg!(target_os = "linux") || std::fs::read_dir("/dev").map_or(true, |entries| entries.flatten().any(is_gpu))
 }

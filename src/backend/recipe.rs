@@ -108,14 +108,16 @@ impl Embedding {
     /// With the chirp cⱼ = exp(iπj² / 2·cells), sin(πjk / cells) is Im(cⱼ · cₖ · conj(cₖ₋ⱼ)).
     pub fn sine(cells: usize) -> Self {
         let fft_len = smooth_len(Self::sine_span(cells));
-        let chirp = |index: usize| root((index as u128).pow(2).rem_euclid(4 * cells as u128) as usize, 4 * cells).conj();
+        let chirp =
+            |index: usize| root((index as u128).pow(2).rem_euclid(4 * cells as u128) as usize, 4 * cells).conj();
         let column = (0..fft_len).map(|index| match index.min(fft_len - index) {
             lag if lag < cells - 1 => chirp(lag).conj() * -Complex64::I,
             _ => Complex64::ZERO,
         });
         let scale = (2.0 / cells as f64).sqrt() / fft_len as f64;
         let after = (0..cells).map(|index| chirp(index).conj() * scale).collect();
-        Self { fft_len, before: (0..cells).map(chirp).collect(), after, spectrum: spectrum_of(column.collect()) }.padded()
+        Self { fft_len, before: (0..cells).map(chirp).collect(), after, spectrum: spectrum_of(column.collect()) }
+            .padded()
     }
 
     /// The least FFT length of [`Self::sine`].

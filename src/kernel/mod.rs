@@ -20,7 +20,11 @@ impl Element for f64 {}
 mod sealed {
     /// Keeps the bounds that the kernels need out of the public trait.
     pub trait Sealed: Sized {
-        fn plan(job: super::Job<Self>, packing: &super::Packing, device: &crate::Device) -> crate::Result<Box<dyn super::Runner<Self>>>;
+        fn plan(
+            job: super::Job<Self>,
+            packing: &super::Packing,
+            device: &crate::Device,
+        ) -> crate::Result<Box<dyn super::Runner<Self>>>;
     }
 }
 
@@ -58,7 +62,11 @@ impl<T> std::fmt::Debug for Kernel<T> {
 }
 
 fn require_len(what: &str, found: usize, expected: usize) -> Result<()> {
-    if found == expected { Ok(()) } else { Err(Error::input(format!("{what} has {found} entries, but needs {expected}"))) }
+    if found == expected {
+        Ok(())
+    } else {
+        Err(Error::input(format!("{what} has {found} entries, but needs {expected}")))
+    }
 }
 
 impl<T: Element> Kernel<T> {

@@ -27,7 +27,9 @@ pub(super) fn plan<T: Scalar>(job: Job<T>, packing: &Packing, device: &Device) -
             packed.resize(columns.len(), T::zero());
             packing.pack(columns, &mut packed);
             if let Some(line) = packed[..packing.batch().inner].iter().position(|first| invert && !first.is_normal()) {
-                return Err(Error::input(format!("the matrix of line {line} has no inverse; its column must not start with 0")));
+                return Err(Error::input(format!(
+                    "the matrix of line {line} has no inverse; its column must not start with 0"
+                )));
             }
             Job::Triangular { columns: &packed, invert }
         }
@@ -55,10 +57,13 @@ struct OnCpu<T> {
 impl<T: Scalar> OnCpu<T> {
     fn new(job: &Job<T>, packing: &Packing) -> Result<Self> {
         let batch = packing.batch();
-        let (lines, engine) = (Lines { len: batch.len, inner: batch.inner }, Engine::choose(batch.len, batch.inner, batch.lines()));
+        let (lines, engine) =
+            (Lines { len: batch.len, inner: batch.inner }, Engine::choose(batch.len, batch.inner, batch.lines()));
         let work: Work<T> = match job {
             Job::Copy => Box::new(|source, target, threads| {
-                threads.map_chunks(target, 1 << 14, |offset, chunk| crate::simd::update(chunk, &source[offset..], |_, value| value));
+                threads.map_chunks(target, 1 << 14, |offset, chunk| {
+                    crate::simd::update(chunk, &source[offset..], |_, value| value)
+                });
             }),
             Job::Dst => {
                 let dst = cpu::Dst::new(lines, engine);
@@ -69,7 +74,8 @@ impl<T: Scalar> OnCpu<T> {
                 Box::new(move |source, target, threads| matrix.apply(lines, Input::From(source), target, threads))
             }
             Job::Triangular { columns, invert } => {
-                let matrices = cpu::Triangular::new(lines, engine, *invert, &|row, line| columns[row * lines.inner + line])?;
+                let matrices =
+                    cpu::Triangular::new(lines, engine, *invert, &|row, line| columns[row * lines.inner + line])?;
                 Box::new(move |source, target, _| matrices.apply(Input::From(source), target))
             }
         };
@@ -109,10 +115,19 @@ impl OnGpu {
         let dispatches = match job {
             Job::Copy => vec![stream.prepare_copy(len, buffers)?],
             Job::Dst => gpu::Dst::new(stream, batch.len)?.prepare(stream, batch, buffers, [0, 0])?,
-            Job::Toeplitz(embedding) => gpu::Toeplitz::new(stream, embedding, Number::Single)?.prepare(stream, batch, buffers, false)?,
+            Job::Toeplitz(embedding) => {
+                gpu::Toeplitz::new(stream, embedding, Number::Single)?.prepare(stream, batch, buffers, false)?
+            }
             Job::Triangular { columns, invert } => {
-                let (matrices, columns) = (gpu::Triangular::new(stream, batch.len, batch.inner)?, stream.table(bytemuck::cast_slice(columns))?);
-                if *invert { matrices.load_inverses(stream, &columns, buffers)? } else { matrices.load(stream, &columns)? }
+                let (matrices, columns) = (
+                    gpu::Triangular::new(stream, batch.len, batch.inner)?,
+                    stream.table(bytemuck::cast_slice(columns))?,
+                );
+                if *invert {
+                    matrices.load_inverses(stream, &columns, buffers)?
+                } else {
+                    matrices.load(stream, &columns)?
+                }
                 matrices.prepare(stream, batch.len, buffers)?
             }
         };

@@ -54,7 +54,11 @@ impl Time {
 pub(crate) enum Operator {
     Diffusion(Field),
     /// Once the problem is built, both lists have an entry for each axis.
-    Riesz { alpha: Vec<f64>, coefficient: Vec<f64>, scheme: RieszScheme },
+    Riesz {
+        alpha: Vec<f64>,
+        coefficient: Vec<f64>,
+        scheme: RieszScheme,
+    },
 }
 
 #[derive(Clone, Debug)]

@@ -25,7 +25,9 @@ pub(super) fn check_conditioning(engine: &Engine) -> Result<()> {
         return Ok(());
     }
     let cure = format!("use fewer --cells, or --tol {:.0e}", error / 50.0);
-    Err(Error::input(format!("on so fine a grid, rounding in the Riesz weights allows an error of {error:.0e}; {cure}")))
+    Err(Error::input(format!(
+        "on so fine a grid, rounding in the Riesz weights allows an error of {error:.0e}; {cure}"
+    )))
 }
 
 /// Estimates the amplitude with which the θ-method will oscillate from step to step.

@@ -31,7 +31,8 @@ struct Exact {
 impl<'a> Delivery<'a> {
     pub fn new(problem: &'a Problem, sink: &'a mut dyn FrameSink, reference: Option<March<'a>>) -> Result<Self> {
         let layout = Layout::new(&problem.cells());
-        let series = problem.fields.exact.as_ref().map(|field| Series::new(problem, &layout, "exact", field)).transpose()?;
+        let series =
+            problem.fields.exact.as_ref().map(|field| Series::new(problem, &layout, "exact", field)).transpose()?;
         Ok(Self {
             problem,
             sink,

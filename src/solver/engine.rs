@@ -22,7 +22,8 @@ pub(super) struct Engine {
 impl Engine {
     pub fn new(problem: &Problem, options: &Options, room: Room) -> Result<Self> {
         let on_gpu = |gpu: Option<Gpu>| gpu.map(|gpu| Self::on_gpu(problem, options, room, &gpu)).transpose();
-        let attempt = if options.precision == Precision::Double { Ok(None) } else { options.device.gpu().and_then(on_gpu) };
+        let attempt =
+            if options.precision == Precision::Double { Ok(None) } else { options.device.gpu().and_then(on_gpu) };
         let reason = match attempt {
             Ok(Some(engine)) => return Ok(engine),
             Ok(None) if matches!(options.device, Device::Cpu) => None,
@@ -43,7 +44,9 @@ impl Engine {
         let is_broken = options.precision == Precision::Mixed && !options.host_residual && !gpu.has_double_single()?;
         if is_broken {
             let cure = "the answer is as accurate, but slower; another driver or --adapter may avoid this";
-            warnings.push(format!("this driver breaks double-single arithmetic, so residuals are taken on the host: {cure}"));
+            warnings.push(format!(
+                "this driver breaks double-single arithmetic, so residuals are taken on the host: {cure}"
+            ));
         }
         let gpu_room = GpuRoom {
             binding_bytes: gpu.info().binding_bytes as f64,
@@ -72,7 +75,9 @@ fn plan_until_allocated<T>(
         let plan = Plan::new(problem, options, Room { gpu: Some(gpu_room), ..room })?;
         let can_shrink = options.window == WindowSize::Auto && plan.setup.window > 1;
         match allocate(&plan) {
-            Err(error) if error.kind() == ErrorKind::Memory && can_shrink => gpu_room.longest_window = plan.setup.window / 2,
+            Err(error) if error.kind() == ErrorKind::Memory && can_shrink => {
+                gpu_room.longest_window = plan.setup.window / 2
+            }
             outcome => return outcome.map(|allocated| (plan, allocated)),
         }
     }
@@ -90,10 +95,11 @@ mod tests {
         let gpu_room = GpuRoom { binding_bytes: 1e9, residual_on_host: false, longest_window: usize::MAX };
         let windows_tried = |window, longest_allocated| {
             let mut tried = Vec::new();
-            let outcome = plan_until_allocated(&problem, &Options { window, ..Options::default() }, room, gpu_room, |plan| {
-                tried.push(plan.setup.window);
-                (plan.setup.window <= longest_allocated).then_some(()).ok_or(Error::new(ErrorKind::Memory, ""))
-            });
+            let outcome =
+                plan_until_allocated(&problem, &Options { window, ..Options::default() }, room, gpu_room, |plan| {
+                    tried.push(plan.setup.window);
+                    (plan.setup.window <= longest_allocated).then_some(()).ok_or(Error::new(ErrorKind::Memory, ""))
+                });
             (tried, outcome.is_ok())
         };
         assert_eq!(windows_tried(WindowSize::Auto, 20), (vec![128, 64, 32, 16], true));

@@ -62,7 +62,12 @@ impl Collector {
         let shape = [vec![problem.steps() + 1], problem.frame_shape()].concat();
         let len: f64 = shape.iter().map(|&size| size as f64).product();
         memory::require(8.0 * len, "keeping all frames", "stream them with `Solver::solve_into`")?;
-        Ok(Self(Solution { shape, times: Vec::new(), values: Vec::with_capacity(len as usize), report: Report::default() }))
+        Ok(Self(Solution {
+            shape,
+            times: Vec::new(),
+            values: Vec::with_capacity(len as usize),
+            report: Report::default(),
+        }))
     }
 }
 

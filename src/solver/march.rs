@@ -99,7 +99,8 @@ impl<'a> March<'a> {
         };
         let outcome = if samples_ahead {
             let ahead = self.sampled_ahead.get_or_insert_default();
-            let (outcome, sampled) = rayon::join(solve, || self.forcing.sample(&system, next, length_after(next), ahead));
+            let (outcome, sampled) =
+                rayon::join(solve, || self.forcing.sample(&system, next, length_after(next), ahead));
             sampled.and(outcome)?
         } else {
             solve()?
@@ -116,7 +117,8 @@ impl<'a> March<'a> {
         }
         let unit = unit_near(forced.max(self.before.peak * self.unit));
         let rescale = if self.before.peak > 0.0 { self.unit / unit } else { 1.0 };
-        (self.unit, self.before) = (unit, Magnitude { norm: self.before.norm * rescale, peak: self.before.peak * rescale });
+        (self.unit, self.before) =
+            (unit, Magnitude { norm: self.before.norm * rescale, peak: self.before.peak * rescale });
         Ok(rescale)
     }
 
@@ -167,15 +169,20 @@ impl<'a> March<'a> {
                 let cure = "use --backend cpu --precision double, and test the GPU with `parasine devices --check`";
                 (ErrorKind::Device, format!("a NaN or an infinity arose on the GPU in {steps}; {cure}"))
             }
-            Verdict::NotFinite => {
-                (ErrorKind::NotConverged, format!("the iteration overflowed in {steps}; narrow the range of the coefficients{wider}"))
-            }
-            Verdict::Stalled => {
-                (ErrorKind::NotConverged, format!("rounding stalled the solve of {steps}: {reached}; raise --tol{longer}{wider}"))
-            }
+            Verdict::NotFinite => (
+                ErrorKind::NotConverged,
+                format!("the iteration overflowed in {steps}; narrow the range of the coefficients{wider}"),
+            ),
+            Verdict::Stalled => (
+                ErrorKind::NotConverged,
+                format!("rounding stalled the solve of {steps}: {reached}; raise --tol{longer}{wider}"),
+            ),
             _ => {
                 let cure = "raise --max-iterations or --restart, or use a smaller --window";
-                (ErrorKind::NotConverged, format!("{steps} did not converge in {iterations} iterations: {reached}; {cure}"))
+                (
+                    ErrorKind::NotConverged,
+                    format!("{steps} did not converge in {iterations} iterations: {reached}; {cure}"),
+                )
             }
         };
         Error::new(kind, message)
@@ -185,7 +192,10 @@ impl<'a> March<'a> {
     pub fn frames(&mut self, steps: Range<usize>) -> Result<(&[f64], f64)> {
         match &self.history {
             Some(history) => Ok((history.frames(steps), 1.0)),
-            None => Ok((self.engine.backend.frames(steps.start - self.window.first..steps.end - self.window.first)?, self.unit)),
+            None => Ok((
+                self.engine.backend.frames(steps.start - self.window.first..steps.end - self.window.first)?,
+                self.unit,
+            )),
         }
     }
 }

@@ -61,9 +61,11 @@ impl Solver {
         options.validate(problem.time.is_fractional())?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
         let pool = pool.map_err(|cause| Error::new(ErrorKind::Memory, format!("{cause}; use fewer --threads")))?;
-        let room = Room { free_bytes: memory::available(), taken_bytes: 0.0, threads: pool.current_num_threads(), gpu: None };
+        let room =
+            Room { free_bytes: memory::available(), taken_bytes: 0.0, threads: pool.current_num_threads(), gpu: None };
         let (engine, reference) = pool.install(|| {
-            let taken_bytes = if options.verify { Plan::preferred_bytes(problem, &options.reference(), room) } else { 0.0 };
+            let taken_bytes =
+                if options.verify { Plan::preferred_bytes(problem, &options.reference(), room) } else { 0.0 };
             let engine = Engine::new(problem, options, Room { taken_bytes, ..room })?;
             advice::check_conditioning(&engine)?;
             let reference = options.verify.then(|| Engine::new(problem, &options.reference(), room));
@@ -103,8 +105,14 @@ impl Solver {
         let problem = changed.build()?;
         let (needed, held) = (plan::sizes_of(&problem), &self.engine.plan.sizes);
         if needed.shapes > held.shapes || needed.has_dense_forcing && !held.has_dense_forcing {
-            let device = self.engine.gpu.clone().filter(|_| self.engine.options.device.allows_cpu()).map(crate::Device::GpuOrCpu);
-            let options = Options { device: device.unwrap_or(self.engine.options.device.clone()), ..self.engine.options.clone() };
+            let device = self
+                .engine
+                .gpu
+                .clone()
+                .filter(|_| self.engine.options.device.allows_cpu())
+                .map(crate::Device::GpuOrCpu);
+            let options =
+                Options { device: device.unwrap_or(self.engine.options.device.clone()), ..self.engine.options.clone() };
             let larger = Self::new(&problem, &options)?;
             *self = Self { callback: self.callback.take(), ..larger };
         }
@@ -132,11 +140,13 @@ impl Solver {
 
     fn run(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
         let (start, steps) = (Instant::now(), self.problem.steps());
-        let mut notify = |steps_done, iterations| {
-            match self.callback.as_mut().map(|callback| callback(Progress { steps_done, steps, iterations })) {
-                Some(ControlFlow::Break(())) => Err(Error::new(ErrorKind::Cancelled, "the solve was cancelled")),
-                _ => Ok(()),
-            }
+        let mut notify = |steps_done, iterations| match self
+            .callback
+            .as_mut()
+            .map(|callback| callback(Progress { steps_done, steps, iterations }))
+        {
+            Some(ControlFlow::Break(())) => Err(Error::new(ErrorKind::Cancelled, "the solve was cancelled")),
+            _ => Ok(()),
         };
         let mut march = March::new(&self.problem, &mut self.engine)?;
         let ringing = advice::ringing(&mut march)?;
@@ -154,14 +164,21 @@ impl Solver {
             });
         }
         let ringing = ringing / march.peak.max(delivery.boundary_peak);
-        let seconds = Seconds { setup: std::mem::take(&mut self.setup_seconds), solve: start.elapsed().as_secs_f64() - output, output };
-        let [max_error, verify_difference] = [delivery.max_error(), delivery.verify_difference()].map(|value| value.filter(|_| outcome.is_ok()));
+        let seconds = Seconds {
+            setup: std::mem::take(&mut self.setup_seconds),
+            solve: start.elapsed().as_secs_f64() - output,
+            output,
+        };
+        let [max_error, verify_difference] =
+            [delivery.max_error(), delivery.verify_difference()].map(|value| value.filter(|_| outcome.is_ok()));
         let report = Report { max_error, verify_difference, seconds, ..march.report };
         drop(delivery);
         let report = self.completed(report, ringing);
         match outcome.and_then(|()| self.check_difference(verify_difference)) {
             Ok(()) => Ok(report),
-            Err(error) if matches!(error.kind(), ErrorKind::NotConverged | ErrorKind::VerifyFailed) => Err(error.with_report(report)),
+            Err(error) if matches!(error.kind(), ErrorKind::NotConverged | ErrorKind::VerifyFailed) => {
+                Err(error.with_report(report))
+            }
             Err(error) => Err(error),
         }
     }
@@ -178,7 +195,8 @@ impl Solver {
             },
             unknowns: (engine.system.layout.interior() as u64).saturating_mul(self.problem.steps() as u64),
             window_steps: engine.plan.setup.window,
-            planned_bytes: (engine.plan.bytes + self.reference.as_ref().map_or(0.0, |reference| reference.plan.bytes)) as u64,
+            planned_bytes: (engine.plan.bytes + self.reference.as_ref().map_or(0.0, |reference| reference.plan.bytes))
+                as u64,
             warnings: advice::warnings(engine, &report, ringing),
             gpu: engine.backend.take_counters(),
             ..report
@@ -187,12 +205,20 @@ impl Solver {
 
     fn check_difference(&self, difference: Option<f64>) -> Result<()> {
         let limit = self.engine.options.promised_error();
-        let Some(difference) = difference.filter(|difference| difference.is_nan() || *difference > limit) else { return Ok(()) };
-        let cure = match self.engine.options.preconditioner {
-            Preconditioner::None => "without a preconditioner the residual does not bound the error, so use --preconditioner sine",
-            Preconditioner::Sine => "use --backend cpu --precision double, and report this with the output of `parasine devices --check`",
+        let Some(difference) = difference.filter(|difference| difference.is_nan() || *difference > limit) else {
+            return Ok(());
         };
-        let message = format!("the solution differs from the f64 reference by {difference:.1e} of max |u|, more than {limit:.1e}; {cure}");
+        let cure = match self.engine.options.preconditioner {
+            Preconditioner::None => {
+                "without a preconditioner the residual does not bound the error, so use --preconditioner sine"
+            }
+            Preconditioner::Sine => {
+                "use --backend cpu --precision double, and report this with the output of `parasine devices --check`"
+            }
+        };
+        let message = format!(
+            "the solution differs from the f64 reference by {difference:.1e} of max |u|, more than {limit:.1e}; {cure}"
+        );
         Err(Error::new(ErrorKind::VerifyFailed, message))
     }
 }

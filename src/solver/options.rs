@@ -124,7 +124,10 @@ impl Options {
             (self.max_iterations > 0, "--max-iterations must be at least 1"),
             (self.omega.is_none_or(|omega| omega > 0.0 && omega.is_finite()), "--omega must be positive and finite"),
             (self.window != WindowSize::Steps(0), "--window must be auto, all, or at least 1"),
-            (self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)), "--threads must be from 1 to 1024"),
+            (
+                self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)),
+                "--threads must be from 1 to 1024",
+            ),
             (
                 self.precision != Precision::Double || self.device.allows_cpu(),
                 "--precision double runs on the CPU only; use --backend cpu, or --precision mixed, which reaches 1e-8",

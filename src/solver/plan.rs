@@ -133,7 +133,8 @@ impl Planner<'_> {
             _ if self.sizes.is_fractional => Blocks::Fft,
             _ => Blocks::Recurrence,
         };
-        let extrapolates = room.gpu.is_none() && blocks != Blocks::Plain && window < steps && window <= LONGEST_EXTRAPOLATION;
+        let extrapolates =
+            room.gpu.is_none() && blocks != Blocks::Plain && window < steps && window <= LONGEST_EXTRAPOLATION;
         let setup = Setup {
             window,
             restart,
@@ -149,7 +150,8 @@ impl Planner<'_> {
             Some(_) => (gpu::need::bytes(&sizes, &setup, room.threads), 2.0),
             None => (cpu::need::bytes(&sizes, &setup, room.threads), 1.0),
         };
-        let forcing = sampled_windows * window as f64 * (sizes.shapes as f64 + f64::from(sizes.has_dense_forcing) * frame);
+        let forcing =
+            sampled_windows * window as f64 * (sizes.shapes as f64 + f64::from(sizes.has_dense_forcing) * frame);
         let history = if has_history { History::bytes(frame, steps, room.threads) } else { 0.0 };
         Plan { bytes: backend + history + 8.0 * (forcing + self.host_frames * frame), sizes, setup }
     }
@@ -174,19 +176,28 @@ impl Planner<'_> {
         let (cause, last_resort) = match self.room.gpu {
             Some(room) if !self.fits_binding(plan) && needed <= self.budget() => {
                 let (array, limit) = (gpu::need::binding_bytes(&plan.sizes, &plan.setup), room.binding_bytes);
-                (format!("an array of {}, but this GPU binds at most {}", describe(array), describe(limit)), "use --backend cpu, or")
+                (
+                    format!("an array of {}, but this GPU binds at most {}", describe(array), describe(limit)),
+                    "use --backend cpu, or",
+                )
             }
-            _ if is_capped => (format!("{}, but --memory allows {}", describe(needed), describe(self.budget())), "raise --memory, or use"),
+            _ if is_capped => (
+                format!("{}, but --memory allows {}", describe(needed), describe(self.budget())),
+                "raise --memory, or use",
+            ),
             _ => (format!("{}, but only {} of memory is free", describe(needed), describe(self.budget())), "use"),
         };
         let cure = match self.fits(&self.plan(shorter, restart)) {
             true => format!("use --window {shorter} or less, or --window auto"),
             false if self.sizes.is_fractional => {
-                format!("with `order` below 1 the history of all steps stays in memory, so {last_resort} fewer --cells or --steps")
+                format!(
+                    "with `order` below 1 the history of all steps stays in memory, so {last_resort} fewer --cells or --steps"
+                )
             }
             false => format!("{last_resort} fewer --cells"),
         };
-        let subject = if window == 1 { "even one step at a time".into() } else { format!("a window of {window} steps") };
+        let subject =
+            if window == 1 { "even one step at a time".into() } else { format!("a window of {window} steps") };
         Error::new(ErrorKind::Memory, format!("{subject} needs {cause}; {cure}"))
     }
 }

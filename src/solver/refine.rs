@@ -96,14 +96,38 @@ impl Refinement {
             _ => 5e-6,
         };
         let (max_iterations, is_plain) = (engine.options.max_iterations, setup.blocks == Blocks::Plain);
-        Self { last_need: goal.tolerance, goal, restart: setup.restart, max_iterations, reach, is_plain, queue: FIRST_QUEUE }
+        Self {
+            last_need: goal.tolerance,
+            goal,
+            restart: setup.restart,
+            max_iterations,
+            reach,
+            is_plain,
+            queue: FIRST_QUEUE,
+        }
     }
 
     /// Solves the open window.
-    pub fn solve(&mut self, backend: &mut dyn Backend, window: &Window, from_zero: bool, floor: Magnitude, tick: &mut Tick) -> Result<Outcome> {
+    pub fn solve(
+        &mut self,
+        backend: &mut dyn Backend,
+        window: &Window,
+        from_zero: bool,
+        floor: Magnitude,
+        tick: &mut Tick,
+    ) -> Result<Outcome> {
         // Plain GMRES has a residual in the units of the right-hand side, with which earlier frames do not compare.
         let floor = if self.is_plain { Magnitude::default() } else { floor };
-        let mut attempt = Attempt { backend, window, tick, from_zero, floor, gain: 1.0, status: Status::default(), norms: Vec::new() };
+        let mut attempt = Attempt {
+            backend,
+            window,
+            tick,
+            from_zero,
+            floor,
+            gain: 1.0,
+            status: Status::default(),
+            norms: Vec::new(),
+        };
         let (verdict, rounds) = self.refine(&mut attempt)?;
         let scale = attempt.scale().norm.max(f64::MIN_POSITIVE);
         let history = attempt.norms.iter().map(|norm| norm / scale).collect();

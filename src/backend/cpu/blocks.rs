@@ -40,8 +40,9 @@ impl<T: Scalar> TimeBlocks<T> {
                 Method::Fft(Triangular::new(lines, engine, true, &entry)?)
             }
             Blocks::Plain => {
-                let [mean_inverse, derivative] =
-                    system.plain_columns(theta, lines.len).map(|column| Toeplitz::new(&Embedding::lower(&column), engine));
+                let [mean_inverse, derivative] = system
+                    .plain_columns(theta, lines.len)
+                    .map(|column| Toeplitz::new(&Embedding::lower(&column), engine));
                 Method::Plain { mean_inverse, derivative }
             }
         };

@@ -135,7 +135,13 @@ fn dft<T: Scalar, V: Lane<T>, const RADIX: usize>(legs: &mut [Cx<V>; RADIX]) {
             let (sum1, sum2, gap1, gap2) = (b + e, c + d, (b - e).turned(), (c - d).turned());
             let (near, far) = (a + sum1.scaled(cos1) + sum2.scaled(cos2), a + sum1.scaled(cos2) + sum2.scaled(cos1));
             let (near_side, far_side) = (gap1.scaled(sin1) + gap2.scaled(sin2), gap1.scaled(sin2) - gap2.scaled(sin1));
-            legs.copy_from_slice(&[a + sum1 + sum2, near + near_side, far + far_side, far - far_side, near - near_side]);
+            legs.copy_from_slice(&[
+                a + sum1 + sum2,
+                near + near_side,
+                far + far_side,
+                far - far_side,
+                near - near_side,
+            ]);
         }
         [a, b, c, d, e, f, g, h] => {
             let (p, q, half) = (b - f, d - h, T::of(FRAC_1_SQRT_2));

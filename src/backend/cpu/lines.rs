@@ -35,7 +35,13 @@ impl<'a, T> Input<'a, T> {
 }
 
 impl Lines {
-    pub(super) fn transform<T: Scalar>(self, kernel: &impl LineKernel<T>, input: Input<T>, target: &mut [T], threads: Threads) {
+    pub(super) fn transform<T: Scalar>(
+        self,
+        kernel: &impl LineKernel<T>,
+        input: Input<T>,
+        target: &mut [T],
+        threads: Threads,
+    ) {
         let (tile_lines, slab) = (2 * kernel.engine().width::<T>(), self.len * self.inner);
         let run = |offset, part: Part<T>| kernel.engine().run(Task { kernel, lines: self, input, offset, part });
         if self.inner == 1 {
@@ -136,7 +142,12 @@ fn gather_columns<'a, T: Scalar, V: Lane<T>>(
     );
 }
 
-fn scatter_columns<T: Scalar, V: Lane<T>>(tile: &[Cx<V>], rows: &mut [&mut [T]], columns: &std::ops::Range<usize>, add: bool) {
+fn scatter_columns<T: Scalar, V: Lane<T>>(
+    tile: &[Cx<V>],
+    rows: &mut [&mut [T]],
+    columns: &std::ops::Range<usize>,
+    add: bool,
+) {
     tile[0].0[0].vectorize(
         #[inline(always)]
         || {

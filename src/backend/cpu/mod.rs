@@ -21,11 +21,11 @@ mod triangular;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) use self::{
-    dst::Dst, lane::Engine, lane::Scalar, lines::Input, lines::Lines, solution::HostSolution, space::Operator, space::SineBasis,
-    storage::Buffer, threads::Threads, toeplitz::Toeplitz, triangular::Triangular,
-};
 use self::{blocks::TimeBlocks, hessenberg::Hessenberg, krylov::Krylov, storage::with_scratch, threads::Groups};
+pub(crate) use self::{
+    dst::Dst, lane::Engine, lane::Scalar, lines::Input, lines::Lines, solution::HostSolution, space::Operator,
+    space::SineBasis, storage::Buffer, threads::Threads, toeplitz::Toeplitz, triangular::Triangular,
+};
 use super::{Backend, Blocks, Opening, Precision, Setup, Status};
 use crate::discretize::{System, Window};
 use crate::simd::peak;

@@ -39,5 +39,8 @@ pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
     let spectra = if setup.blocks == Blocks::Fft { 2.4 * narrow * (frame + 32.0) } else { 0.0 };
     let coefficients = (narrow + 8.0) * frame * (sizes.stencil_frames() + 1.0);
     let hessenberg = 4.0 * restart * restart;
-    solution_bytes(sizes, setup, threads) + setup.window as f64 * ((narrow + basis) * frame + spectra) + coefficients + hessenberg
+    solution_bytes(sizes, setup, threads)
+        + setup.window as f64 * ((narrow + basis) * frame + spectra)
+        + coefficients
+        + hessenberg
 }

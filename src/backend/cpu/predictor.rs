@@ -86,7 +86,8 @@ impl Predictor {
         }
         let mut coefficients = vec![0.0; order];
         for pivot in (0..order).rev() {
-            coefficients[pivot] = shares[pivot][order] - dot(&shares[pivot][pivot + 1..order], &coefficients[pivot + 1..]);
+            coefficients[pivot] =
+                shares[pivot][order] - dot(&shares[pivot][pivot + 1..order], &coefficients[pivot + 1..]);
         }
         coefficients
     }

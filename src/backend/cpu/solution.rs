@@ -88,7 +88,9 @@ impl<X: Scalar> HostSolution<X> {
                     _ if opening.from_zero => run.fill(X::zero()),
                     (Some((_, past)), Some(weights)) => {
                         run.fill(X::zero());
-                        past.iter().zip(weights[step]).for_each(|(past, weight)| add_scaled(run, X::of(weight), &past[node..]));
+                        past.iter()
+                            .zip(weights[step])
+                            .for_each(|(past, weight)| add_scaled(run, X::of(weight), &past[node..]));
                     }
                     _ => run.copy_from_slice(&start[node..][..run.len()]),
                 }
@@ -151,7 +153,14 @@ impl<X: Scalar> HostSolution<X> {
     }
 
     /// Ĝ H u for the frames from entry `start` on. Returns the sum of squares and the peak of each chunk of u.
-    fn multiply(&self, theta: f64, start: usize, mean: &mut [X], product: &mut [X], threads: Threads) -> Vec<(f64, f64)> {
+    fn multiply(
+        &self,
+        theta: f64,
+        start: usize,
+        mean: &mut [X],
+        product: &mut [X],
+        threads: Threads,
+    ) -> Vec<(f64, f64)> {
         if self.is_zero && (start > 0 || theta == 1.0) {
             product.fill(X::zero());
             return Vec::new();

@@ -42,7 +42,8 @@ pub(crate) struct Operator<T> {
 impl<T: Scalar> Operator<T> {
     pub fn new(system: &System, stencil: &Stencil<f64>, setup: &Setup) -> Self {
         let axes = setup.axes(&system.layout).into_iter().zip(&system.toeplitz);
-        let toeplitz = axes.map(|((lines, engine), column)| (lines, Toeplitz::new(&Embedding::symmetric(column), engine)));
+        let toeplitz =
+            axes.map(|((lines, engine), column)| (lines, Toeplitz::new(&Embedding::symmetric(column), engine)));
         Self { layout: system.layout.clone(), stencil: stencil.cast(), toeplitz: toeplitz.collect() }
     }
 

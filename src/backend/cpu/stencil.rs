@@ -47,7 +47,8 @@ impl<T: Scalar> Stencil<T> {
                 let mut sides = [[centre; 4]; AXES];
                 for ((side, edges), stride) in sides.iter_mut().zip(&self.edges).zip(&layout.strides) {
                     let (above, below) = ((node + stride) % layout.len, node - stride);
-                    *side = [&edges[node..][..len], &frame[above..][..len], &edges[below..][..len], &frame[below..][..len]];
+                    *side =
+                        [&edges[node..][..len], &frame[above..][..len], &edges[below..][..len], &frame[below..][..len]];
                 }
                 for at in 0..len {
                     let mut sum = T::zero();

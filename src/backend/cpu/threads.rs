@@ -99,7 +99,8 @@ impl Groups {
     ) -> Vec<R> {
         let all = Threads::for_entries(data.len());
         let one_each = data.len().div_ceil(self.len) >= all.0 && self.len <= Self::LARGEST_PRIVATE;
-        let (outer, inner) = if one_each { (all, Threads::ONE) } else { (Threads::ONE, Threads::for_entries(self.len)) };
+        let (outer, inner) =
+            if one_each { (all, Threads::ONE) } else { (Threads::ONE, Threads::for_entries(self.len)) };
         outer.map_chunks(data, self.len, |offset, group| work(offset, group, inner))
     }
 }

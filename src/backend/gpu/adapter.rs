@@ -36,7 +36,8 @@ impl AdapterInfo {
             api: info.backend.to_str(),
             driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             is_software: info.device_type == wgpu::DeviceType::Cpu,
-            binding_bytes: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(ADDRESSABLE) / 16 * 16,
+            binding_bytes: limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(ADDRESSABLE) / 16
+                * 16,
         }
     }
 }

@@ -54,7 +54,8 @@ impl TimeBlocks {
             _ if theta == self.theta => {}
             Method::Recurrence => {}
             Method::Fft(inverses) => {
-                let derivative = stream.table_of(Number::Single, &system.time.derivative_column(self.mass, self.window))?;
+                let derivative =
+                    stream.table_of(Number::Single, &system.time.derivative_column(self.mass, self.window))?;
                 let (entries, [columns, spares @ ..]) = (self.window * self.modes, vectors);
                 let params = Params::default().sizes([self.modes, entries]).reals([theta as f32, (1.0 - theta) as f32]);
                 let binds = [Bind::Read(&derivative), Bind::Read(&self.eigenvalues), Bind::Write(columns)];

@@ -113,7 +113,8 @@ impl Gpu {
             let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
             messages = pollster::block_on(module.get_compilation_info()).messages;
             let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
-            let layouts = wgpu::PipelineLayoutDescriptor { label, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
+            let layouts =
+                wgpu::PipelineLayoutDescriptor { label, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
             let raw = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label,
                 layout: Some(&device.create_pipeline_layout(&layouts)),

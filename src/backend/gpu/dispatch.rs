@@ -93,12 +93,19 @@ pub(super) fn groups_for(threads: usize) -> usize {
 }
 
 impl Stream {
-    pub(super) fn prepare(&mut self, shader: &Shader, params: Params, binds: &[Bind], groups: usize) -> Result<Dispatch> {
+    pub(super) fn prepare(
+        &mut self,
+        shader: &Shader,
+        params: Params,
+        binds: &[Bind],
+        groups: usize,
+    ) -> Result<Dispatch> {
         let uniform = self.allocate(4 * params.words().len(), wgpu::BufferUsages::UNIFORM)?;
         self.initialize(&uniform, params.words())?;
         let storage = (1..).zip(binds).filter_map(|(binding, bind)| Some((binding, bind.parts()?)));
         let bytes = storage.clone().map(|(_, (buffer, _, crossings))| crossings * buffer.raw().size()).sum();
-        let typed = storage.map(|(at, (buffer, read_only, _))| (at, buffer, wgpu::BufferBindingType::Storage { read_only }));
+        let typed =
+            storage.map(|(at, (buffer, read_only, _))| (at, buffer, wgpu::BufferBindingType::Storage { read_only }));
         let all: Vec<_> = typed.chain([(0, &uniform, wgpu::BufferBindingType::Uniform)]).collect();
 
         let layout = all.iter().map(|&(binding, _, ty)| wgpu::BindGroupLayoutEntry {
@@ -112,9 +119,13 @@ impl Stream {
         let buffers: Vec<_> = all.iter().map(entry).collect();
         let entries: Vec<_> = buffers
             .iter()
-            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding: *binding, resource: buffer.raw().as_entire_binding() })
+            .map(|(binding, buffer)| wgpu::BindGroupEntry {
+                binding: *binding,
+                resource: buffer.raw().as_entire_binding(),
+            })
             .collect();
-        let descriptor = wgpu::BindGroupDescriptor { label: Some(shader.name), layout: &pipeline.layout, entries: &entries };
+        let descriptor =
+            wgpu::BindGroupDescriptor { label: Some(shader.name), layout: &pipeline.layout, entries: &entries };
         let bindings = self.gpu.guard(|device| device.create_bind_group(&descriptor))?;
         Ok(Dispatch {
             pipeline,

@@ -25,7 +25,13 @@ impl Dst {
     }
 
     /// Lines that lie in the padding of the other axes, whose cells are given from last to first, stay exactly zero.
-    pub fn prepare(&self, stream: &mut Stream, batch: Batch, [source, destination]: [&Buffer; 2], padded_axes: [usize; 2]) -> Result<Vec<Dispatch>> {
+    pub fn prepare(
+        &self,
+        stream: &mut Stream,
+        batch: Batch,
+        [source, destination]: [&Buffer; 2],
+        padded_axes: [usize; 2],
+    ) -> Result<Vec<Dispatch>> {
         match &self.0 {
             Method::OddExtension(fft) => {
                 let gain = (0.5 / batch.len as f64).sqrt() as f32;

@@ -51,7 +51,8 @@ impl Kernel {
             Self::Pass(pass, _, used) => {
                 let shader = match pass {
                     Pass::Dots => Shader::new("dots", wgsl!("krylov/dots")),
-                    _ => Shader::new("subtract", wgsl!("krylov/subtract", "lib/state")).constant("COMBINES", pass == Pass::Combine),
+                    _ => Shader::new("subtract", wgsl!("krylov/subtract", "lib/state"))
+                        .constant("COMBINES", pass == Pass::Combine),
                 };
                 shader.with(wgsl!("lib/basis_four", "lib/reduce")).basis(basis).size("USED", used)
             }
@@ -135,7 +136,8 @@ impl Krylov {
 
     pub fn measure(&self, stream: &mut Stream, values: &Buffer, words: usize, slot: Measured) -> Result<[Dispatch; 2]> {
         let ([quads, groups], [measure, total]) = (reduction_size(words), measure_shaders());
-        let (shares, sum) = ([Bind::Read(values), Bind::Write(&self.partials)], [Bind::Write(&self.state), Bind::Read(&self.partials)]);
+        let (shares, sum) =
+            ([Bind::Read(values), Bind::Write(&self.partials)], [Bind::Write(&self.state), Bind::Read(&self.partials)]);
         Ok([
             stream.prepare(&measure, Params::default().sizes([quads, groups]), &shares, groups)?,
             stream.prepare(&total, Params::default().sizes([groups, slot as usize]), &sum, 1)?,
@@ -176,9 +178,12 @@ impl Krylov {
             Kernel::Project(batches) => {
                 stream.prepare(&shader, params.sizes([groups]), &[Write(&self.state), Read(&self.partials)], batches)
             }
-            Kernel::Rotate => {
-                stream.prepare(&shader, params.sizes([groups]).reals([self.setup.blocks.identity_share() as f32]), &control, 1)
-            }
+            Kernel::Rotate => stream.prepare(
+                &shader,
+                params.sizes([groups]).reals([self.setup.blocks.identity_share() as f32]),
+                &control,
+                1,
+            ),
         }
     }
 
@@ -217,8 +222,9 @@ impl Krylov {
     pub fn status(&mut self, stream: &mut Stream) -> Result<Status> {
         let words = stream.download(&self.state, STATUS_WORDS + self.queued.len())?;
         stream.counters.status_readbacks += 1;
-        let magnitude = |slot: Measured| {
-            Magnitude { norm: words[2 * slot as usize].into(), peak: words[2 * slot as usize + 1].into() }
+        let magnitude = |slot: Measured| Magnitude {
+            norm: words[2 * slot as usize].into(),
+            peak: words[2 * slot as usize + 1].into(),
         };
         self.iterations = (words[6].to_bits() as usize).min(self.queued.len());
         Ok(Status {

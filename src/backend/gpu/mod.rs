@@ -27,11 +27,11 @@ use std::sync::Arc;
 pub use adapter::{Adapter, AdapterInfo};
 pub use device::Gpu;
 
-pub(crate) use self::{
-    dispatch::Buffer, dispatch::Dispatch, dst::Dst, fft::Batch, shader::MAX_RESTART, shader::Number,
-    stream::Stream, toeplitz::Toeplitz, triangular::Triangular,
-};
 use self::{blocks::TimeBlocks, krylov::Krylov, krylov::Measured, solution::DeviceSolution};
+pub(crate) use self::{
+    dispatch::Buffer, dispatch::Dispatch, dst::Dst, fft::Batch, shader::MAX_RESTART, shader::Number, stream::Stream,
+    toeplitz::Toeplitz, triangular::Triangular,
+};
 use super::cpu::HostSolution;
 use super::{Backend, Blocks, Magnitude, Opening, Precision, Setup, Sizes, Status};
 use crate::discretize::{System, Window};
@@ -84,7 +84,12 @@ impl GpuBackend {
         Ok(Self {
             system: system.clone(),
             solution,
-            operator: Operator::new(&mut stream, system, difference.as_ref().unwrap_or(&system.stencil), Number::Single)?,
+            operator: Operator::new(
+                &mut stream,
+                system,
+                difference.as_ref().unwrap_or(&system.stencil),
+                Number::Single,
+            )?,
             sine: if is_plain { SineBasis::default() } else { SineBasis::new(&mut stream, layout)? },
             blocks: TimeBlocks::new(&mut stream, system, &setup)?,
             krylov,
@@ -179,7 +184,9 @@ impl Backend for GpuBackend {
             Solution::Device(solution) => solution.correct(&mut self.stream, gain.recip()),
             Solution::Host(solution, _) => {
                 let correction = self.stream.download(&to_nodes.newest, steps * self.system.layout.len)?;
-                solution.correct(gain.recip(), |start, group, _| group.copy_from_slice(&correction[start..][..group.len()]));
+                solution.correct(gain.recip(), |start, group, _| {
+                    group.copy_from_slice(&correction[start..][..group.len()])
+                });
                 Ok(())
             }
         }

@@ -46,7 +46,13 @@ impl Sweep<'_> {
         let reals = [mass, self.weights[0], self.weights[1], theta, 2.0 * theta - 1.0].map(|real| real as f32);
         let sweep = |stream: &mut Stream, only_ends: bool| {
             let model = self.minus_model.unwrap_or(self.eigenvalues);
-            let binds = [Bind::Read(source), Bind::Write(destination), Bind::Read(self.eigenvalues), Bind::Read(model), Bind::Write(&ends)];
+            let binds = [
+                Bind::Read(source),
+                Bind::Write(destination),
+                Bind::Read(self.eigenvalues),
+                Bind::Read(model),
+                Bind::Write(&ends),
+            ];
             let shader = sweep_shader(self.minus_model.is_some(), self.solve.is_some(), only_ends);
             let params = Params::default().sizes([modes, steps, chunk]).reals(reals);
             stream.prepare(&shader, params, &binds, groups_for(modes * chunks))

@@ -108,7 +108,9 @@ impl DeviceSolution {
     pub fn upload(&mut self, stream: &mut Stream, window: &Window, opening: Opening) -> Result<()> {
         let (frame_bytes, per_unit) = ((self.frame * self.number.bytes()) as u64, opening.unit.recip());
         self.values.rescale = match opening.start {
-            Start::Initial(initial) => stream.write_numbers(&self.start, 0, self.number, initial, per_unit).map(|()| 1.0)?,
+            Start::Initial(initial) => {
+                stream.write_numbers(&self.start, 0, self.number, initial, per_unit).map(|()| 1.0)?
+            }
             Start::Carried(rescale) => {
                 let last = (self.values.steps - 1) as u64 * frame_bytes;
                 let (solution, start) = (self.solution.raw(), self.start.raw());
@@ -125,7 +127,13 @@ impl DeviceSolution {
     }
 
     /// Prepares the kernels for the uploaded window's length.
-    pub fn reshape(&mut self, stream: &mut Stream, system: &System, krylov: &Krylov, [residual, correction]: [&Buffer; 2]) -> Result<()> {
+    pub fn reshape(
+        &mut self,
+        stream: &mut Stream,
+        system: &System,
+        krylov: &Krylov,
+        [residual, correction]: [&Buffer; 2],
+    ) -> Result<()> {
         use Bind::{Read, Update, Write};
         let steps = self.values.steps;
         stream.clear(&self.solution)?;
@@ -134,8 +142,11 @@ impl DeviceSolution {
             let batch = Batch { slabs: 1, len: steps, inner: self.frame };
             product.extend(caputo.prepare(stream, batch, [&self.solution, &self.product], true)?);
         }
-        let measure = krylov.measure(stream, &self.solution, steps * self.frame * self.number.parts(), Measured::Solution)?;
-        let mut prepare = |shader, binds: &[Bind]| stream.prepare(shader, self.params(0.0), binds, groups_for_frames(self.frame, steps));
+        let measure =
+            krylov.measure(stream, &self.solution, steps * self.frame * self.number.parts(), Measured::Solution)?;
+        let mut prepare = |shader, binds: &[Bind]| {
+            stream.prepare(shader, self.params(0.0), binds, groups_for_frames(self.frame, steps))
+        };
         let [guess, mean, residual_shader, correct] = &solution_shaders(self.number, self.has_dense);
         let inputs = [&self.start, &self.solution, &self.product, &self.shapes, &self.weights, &self.dense].map(Read);
         self.kernels = Some(Kernels {

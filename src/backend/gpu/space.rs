@@ -51,17 +51,29 @@ pub(super) struct Operator {
 
 impl Operator {
     pub fn new(stream: &mut Stream, system: &System, stencil: &Stencil<f64>, number: Number) -> Result<Self> {
-        let toeplitz = system.toeplitz.iter().map(|column| Toeplitz::new(stream, &Embedding::symmetric(column), number));
+        let toeplitz =
+            system.toeplitz.iter().map(|column| Toeplitz::new(stream, &Embedding::symmetric(column), number));
         Ok(Self { toeplitz: toeplitz.collect::<Result<_>>()?, stencil: DeviceStencil::new(stream, stencil, number)? })
     }
 
-    pub fn prepare(&self, stream: &mut Stream, layout: &Layout, frames: usize, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
+    pub fn prepare(
+        &self,
+        stream: &mut Stream,
+        layout: &Layout,
+        frames: usize,
+        buffers: [&Buffer; 2],
+    ) -> Result<Vec<Dispatch>> {
         let mut dispatches = Vec::new();
         if self.toeplitz.is_empty() || self.stencil.diagonal.is_some() {
             dispatches.push(self.stencil.prepare(stream, layout, frames, buffers)?);
         }
         for (axis, toeplitz) in self.toeplitz.iter().enumerate() {
-            dispatches.extend(toeplitz.prepare(stream, batch(layout, axis, frames), buffers, !dispatches.is_empty())?);
+            dispatches.extend(toeplitz.prepare(
+                stream,
+                batch(layout, axis, frames),
+                buffers,
+                !dispatches.is_empty(),
+            )?);
         }
         Ok(dispatches)
     }
@@ -84,7 +96,8 @@ impl SineBasis {
 
     pub fn extend(&self, stream: &mut Stream, layout: &Layout, frames: usize, chain: &mut Chain) -> Result<()> {
         self.axes.iter().enumerate().try_for_each(|(axis, dst)| {
-            let mut others = (0..layout.dimension()).rev().filter(|&other| other != axis).map(|other| layout.cells[other]);
+            let mut others =
+                (0..layout.dimension()).rev().filter(|&other| other != axis).map(|other| layout.cells[other]);
             let padded_axes = [(); 2].map(|()| others.next().unwrap_or(0));
             chain.then(|buffers| dst.prepare(stream, batch(layout, axis, frames), buffers, padded_axes))
         })

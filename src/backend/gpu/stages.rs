@@ -66,7 +66,9 @@ impl Plan {
     }
 
     fn stages(&self) -> Vec<Stage> {
-        let split = |span: &mut usize, radix| Some(Stage { kind: Kind::Split, radix, span: std::mem::replace(span, *span / radix) });
+        let split = |span: &mut usize, radix| {
+            Some(Stage { kind: Kind::Split, radix, span: std::mem::replace(span, *span / radix) })
+        };
         let mut stages: Vec<Stage> = self.radices().into_iter().scan(self.len, split).collect();
         if self.job == Job::Product
             && let Some(last) = stages.pop()

@@ -28,7 +28,13 @@ impl DeviceStencil {
         Ok(Self { number, edges, diagonal })
     }
 
-    pub fn prepare(&self, stream: &mut Stream, layout: &Layout, frames: usize, [source, destination]: [&Buffer; 2]) -> Result<Dispatch> {
+    pub fn prepare(
+        &self,
+        stream: &mut Stream,
+        layout: &Layout,
+        frames: usize,
+        [source, destination]: [&Buffer; 2],
+    ) -> Result<Dispatch> {
         let per_axis = |values: &[usize], missing| [0, 1, 2].map(|axis| *values.get(axis).unwrap_or(&missing));
         let params = Params::default().sizes(per_axis(&layout.cells, 2)).sizes([layout.len]);
         let params = params.sizes(per_axis(&layout.strides, 0)).sizes([frames, 0]);

@@ -58,7 +58,8 @@ impl Stream {
         let (size, limit) = (bytes.max(1).next_multiple_of(16) as u64, self.gpu.info().binding_bytes);
         if size > limit && usage.contains(Usage::STORAGE) {
             let (size, limit) = (memory::describe(size as f64), memory::describe(limit as f64));
-            let message = format!("an array needs {size}, but this GPU binds at most {limit}; use less data or the CPU");
+            let message =
+                format!("an array needs {size}, but this GPU binds at most {limit}; use less data or the CPU");
             return Err(Error::new(ErrorKind::Memory, message));
         }
         let usage = usage | Usage::COPY_DST;
@@ -103,7 +104,9 @@ impl Stream {
     /// Writes after all queued work, from word `first` on.
     pub fn write<T: bytemuck::Pod>(&mut self, buffer: &Buffer, first: usize, words: &[T]) -> Result<()> {
         self.flush()?;
-        for (offset, piece) in (4 * first..).step_by(TRANSFER_BYTES).zip(bytemuck::cast_slice(words).chunks(TRANSFER_BYTES)) {
+        for (offset, piece) in
+            (4 * first..).step_by(TRANSFER_BYTES).zip(bytemuck::cast_slice(words).chunks(TRANSFER_BYTES))
+        {
             self.write_now(buffer, offset, piece)?;
             if piece.len() == TRANSFER_BYTES {
                 self.finish()?;
@@ -113,7 +116,14 @@ impl Stream {
     }
 
     /// Writes `gain` times the values, from number `first` on.
-    pub(super) fn write_numbers(&mut self, buffer: &Buffer, first: usize, number: Number, values: &[f64], gain: f64) -> Result<()> {
+    pub(super) fn write_numbers(
+        &mut self,
+        buffer: &Buffer,
+        first: usize,
+        number: Number,
+        values: &[f64],
+        gain: f64,
+    ) -> Result<()> {
         let count = TRANSFER_BYTES / number.bytes();
         (first..).step_by(count).zip(values.chunks(count)).try_for_each(|(at, piece)| {
             self.write(buffer, at * number.parts(), &number.encode(piece.iter().map(|value| value * gain)))
@@ -217,17 +227,22 @@ impl Stream {
         for offset in (4 * words.start..4 * words.end).step_by(TRANSFER_BYTES) {
             let bytes = TRANSFER_BYTES.min(4 * words.end - offset) as u64;
             let large_enough = self.staging.take().filter(|staging| staging.raw().size() >= bytes);
-            let staging = large_enough.map_or_else(|| self.allocate((bytes as usize).max(4096), Usage::MAP_READ), Ok)?;
+            let staging =
+                large_enough.map_or_else(|| self.allocate((bytes as usize).max(4096), Usage::MAP_READ), Ok)?;
             let (sender, receiver) = mpsc::channel();
             self.submit(None, |encoder| {
                 encoder.copy_buffer_to_buffer(buffer.raw(), offset as u64, staging.raw(), 0, bytes);
-                encoder.map_buffer_on_submit(staging.raw(), wgpu::MapMode::Read, ..bytes, move |done| _ = sender.send(done));
+                encoder.map_buffer_on_submit(staging.raw(), wgpu::MapMode::Read, ..bytes, move |done| {
+                    _ = sender.send(done)
+                });
             })?;
             self.wait_until_in_flight(0)?;
             // Another thread that polls the same device may be the one to run the callback.
             let mapped = receiver.recv_timeout(Duration::from_secs(10)).map_err(|cause| self.gpu.fault(cause))?;
             mapped.map_err(|cause| self.gpu.fault(cause))?;
-            take(bytemuck::cast_slice(&staging.raw().get_mapped_range(..bytes).map_err(|cause| self.gpu.fault(cause))?));
+            take(bytemuck::cast_slice(
+                &staging.raw().get_mapped_range(..bytes).map_err(|cause| self.gpu.fault(cause))?,
+            ));
             self.gpu.guard(|_| staging.raw().unmap())?;
             self.staging = Some(staging);
             self.counters.readbacks += 1;

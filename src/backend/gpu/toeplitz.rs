@@ -40,7 +40,13 @@ impl Toeplitz {
     }
 
     /// Shorter lines meet the leading part of the matrix. With `adds`, the product is added to the destination.
-    pub fn prepare(&self, stream: &mut Stream, batch: Batch, [source, destination]: [&Buffer; 2], adds: bool) -> Result<Vec<Dispatch>> {
+    pub fn prepare(
+        &self,
+        stream: &mut Stream,
+        batch: Batch,
+        [source, destination]: [&Buffer; 2],
+        adds: bool,
+    ) -> Result<Vec<Dispatch>> {
         let launch = Launch::new(Job::Product, batch, source, destination);
         self.passage.prepare(stream, Launch { spectra: Some(&self.spectrum), adds, ..launch })
     }

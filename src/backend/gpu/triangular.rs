@@ -50,9 +50,15 @@ impl Triangular {
     /// Makes the matrices the inverses of those with these first columns. Two more arrays are overwritten.
     ///
     /// Newton's v ← v − v · (d·v − 1) on power series doubles the known entries of v = 1/d at each step.
-    pub fn load_inverses(&self, stream: &mut Stream, columns: &Buffer, [inverses, defects]: [&Buffer; 2]) -> Result<()> {
+    pub fn load_inverses(
+        &self,
+        stream: &mut Stream,
+        columns: &Buffer,
+        [inverses, defects]: [&Buffer; 2],
+    ) -> Result<()> {
         let (lines, binds) = (self.batch.inner, [Bind::Read(columns), Bind::Write(inverses)]);
-        let start = stream.prepare(&reciprocal_shader(), Params::default().sizes([lines]), &binds, groups_for(lines))?;
+        let start =
+            stream.prepare(&reciprocal_shader(), Params::default().sizes([lines]), &binds, groups_for(lines))?;
         stream.run([&start])?;
         for new in doubling_steps(self.batch.len) {
             // Each length is a shader to compile, so only powers of 8 are used.
@@ -61,7 +67,12 @@ impl Triangular {
             let launches = [
                 Launch { read: 0..new.start, ..self.spectrum_launch(inverses) },
                 Launch { read: 0..new.end, write: 0..new.end, ..self.product_launch(self.batch, columns, defects) },
-                Launch { read: new.clone(), write: new, gain: -1.0, ..self.product_launch(self.batch, defects, inverses) },
+                Launch {
+                    read: new.clone(),
+                    write: new,
+                    gain: -1.0,
+                    ..self.product_launch(self.batch, defects, inverses)
+                },
             ];
             for launch in launches {
                 let dispatches = shorter.as_ref().unwrap_or(&self.passage).prepare(stream, launch)?;
@@ -72,7 +83,12 @@ impl Triangular {
     }
 
     /// Fewer rows meet the leading part of each matrix.
-    pub fn prepare(&self, stream: &mut Stream, rows: usize, [source, destination]: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
+    pub fn prepare(
+        &self,
+        stream: &mut Stream,
+        rows: usize,
+        [source, destination]: [&Buffer; 2],
+    ) -> Result<Vec<Dispatch>> {
         self.passage.prepare(stream, self.product_launch(Batch { len: rows, ..self.batch }, source, destination))
     }
 }

@@ -1,0 +1,191 @@
+//! The arguments that several subcommands share.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+use parasine::{
+    Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemFile, Result,
+    TimeSolve, WindowSize,
+};
+
+#[derive(Args)]
+#[command(next_help_heading = "Problem")]
+pub struct ProblemArguments {
+    /// A problem file
+    #[arg(required_unless_present = "example", conflicts_with = "example")]
+    file: Option<PathBuf>,
+    /// A built-in problem file; `parasine example` lists them
+    #[arg(long, value_name = "NAME")]
+    example: Option<String>,
+    /// Intervals on each axis, or one number for all
+    #[arg(long, value_name = "N[,N[,N]]", value_delimiter = ',')]
+    cells: Vec<usize>,
+    /// Time steps
+    #[arg(long, value_name = "M")]
+    steps: Option<usize>,
+    /// From 0.5 (Crank–Nicolson) to 1 (backward Euler)
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    theta: Option<f64>,
+    /// Replace a [define] entry with a number or a formula; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parse_setting)]
+    set: Vec<(String, String)>,
+}
+
+impl ProblemArguments {
+    /// The example's name, or the file's without its folder.
+    pub fn name(&self) -> String {
+        let file = self.file.as_ref().and_then(|path| path.file_name()).map(|name| name.to_string_lossy().into_owned());
+        file.or(self.example.clone()).unwrap_or_default()
+    }
+
+    pub fn load(&self) -> Result<Problem> {
+        let file = self.file.as_ref().map_or_else(|| ProblemFile::example(&self.name()), ProblemFile::read)?;
+        let mut builder = self.set.iter().fold(file, |file, (name, value)| file.set(name, value)).builder()?;
+        if !self.cells.is_empty() {
+            builder = builder.cells(&self.cells);
+        }
+        builder = self.steps.into_iter().fold(builder, |builder, steps| builder.steps(steps));
+        self.theta.into_iter().fold(builder, |builder, theta| builder.theta(theta)).build()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Backend {
+    /// A hardware GPU, or else the CPU
+    Auto,
+    /// Any adapter, a software one too, and never the CPU
+    Gpu,
+    /// The CPU; no driver is loaded
+    Cpu,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Solver")]
+pub struct SolverArguments {
+    /// Where to compute
+    #[arg(long, default_value = "auto")]
+    backend: Backend,
+    /// Choose the adapter by a part of its name, or by its index in `parasine devices`
+    #[arg(long, value_name = "TEXT")]
+    adapter: Option<String>,
+    /// mixed: f32 inside extended-precision refinement; double: all f64, CPU only; single: all f32
+    #[arg(long, default_value = "mixed", value_parser = one_of([("mixed", Precision::Mixed), ("double", Precision::Double), ("single", Precision::Single)]))]
+    precision: Precision,
+    /// Storage of the Krylov basis
+    #[arg(long, default_value = "f32", value_parser = one_of([("f32", Basis::Full), ("f16", Basis::F16)]))]
+    basis: Basis,
+    /// Relative residual to reach [default: 1e-8, or 1e-5 in single precision]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    tol: Option<f64>,
+    /// Iterations in a GMRES cycle
+    #[arg(long, value_name = "K", default_value_t = Options::default().restart)]
+    restart: usize,
+    /// Iterations allowed for each window
+    #[arg(long, value_name = "K", default_value_t = Options::default().max_iterations)]
+    max_iterations: usize,
+    /// none is the paper's plain GMRES
+    #[arg(long, default_value = "sine", value_parser = one_of([("sine", Preconditioner::Sine), ("none", Preconditioner::None)]))]
+    preconditioner: Preconditioner,
+    /// The preconditioner's factor ω [default: √(min a · max a), or 1 for Riesz]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    omega: Option<f64>,
+    /// How the preconditioner's blocks in time are applied
+    #[arg(long, default_value = "auto", value_parser = one_of([("auto", TimeSolve::Auto), ("recurrence", TimeSolve::Recurrence), ("fft", TimeSolve::Fft)]))]
+    time_solve: TimeSolve,
+    /// Steps solved at once; auto is the fastest that fits, and 1 is ordinary time stepping
+    #[arg(long, value_name = "auto|all|K", value_parser = parse_window)]
+    pub window: Option<WindowSize>,
+    /// Threads on the host [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    /// A cap on memory, such as 512MiB or 2GB
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
+    /// Solve on the CPU in f64 too, and exit with status 3 if the difference is too large
+    #[arg(long)]
+    verify: bool,
+    /// Take a GPU solve's residuals on the host in f64, as is done for drivers that break double-single arithmetic
+    #[arg(long)]
+    host_residual: bool,
+}
+
+impl SolverArguments {
+    pub fn options(&self) -> Result<Options> {
+        let mut options = Options::default();
+        options.device = self.device()?;
+        (options.precision, options.basis, options.tolerance) = (self.precision, self.basis, self.tol);
+        (options.restart, options.max_iterations) = (self.restart, self.max_iterations);
+        (options.preconditioner, options.omega, options.time_solve) =
+            (self.preconditioner, self.omega, self.time_solve);
+        (options.window, options.threads, options.memory) =
+            (self.window.unwrap_or_default(), self.threads, self.memory);
+        (options.verify, options.host_residual) = (self.verify, self.host_residual);
+        Ok(options)
+    }
+
+    fn device(&self) -> Result<Device> {
+        let open = || Adapter::find(self.adapter.as_deref())?.open();
+        match (self.backend, &self.adapter) {
+            (Backend::Auto, None) => Ok(Device::Auto),
+            (Backend::Auto, Some(_)) => open().map(Device::GpuOrCpu),
+            (Backend::Gpu, _) => open().map(Device::Gpu),
+            (Backend::Cpu, None) => Ok(Device::Cpu),
+            (Backend::Cpu, Some(_)) => {
+                Err(Error::new(ErrorKind::Input, "--backend cpu uses no adapter; leave out --adapter"))
+            }
+        }
+    }
+}
+
+fn one_of<T: Copy + Default + Send + Sync + 'static, const N: usize>(
+    choices: [(&'static str, T); N],
+) -> impl TypedValueParser<Value = T> {
+    let find =
+        move |name: String| choices.iter().find(|choice| choice.0 == name).map_or_else(T::default, |choice| choice.1);
+    PossibleValuesParser::new(choices.map(|choice| choice.0)).map(find)
+}
+
+fn parse_setting(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(name, value)| (name.trim().into(), value.into()))
+        .ok_or("write NAME=VALUE, as in alpha1=1.8")
+}
+
+fn parse_window(text: &str) -> Result<WindowSize, &'static str> {
+    match text {
+        "auto" => Ok(WindowSize::Auto),
+        "all" => Ok(WindowSize::All),
+        _ => text.parse().map(WindowSize::Steps).map_err(|_| "write auto, all, or a number of steps"),
+    }
+}
+
+/// kB, MB and GB count in thousands. KiB, MiB, GiB and a bare K, M or G count in 1024s.
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let text = text.to_lowercase();
+    let digits = text.trim_end_matches(|character: char| character.is_ascii_alphabetic());
+    let unit = &text[digits.len()..];
+    let power = "kmgt".find(|prefix| unit.starts_with(prefix)).map_or(0, |index| index + 1);
+    let base = match (power, &unit[power.min(1)..]) {
+        (_, "b") => Some(1000f64),
+        (_, "") | (1.., "i" | "ib") => Some(1024.0),
+        _ => None,
+    };
+    let bytes = digits.trim().parse::<f64>().ok().zip(base).map(|(count, base)| count * base.powi(power as i32));
+    bytes.filter(|&bytes| bytes >= 1.0).map(|bytes| bytes as u64).ok_or("write a positive size, such as 512MiB or 2GB")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes_are_read_in_both_kinds_of_unit() {
+        for (text, bytes) in
+            [("512MiB", 512 << 20), ("1.5 GB", 1_500_000_000), ("2g", 2 << 30), ("4096", 4096), ("1e6B", 1_000_000)]
+        {
+            assert_eq!(parse_size(text), Ok(bytes), "{text}");
+        }
+        assert!(["", "MiB", "-1G", "0", "12 parsecs", "1ib", "nan", "1é"].iter().all(|text| parse_size(text).is_err()));
+    }
+}

@@ -1,0 +1,157 @@
+//! What `devices --check` runs on an adapter.
+
+use parasine::{
+    Adapter, Basis, Device, Element, Kernel, Options, Precision, Preconditioner, ProblemFile, Result, Solver,
+    TimeSolve, WindowSize,
+};
+use serde::Serialize;
+
+use super::interrupt;
+
+/// Relative to the largest entry. Kernels in f32 err by a few times 1e-7.
+const KERNEL_LIMIT: f64 = 5e-6;
+
+#[derive(Serialize)]
+pub struct Verdict {
+    pub passed: bool,
+    pub double_single: bool,
+    pub double_single_error: Option<f64>,
+    checks: Vec<Check>,
+}
+
+#[derive(Serialize)]
+pub struct Check {
+    pub name: String,
+    pub error: Option<f64>,
+    pub limit: f64,
+    pub passed: bool,
+    /// Why there is no error to give.
+    pub failure: Option<String>,
+}
+
+/// The kernels, as `bench` also names them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Transform {
+    Dst,
+    Toeplitz,
+    Triangular,
+}
+
+impl Transform {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Dst => "DST",
+            Self::Toeplitz => "Toeplitz product",
+            Self::Triangular => "triangular blocks",
+        }
+    }
+
+    /// With well-conditioned matrices that differ from line to line.
+    pub fn plan<T: Element>(
+        self,
+        device: &Device,
+        shape: &[usize],
+        axis: usize,
+        round: fn(f64) -> T,
+    ) -> Result<Kernel<T>> {
+        let entry =
+            |lag: usize, line: usize| (2.0 + (line % 7) as f64 * f64::from(lag == 0)) / (1.0 + lag as f64).powi(2);
+        match self {
+            Self::Dst => Kernel::dst(device, shape, axis),
+            Self::Toeplitz => {
+                Kernel::toeplitz(device, shape, axis, &(0..shape[axis]).map(|lag| entry(lag, 0)).collect::<Vec<_>>())
+            }
+            Self::Triangular => {
+                let inner: usize = shape[axis + 1..].iter().product();
+                let columns = (0..shape.iter().product()).map(|index| round(entry(index / inner % shape[axis], index)));
+                Kernel::triangular_inverse(device, shape, axis, &columns.collect::<Vec<_>>())
+            }
+        }
+    }
+}
+
+/// Values in [−1, 1] with a flat spectrum.
+pub fn noise(len: usize) -> Vec<f32> {
+    (0..len as u64).map(|index| ((index * index % 1_000_003) as f64).sin() as f32).collect()
+}
+
+fn kernel_error(device: &Device, transform: Transform, shape: [usize; 2], axis: usize) -> Result<f64> {
+    let mut found = noise(shape[0] * shape[1]);
+    let mut expected: Vec<f64> = found.iter().copied().map(f64::from).collect();
+    transform.plan(device, &shape, axis, |value| value as f32)?.apply(&mut found)?;
+    transform.plan(&Device::Cpu, &shape, axis, |value| value)?.apply(&mut expected)?;
+    // The total order puts a NaN above every number.
+    let peak = |values: Vec<f64>| values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0);
+    Ok(peak(found.iter().zip(&expected).map(|(&found, expected)| f64::from(found) - expected).collect())
+        / peak(expected))
+}
+
+fn solve_error(
+    device: &Device,
+    (example, cells, steps): (&str, &[usize], usize),
+    adjust: fn(&mut Options),
+) -> Result<f64> {
+    let mut options = Options::default();
+    (options.device, options.verify) = (device.clone(), true);
+    adjust(&mut options);
+    let problem = ProblemFile::example(example)?.builder()?.cells(cells).steps(steps).build()?;
+    match Solver::new(&problem, &options)?.solve_into(&mut ()) {
+        Ok(report) => Ok(report.verify_difference.unwrap_or(f64::NAN)),
+        Err(error) => error.report().and_then(|report| report.verify_difference).ok_or(error),
+    }
+}
+
+/// Runs every check, and shows each as it ends. A failure of the device is a result, and not an error.
+pub fn run(adapter: &Adapter, mut show: impl FnMut(&Check) -> Result<()>) -> Result<Verdict> {
+    let mut verdict = Verdict { passed: true, double_single: false, double_single_error: None, checks: Vec::new() };
+    let mut record = |name: &str, limit: f64, outcome: Result<f64>| {
+        interrupt::check()?;
+        let failure = outcome.as_ref().err().map(|error| format!("FAILED: {error}"));
+        let (error, passed) = (outcome.as_ref().ok().copied(), outcome.is_ok_and(|error| error <= limit));
+        let check = Check { name: name.into(), error, limit, passed, failure };
+        verdict.passed &= passed;
+        show(&check).map(|()| verdict.checks.push(check))
+    };
+    let gpu = match adapter.open() {
+        Ok(gpu) => gpu,
+        Err(error) => return record("opening the device", 0.0, Err(error)).map(|()| verdict),
+    };
+    let device = Device::Gpu(gpu.clone());
+
+    let kernels = [
+        (Transform::Dst, [37, 255], 1, "radix 8"),
+        (Transform::Dst, [59, 70], 0, "mixed radices"),
+        (Transform::Dst, [100, 33], 0, "Bluestein"),
+        (Transform::Dst, [3, 4095], 1, "several passes"),
+        (Transform::Toeplitz, [37, 255], 1, "along rows"),
+        (Transform::Toeplitz, [4000, 20], 0, "several passes"),
+        (Transform::Triangular, [61, 300], 0, "inverted"),
+    ];
+    for (transform, shape, axis, path) in kernels {
+        let name = format!("{}, length {}, {path}", transform.name(), shape[axis]);
+        record(&name, KERNEL_LIMIT, kernel_error(&device, transform, shape, axis))?;
+    }
+
+    let heat = ("heat-2", &[16, 16][..], 100);
+    let solves: [(_, _, _, fn(&mut Options)); 9] = [
+        ("2D diffusion, scan in time", heat, 1e-6, |_| ()),
+        ("2D diffusion, FFT in time", heat, 1e-6, |options| options.time_solve = TimeSolve::Fft),
+        ("f16 basis, windows of 7", heat, 1e-6, |options| {
+            (options.basis, options.window) = (Basis::F16, WindowSize::Steps(7))
+        }),
+        ("residual on the host", heat, 1e-6, |options| options.host_residual = true),
+        ("single precision", heat, 1e-3, |options| options.precision = Precision::Single),
+        ("no preconditioner", ("heat-1", &[8, 8], 4), 1e-6, |options| options.preconditioner = Preconditioner::None),
+        ("3D diffusion, moving source", ("moving-source", &[16, 16, 8], 10), 1e-6, |_| ()),
+        ("Riesz with decay", ("plume", &[16, 16], 10), 1e-6, |_| ()),
+        ("Caputo derivative", ("subdiffusion", &[16, 16], 100), 1e-6, |_| ()),
+    ];
+    for (name, problem, limit, adjust) in solves {
+        record(&format!("solve: {name}"), limit, solve_error(&device, problem, adjust))?;
+    }
+    Ok(Verdict {
+        double_single: gpu.has_double_single().unwrap_or(false),
+        double_single_error: gpu.double_single_error().ok(),
+        ..verdict
+    })
+}

@@ -1,0 +1,106 @@
+//! Standard output and standard error. Neither panics when its pipe is closed.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use parasine::{Error, ErrorKind, Options, Problem, Result, Solver};
+use serde::Serialize;
+
+use super::interrupt;
+
+/// A shorter run shows no progress bar.
+const QUIET_START: Duration = Duration::from_millis(700);
+
+pub fn print(line: impl Display) -> Result<()> {
+    let failure = |cause| Error::new(ErrorKind::Io, format!("cannot write to standard output: {cause}"));
+    writeln!(io::stdout(), "{line}").map_err(failure)
+}
+
+pub fn print_json(value: &impl Serialize) -> Result<()> {
+    print(serde_json::to_string(value).map_err(|cause| Error::new(ErrorKind::Io, cause.to_string()))?)
+}
+
+pub fn note(label: &str, message: &str) {
+    _ = writeln!(io::stderr(), "{label}: {message}");
+}
+
+/// Shows each distinct warning of a series of solves once.
+#[derive(Default)]
+pub struct Warnings(Vec<String>);
+
+impl Warnings {
+    pub fn show(&mut self, warnings: &[String]) {
+        for warning in warnings {
+            if !self.0.contains(warning) {
+                note("warning", warning);
+                self.0.push(warning.clone());
+            }
+        }
+    }
+}
+
+/// A solver that stops at Ctrl-C, and shows a progress bar on long runs if standard error is a terminal.
+pub fn watched_solver(problem: &Problem, options: &Options) -> Result<Solver> {
+    let (mut solver, start, mut bar) = (Solver::new(problem, options)?, Instant::now(), None);
+    solver.on_progress(move |progress| {
+        if progress.steps_done == progress.steps {
+            bar = None;
+        } else if start.elapsed() > QUIET_START {
+            let bar = bar.get_or_insert_with(|| progress_bar(progress.steps));
+            bar.set_position(progress.steps_done as u64);
+            bar.set_message(progress.iterations.to_string());
+        }
+        if interrupt::check().is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    Ok(solver)
+}
+
+fn progress_bar(steps: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:32} step {pos}/{len}, iteration {msg:3} {elapsed} gone, {eta} left");
+    let bar = ProgressBar::new(steps as u64).with_finish(ProgressFinish::AndClear);
+    bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// Columns of fixed width, so that rows can be printed as they are found. It prints nothing for `--json`.
+pub struct Table {
+    /// A negative width aligns to the left.
+    widths: Vec<isize>,
+    is_silent: bool,
+}
+
+impl Table {
+    pub fn start(is_silent: bool, caption: &str, columns: &[(&str, isize)]) -> Result<Self> {
+        let table = Self { widths: columns.iter().map(|column| column.1).collect(), is_silent };
+        table.remark(caption)?;
+        table.row(columns.iter().map(|column| column.0.into())).map(|()| table)
+    }
+
+    pub fn row(&self, cells: impl IntoIterator<Item = String>) -> Result<()> {
+        let pad = |(cell, &width): (String, &isize)| match width.unsigned_abs() {
+            size if width < 0 => format!("{cell:<size$}"),
+            size => format!("{cell:>size$}"),
+        };
+        self.remark(cells.into_iter().zip(&self.widths).map(pad).collect::<Vec<_>>().join("  ").trim_end())
+    }
+
+    pub fn remark(&self, text: &str) -> Result<()> {
+        if self.is_silent { Ok(()) } else { print(text) }
+    }
+}
+
+/// A cell that may have no value.
+pub fn or_dash<T>(value: Option<T>, text: impl Fn(T) -> String) -> String {
+    value.map_or("-".into(), text)
+}
+
+/// As in "256 × 128".
+pub fn cells_of(problem: &Problem) -> String {
+    problem.axes().iter().map(|axis| axis.cells.to_string()).collect::<Vec<_>>().join(" × ")
+}
+
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

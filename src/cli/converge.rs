@@ -1,0 +1,145 @@
+//! Halves the spacing, then the time step, and reports the orders seen.
+//!
+//! The error against `exact` levels off at the share of whichever is not being refined. The change between successive
+//! grids does not, since that share cancels, so it gives the order.
+
+use parasine::{FrameSink, Options, Precision, Problem, Result};
+use serde::Serialize;
+use serde_json::json;
+
+use super::arguments::{ProblemArguments, SolverArguments};
+use super::console::{self, Table, Warnings, cells_of, or_dash};
+
+/// The times at which successive grids are compared.
+const COMPARED_TIMES: usize = 8;
+/// The solver's error must stay far below that of the finest grid.
+const TOLERANCE: f64 = 1e-10;
+/// A fourth level is added if it has no more unknowns than this.
+const QUICK_UNKNOWNS: f64 = 1e8;
+
+#[derive(clap::Args)]
+pub struct Converge {
+    /// Grids in each series, the given one first [default: 4, or 3 for a large problem]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=20))]
+    levels: Option<u32>,
+    /// Print the results as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    problem: ProblemArguments,
+    #[command(flatten)]
+    solver: SolverArguments,
+}
+
+#[derive(Serialize)]
+struct Level {
+    cells: Vec<usize>,
+    steps: usize,
+    /// Against `exact`, and its order from the level before.
+    max_error: Option<f64>,
+    error_order: Option<f64>,
+    /// The largest change from the level before, and its order.
+    difference: Option<f64>,
+    order: Option<f64>,
+}
+
+/// Keeps a refined solve's values at the nodes and at a few of the times of the first grid.
+struct Restriction {
+    nodes: Vec<usize>,
+    steps: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl Restriction {
+    fn new(first: &Problem, [space, time]: [usize; 2]) -> Self {
+        let nodes = first.axes().iter().fold(vec![0], |starts, axis| {
+            starts
+                .iter()
+                .flat_map(|start| (0..=axis.cells).map(move |node| start * (axis.cells * space + 1) + node * space))
+                .collect()
+        });
+        let steps = (1..=COMPARED_TIMES).map(|part| (part * first.steps()).div_ceil(COMPARED_TIMES) * time).collect();
+        Self { nodes, steps, values: Vec::new() }
+    }
+}
+
+impl FrameSink for Restriction {
+    fn wants(&self, step: usize) -> bool {
+        self.steps.contains(&step)
+    }
+
+    fn write(&mut self, _: usize, _: f64, values: &[f64]) -> Result<()> {
+        self.values.extend(self.nodes.iter().map(|&node| values[node]));
+        Ok(())
+    }
+}
+
+fn order(coarse: Option<f64>, fine: Option<f64>) -> Option<f64> {
+    Some((coarse? / fine?).log2()).filter(|order| order.is_finite())
+}
+
+impl Converge {
+    pub fn run(self) -> Result<()> {
+        let (problem, mut options) = (self.problem.load()?, self.solver.options()?);
+        if options.precision != Precision::Single {
+            options.tolerance.get_or_insert(TOLERANCE);
+        }
+        let fourth =
+            problem.axes().iter().map(|axis| 8.0 * axis.cells as f64).product::<f64>() * problem.steps() as f64;
+        let levels = self.levels.unwrap_or(if fourth <= QUICK_UNKNOWNS { 4 } else { 3 });
+        let mut warnings = Warnings::default();
+        let mut series = |name, factors| self.series(name, &problem, &options, (0..levels).map(factors), &mut warnings);
+        let space = series("space", (|level| [1 << level, 1]) as fn(u32) -> [usize; 2])?;
+        let time = series("time", |level| [1, 1 << level])?;
+        let [space_order, time_order] =
+            [&space, &time].map(|series| series.last().and_then(|finest| finest.order.or(finest.error_order)));
+        if self.json {
+            return console::print_json(
+                &json!({ "space": space, "time": time, "space_order": space_order, "time_order": time_order }),
+            );
+        }
+        let [space, time] = [space_order, time_order].map(|order| or_dash(order, |order| format!("{order:.2}")));
+        console::print(format_args!("Observed order: {space} in space, {time} in time"))
+    }
+
+    fn series(
+        &self,
+        name: &str,
+        first: &Problem,
+        options: &Options,
+        factors: impl Iterator<Item = [usize; 2]>,
+        warnings: &mut Warnings,
+    ) -> Result<Vec<Level>> {
+        let columns = [("cells", 16), ("steps", 7), ("max error", 10), ("order", 6), ("change", 10), ("order", 6)];
+        let table = Table::start(self.json, &format!("Refining {name}"), &columns)?;
+        let (mut levels, mut values_before) = (Vec::<Level>::new(), None::<Vec<f64>>);
+        for [space, time] in factors {
+            let problem = first.refined(space, time)?;
+            let mut solver = console::watched_solver(&problem, options)?;
+            let mut restriction = Restriction::new(first, [space, time]);
+            let report = solver.solve_into(&mut restriction)?;
+            warnings.show(&report.warnings);
+            let largest_change = |before: Vec<f64>| {
+                before.iter().zip(&restriction.values).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+            };
+            let (difference, before) = (values_before.map(largest_change), levels.last());
+            let level = Level {
+                cells: problem.axes().iter().map(|axis| axis.cells).collect(),
+                steps: problem.steps(),
+                max_error: report.max_error,
+                error_order: order(before.and_then(|level| level.max_error), report.max_error),
+                difference,
+                order: order(before.and_then(|level| level.difference), difference),
+            };
+            let figures = [(level.max_error, level.error_order), (level.difference, level.order)].into_iter().flat_map(
+                |(size, order)| {
+                    [or_dash(size, |size| format!("{size:.4e}")), or_dash(order, |order| format!("{order:.2}"))]
+                },
+            );
+            table.row([cells_of(&problem), level.steps.to_string()].into_iter().chain(figures))?;
+            levels.push(level);
+            values_before = Some(restriction.values);
+        }
+        table.remark("").map(|()| levels)
+    }
+}

@@ -1,0 +1,70 @@
+//! The command line: a file for each subcommand.
+
+mod arguments;
+mod bench;
+mod check;
+mod console;
+mod converge;
+mod devices;
+mod example;
+mod interrupt;
+mod paper;
+mod solve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use parasine::ErrorKind;
+
+/// Solves u_t = L u − c u + f, many time steps at once, on a GPU or the CPU.
+#[derive(Parser)]
+#[command(version, after_help = AFTER_HELP)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "Start with:
+  parasine example composite-plate > plate.toml
+  parasine solve plate.toml -o plate.npz --plot plate.png
+
+Exit status: 0 solved, 1 file or I/O failure, 2 bad input, 3 not converged, 4 device or memory, 130 interrupted.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve a problem file or a built-in example
+    Solve(solve::Solve),
+    /// List the built-in problem files, or print one to edit
+    Example(example::Example),
+    /// Rerun the paper's tables beside its printed figures
+    Paper(paper::Paper),
+    /// Refine space, then time, and print errors and observed orders
+    Converge(converge::Converge),
+    /// List the adapters, or test every kernel on them
+    Devices(devices::Devices),
+    /// Compare the GPU with the CPU, for each kernel and for whole solves
+    Bench(bench::Bench),
+}
+
+pub fn run() -> ExitCode {
+    let command = Arguments::parse().command;
+    interrupt::install();
+    let outcome = match command {
+        Command::Solve(command) => command.run(),
+        Command::Example(command) => command.run(),
+        Command::Paper(command) => command.run(),
+        Command::Converge(command) => command.run(),
+        Command::Devices(command) => command.run(),
+        Command::Bench(command) => command.run(),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let (status, message) = match error.kind() {
+        ErrorKind::Cancelled => (130, "interrupted; no file was written or replaced".into()),
+        ErrorKind::Io => (1, error.to_string()),
+        ErrorKind::Input => (2, error.to_string()),
+        ErrorKind::NotConverged | ErrorKind::VerifyFailed => (3, error.to_string()),
+        _ => (4, error.to_string()),
+    };
+    console::note("error", &message);
+    ExitCode::from(status)
+}

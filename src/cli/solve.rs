@@ -1,0 +1,106 @@
+use std::path::PathBuf;
+use std::time::Instant;
+
+use parasine::{FrameSink, Problem, Report, Result};
+
+use super::arguments::{ProblemArguments, SolverArguments};
+use super::console::{self, Warnings, cells_of, counted};
+use super::interrupt;
+use crate::output::{Outputs, Save};
+
+#[derive(clap::Args)]
+pub struct Solve {
+    /// Write the solution; the extension picks .npy, .npz, .csv or .pvd; repeatable
+    #[arg(short, long, value_name = "PATH")]
+    output: Vec<PathBuf>,
+    /// Which frames to write; K means every K-th, with the first and the last
+    #[arg(long, value_name = "all|final|K", default_value = "all", value_parser = parse_save)]
+    save: Save,
+    /// Draw a .png or .svg figure, or an animated .gif; repeatable
+    #[arg(long, value_name = "PATH")]
+    plot: Vec<PathBuf>,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    problem: ProblemArguments,
+    #[command(flatten)]
+    solver: SolverArguments,
+}
+
+fn parse_save(text: &str) -> Result<Save, &'static str> {
+    match (text, text.parse()) {
+        ("all", _) => Ok(Save::Every(1)),
+        ("final", _) => Ok(Save::Final),
+        (_, Ok(stride @ 1..)) => Ok(Save::Every(stride)),
+        _ => Err("write all, final, or a number of steps from 1 up"),
+    }
+}
+
+/// Lets Ctrl-C through while a long window is being written.
+struct Interruptible<'a>(&'a mut Outputs);
+
+impl FrameSink for Interruptible<'_> {
+    fn wants(&self, step: usize) -> bool {
+        self.0.wants(step)
+    }
+
+    fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
+        interrupt::check().and_then(|()| self.0.write(step, time, values))
+    }
+}
+
+impl Solve {
+    pub fn run(self) -> Result<()> {
+        let start = Instant::now();
+        let problem = self.problem.load()?;
+        let options = self.solver.options()?;
+        let loading = start.elapsed().as_secs_f64();
+        let mut solver = console::watched_solver(&problem, &options)?;
+        let mut outputs = Outputs::create(&problem, &self.problem.name(), &self.output, &self.plot, self.save)?;
+        let outcome = solver.solve_into(&mut Interruptible(&mut outputs));
+        drop(solver);
+        let mut report = match outcome {
+            Ok(report) => report,
+            Err(error) => return error.report().map_or(Ok(()), |report| self.show(&problem, report)).and(Err(error)),
+        };
+        let start = Instant::now();
+        outputs.commit(&report, interrupt::check)?;
+        report.seconds.setup += loading;
+        report.seconds.output += start.elapsed().as_secs_f64();
+        self.show(&problem, &report)?;
+        let mut written = self.output.iter().chain(&self.plot).filter(|_| !self.json);
+        written.try_for_each(|path| console::print(format_args!("{:<11}{}", "wrote", path.display())))
+    }
+
+    fn show(&self, problem: &Problem, report: &Report) -> Result<()> {
+        Warnings::default().show(&report.warnings);
+        if self.json {
+            return console::print_json(report);
+        }
+        let grid = format!("{} cells, {}", cells_of(problem), counted(problem.steps(), "step"));
+        let device = report.adapter.as_ref().map_or("CPU".into(), |adapter| format!("GPU ({adapter})"));
+        let windows = format!("{} of {}", counted(report.windows, "window"), counted(report.window_steps, "step"));
+        let iterations = match report.windows {
+            1 => counted(report.iterations, "iteration"),
+            _ => format!("{} in all, {} at most", counted(report.total_iterations, "iteration"), report.iterations),
+        };
+        let (state, seconds) = (if report.converged { "converged" } else { "NOT converged" }, report.seconds);
+        let lines = [
+            ("problem", Some(format!("{}: {grid}, {} unknowns", self.problem.name(), report.unknowns))),
+            ("solved on", Some(format!("{device}, {} precision, {windows}", report.precision))),
+            ("GMRES", Some(format!("{state}: residual {:.1e}, {iterations}", report.residual))),
+            ("max error", report.max_error.map(|error| format!("{error:.4e} from `exact`"))),
+            (
+                "verify",
+                report.verify_difference.map(|difference| format!("{difference:.1e} of max |u| from the f64 solve")),
+            ),
+            (
+                "seconds",
+                Some(format!("{:.3} set-up, {:.3} solve, {:.3} output", seconds.setup, seconds.solve, seconds.output)),
+            ),
+        ];
+        let mut lines = lines.into_iter().filter_map(|(label, text)| Some(format!("{label:<11}{}", text?)));
+        lines.try_for_each(console::print)
+    }
+}

@@ -1,0 +1,135 @@
+//! Output files and plots. They take frames as they come, and replace earlier files only when all are complete.
+
+mod csv;
+mod numpy;
+mod plot;
+mod staged;
+mod vtk;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use parasine::{Error, ErrorKind, FrameSink, Problem, Report, Result};
+
+use self::staged::Staged;
+
+/// The names of the axes.
+const AXES: [&str; 3] = ["x", "y", "z"];
+
+/// Which frames are written: the last, and every so many from the first on.
+#[derive(Clone, Copy, Debug)]
+pub enum Save {
+    Every(usize),
+    Final,
+}
+
+impl Save {
+    fn includes(self, step: usize, steps: usize) -> bool {
+        step == steps || matches!(self, Self::Every(stride) if step.is_multiple_of(stride))
+    }
+
+    fn count(self, steps: usize) -> usize {
+        1 + if let Self::Every(stride) = self { steps.div_ceil(stride) } else { 0 }
+    }
+}
+
+/// One output path.
+trait Format: Send {
+    /// `saved` says whether `--save` picks this step.
+    fn wants(&self, _step: usize, saved: bool) -> bool {
+        saved
+    }
+    fn write(&mut self, time: f64, values: &[f64]) -> io::Result<()>;
+    /// Completes the files. They are renamed in the order given.
+    fn finish(self: Box<Self>, report: &Report) -> io::Result<Vec<Staged>>;
+}
+
+pub struct Outputs {
+    save: Save,
+    steps: usize,
+    formats: Vec<(PathBuf, Box<dyn Format>)>,
+}
+
+/// The lower-case extension of `path`, if it is among `known`.
+fn extension(path: &Path, option: &str, known: &[&str]) -> Result<String> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    if known.contains(&extension.as_str()) {
+        return Ok(extension);
+    }
+    let message = format!("{option} {}: the name must end in one of .{}", path.display(), known.join(", ."));
+    Err(Error::new(ErrorKind::Input, message))
+}
+
+fn write_error(path: &Path, cause: io::Error) -> Error {
+    let cure = match cause.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge | io::ErrorKind::QuotaExceeded => {
+            "; make room, or write fewer frames with --save"
+        }
+        _ => "",
+    };
+    Error::new(ErrorKind::Io, format!("cannot write {}: {cause}{cure}", path.display()))
+}
+
+impl Outputs {
+    /// Creates the temporary files, so that a bad path is known before the solve.
+    pub fn create(problem: &Problem, title: &str, files: &[PathBuf], plots: &[PathBuf], save: Save) -> Result<Self> {
+        let frames = save.count(problem.steps());
+        let mut formats = Vec::new();
+        for path in files {
+            let format: io::Result<Box<dyn Format>> =
+                match extension(path, "--output", &["npy", "npz", "csv", "pvd"])?.as_str() {
+                    "npy" => numpy::Npy::create(path, problem, frames).map(|format| Box::new(format) as _),
+                    "npz" => numpy::Npz::create(path, problem, frames).map(|format| Box::new(format) as _),
+                    "csv" => csv::Csv::create(path, problem).map(|format| Box::new(format) as _),
+                    _ => vtk::Collection::create(path, problem).map(|format| Box::new(format) as _),
+                };
+            formats.push((path.clone(), format.map_err(|cause| write_error(path, cause))?));
+        }
+        for path in plots {
+            let kind = match extension(path, "--plot", &["png", "svg", "gif"])?.as_str() {
+                "png" => plot::Kind::Png,
+                "svg" => plot::Kind::Svg,
+                _ => plot::Kind::Gif,
+            };
+            let plot = plot::Plot::create(path, kind, problem, title).map_err(|cause| write_error(path, cause))?;
+            formats.push((path.clone(), Box::new(plot)));
+        }
+        Ok(Self { save, steps: problem.steps(), formats })
+    }
+
+    /// Completes every file, and only then puts them in place.
+    pub fn commit(self, report: &Report, is_cancelled: impl Fn() -> Result<()>) -> Result<()> {
+        let mut complete = Vec::new();
+        for (path, format) in self.formats {
+            complete.extend(format.finish(report).map_err(|cause| write_error(&path, cause))?);
+            is_cancelled()?;
+        }
+        complete.into_iter().try_for_each(|staged| {
+            let path = staged.target().to_owned();
+            staged.commit().map_err(|cause| write_error(&path, cause))
+        })
+    }
+}
+
+impl FrameSink for Outputs {
+    fn wants(&self, step: usize) -> bool {
+        self.formats.iter().any(|(_, format)| format.wants(step, self.save.includes(step, self.steps)))
+    }
+
+    fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
+        let saved = self.save.includes(step, self.steps);
+        let mut takers = self.formats.iter_mut().filter(|(_, format)| format.wants(step, saved));
+        takers.try_for_each(|(path, format)| format.write(time, values).map_err(|cause| write_error(path, cause)))
+    }
+}
+
+/// Makes text safe inside an XML element or attribute.
+fn escape_xml(text: &str) -> String {
+    let escape = |character| match character {
+        '&' | '<' | '>' | '"' | '\'' | '\t' | '\n' | '\r' => format!("&#{};", u32::from(character)),
+        // XML has no way to write these.
+        '\0'..='\x1f' | '\u{fffe}' | '\u{ffff}' => char::REPLACEMENT_CHARACTER.into(),
+        _ => character.to_string(),
+    };
+    text.chars().map(escape).collect()
+}

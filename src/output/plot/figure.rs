@@ -1,0 +1,112 @@
+//! Lays panels out as a figure, or as the pictures of an animation.
+
+use std::io;
+
+use parasine::Report;
+
+use super::canvas::{AXIS_HEIGHT, Area, Canvas};
+use super::panels::{self, HEADING, MapStyle};
+use super::scale::{Colours, extremes, number};
+use super::slice::Slice;
+
+/// Where the panels start, under the title.
+const CORNER: [f64; 2] = [8.0, 28.0];
+
+pub struct Snapshot {
+    pub time: f64,
+    pub slices: Vec<Vec<f64>>,
+}
+
+impl Snapshot {
+    fn name(&self) -> String {
+        format!("t = {}", number(self.time))
+    }
+}
+
+pub struct Figure {
+    pub title: String,
+    pub slices: Vec<Slice>,
+    pub snapshots: Vec<Snapshot>,
+}
+
+impl Figure {
+    fn range(&self) -> [f64; 2] {
+        extremes(self.snapshots.iter().flat_map(|snapshot| &snapshot.slices).flatten().copied())
+    }
+
+    pub fn colours(&self) -> Colours {
+        Colours::new(self.range())
+    }
+
+    /// All snapshots, and the residual history.
+    pub fn still(&self, report: &Report) -> io::Result<String> {
+        let (mut canvas, times) = (Canvas::default(), self.snapshots.len());
+        let mut maps = |size, columns| {
+            let cells: Vec<_> =
+                (0..self.slices.len()).flat_map(|slice| (0..times).map(move |time| (slice, time))).collect();
+            self.maps(&mut canvas, &MapStyle { colours: self.colours(), size, density: 2.0 }, cells.chunks(columns))
+        };
+        let solution = match (self.slices.len(), self.slices[0].sides.len()) {
+            (_, 1) => self.profiles(&mut canvas, self.range(), &self.snapshots),
+            (1, _) => maps(260.0, 2)?,
+            _ => maps(220.0, times)?,
+        };
+        let height = (solution.height - HEADING - AXIS_HEIGHT).clamp(160.0, 300.0);
+        let top = solution.top + ((solution.height - height - HEADING - AXIS_HEIGHT) / 2.0).max(0.0).round();
+        let residuals = panels::residuals(&mut canvas, [solution.left + solution.width + 16.0, top], height, report);
+        Ok(self.titled(canvas, Area { height: solution.height.max(residuals.height), top: solution.top, ..residuals }))
+    }
+
+    /// A picture for each snapshot, all on one scale.
+    pub fn animation(&self) -> impl Iterator<Item = io::Result<String>> {
+        let size = if self.slices.len() == 1 { 440.0 } else { 260.0 };
+        let (range, style) = (self.range(), MapStyle { colours: self.colours(), size, density: 1.0 });
+        (0..self.snapshots.len()).map(move |time| {
+            let mut canvas = Canvas::default();
+            let row: Vec<_> = (0..self.slices.len()).map(|slice| (slice, time)).collect();
+            let taken = match self.slices[0].sides.len() {
+                1 => self.profiles(&mut canvas, range, &self.snapshots[time..=time]),
+                _ => self.maps(&mut canvas, &style, [&row[..]])?,
+            };
+            Ok(self.titled(canvas, taken))
+        })
+    }
+
+    fn profiles(&self, canvas: &mut Canvas, range: [f64; 2], snapshots: &[Snapshot]) -> Area {
+        let curves: Vec<_> = snapshots.iter().map(|snapshot| (snapshot.name(), &snapshot.slices[0][..])).collect();
+        panels::profiles(canvas, CORNER, &self.slices[0].sides[0], range, &curves)
+    }
+
+    /// Rows of maps, each named by its slice and its snapshot, and their colour bar.
+    fn maps<'a>(
+        &self,
+        canvas: &mut Canvas,
+        style: &MapStyle,
+        rows: impl IntoIterator<Item = &'a [(usize, usize)]>,
+    ) -> io::Result<Area> {
+        let margin = style.margin(&self.slices);
+        let mut all = Area { left: CORNER[0], top: CORNER[1], width: 0.0, height: 0.0 };
+        let mut column_width: f64 = 0.0;
+        for row in rows {
+            let (mut left, top) = (all.left, all.top + all.height);
+            for &(index, time) in row {
+                let (slice, snapshot) = (&self.slices[index], &self.snapshots[time]);
+                let heading = slice.plane.iter().cloned().chain([snapshot.name()]).collect::<Vec<_>>().join(",  ");
+                let taken = style.map(canvas, [left, top], margin, slice, &snapshot.slices[index], &heading)?;
+                // A heading may be wider than a thin map.
+                column_width = column_width.max(taken.width).max(margin + 0.7 * style.size);
+                left += column_width;
+                (all.width, all.height) =
+                    (all.width.max(left - all.left), all.height.max(top + taken.height - all.top));
+            }
+        }
+        style.colour_bar(canvas, all)
+    }
+
+    /// `last` is the area that reaches the lower right corner.
+    fn titled(&self, mut canvas: Canvas, last: Area) -> String {
+        let size = [last.left + last.width + CORNER[0], last.top + last.height + 4.0];
+        canvas.text([size[0] / 2.0, 16.0], "middle", &self.title);
+        canvas.finish(size)
+    }
+}

@@ -1,0 +1,76 @@
+//! Figures and animations. Each is drawn as SVG, and rasterised with a bundled font.
+
+mod canvas;
+mod figure;
+mod panels;
+mod raster;
+mod scale;
+mod slice;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use parasine::{Problem, Report};
+
+use self::figure::{Figure, Snapshot};
+use self::slice::Slice;
+use super::Format;
+use super::staged::{Staged, Writer};
+
+/// The most intervals in time between the pictures of an animation.
+const ANIMATION_INTERVALS: usize = 60;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Png,
+    Svg,
+    Gif,
+}
+
+pub struct Plot {
+    kind: Kind,
+    staged: Staged,
+    writer: Writer,
+    steps: Vec<usize>,
+    figure: Figure,
+}
+
+impl Plot {
+    pub fn create(path: &Path, kind: Kind, problem: &Problem, title: &str) -> io::Result<Self> {
+        let (staged, writer) = Staged::create(path)?;
+        let total = problem.steps();
+        let (most_nodes, mut steps): (_, Vec<usize>) = match (kind, problem.axes().len()) {
+            (Kind::Gif, _) => (320, (0..total).step_by(total.div_ceil(ANIMATION_INTERVALS)).chain([total]).collect()),
+            (_, dimension) => {
+                // Diffusion is fastest at first, and a blank start shows nothing, so the times lean towards the start.
+                let tenths: &[u64] = [&[0, 1, 2, 4, 7, 10][..], &[0, 2, 5, 10], &[1, 5, 10]][dimension - 1];
+                (800, tenths.iter().map(|&tenths| (tenths * total as u64).div_ceil(10) as usize).collect())
+            }
+        };
+        steps.dedup();
+        let figure =
+            Figure { title: title.into(), slices: Slice::all(problem.axes(), most_nodes), snapshots: Vec::new() };
+        Ok(Self { kind, staged, writer, steps, figure })
+    }
+}
+
+impl Format for Plot {
+    fn wants(&self, step: usize, _: bool) -> bool {
+        self.steps.contains(&step)
+    }
+
+    fn write(&mut self, time: f64, values: &[f64]) -> io::Result<()> {
+        let slices = self.figure.slices.iter().map(|slice| slice.cut(values)).collect();
+        self.figure.snapshots.push(Snapshot { time, slices });
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>, report: &Report) -> io::Result<Vec<Staged>> {
+        match self.kind {
+            Kind::Svg => self.writer.write_all(self.figure.still(report)?.as_bytes())?,
+            Kind::Png => self.writer.write_all(&raster::png(&self.figure.still(report)?)?)?,
+            Kind::Gif => raster::gif(&mut self.writer, self.figure.colours().gradient, self.figure.animation())?,
+        }
+        Ok(vec![self.staged.close(self.writer)?])
+    }
+}

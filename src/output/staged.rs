@@ -1,0 +1,63 @@
+//! Files that are written under a temporary name, so that a failed run leaves an earlier result whole.
+
+use std::fs::File;
+use std::io::{self, BufWriter};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+pub type Writer = BufWriter<File>;
+
+/// Dropping it removes the temporary file.
+pub struct Staged {
+    target: PathBuf,
+    /// A pipe or a device has none, since a rename would replace it.
+    temporary: Option<TempPath>,
+}
+
+impl Staged {
+    pub fn create(path: &Path) -> io::Result<(Self, Writer)> {
+        // A link stays a link, and the file behind it is replaced.
+        let target = path.canonicalize().unwrap_or_else(|_| path.into());
+        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut builder = tempfile::Builder::new();
+        match target.metadata() {
+            Ok(existing) if existing.is_dir() => return Err(io::Error::other("it is a folder; name a file")),
+            Ok(existing) => {
+                let file = File::options().write(true).open(&target)?;
+                if !existing.is_file() {
+                    return Ok((Self { target, temporary: None }, BufWriter::new(file)));
+                }
+                #[cfg(unix)]
+                builder.permissions(existing.permissions());
+            }
+            Err(_) if !folder.is_dir() => {
+                return Err(io::Error::other(format!("the folder {} does not exist; create it", folder.display())));
+            }
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(cause),
+            Err(_) => {
+                #[cfg(unix)]
+                builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+            }
+        }
+        let (file, temporary) = builder.prefix(".parasine-").suffix(".tmp").tempfile_in(folder)?.into_parts();
+        Ok((Self { target, temporary: Some(temporary) }, BufWriter::with_capacity(1 << 16, file)))
+    }
+
+    pub fn target(&self) -> &Path {
+        &self.target
+    }
+
+    /// Flushes the file. One that will replace another must reach the disk first.
+    pub fn close(self, writer: Writer) -> io::Result<Self> {
+        let file = writer.into_inner()?;
+        if self.temporary.is_some() && self.target.exists() {
+            file.sync_data()?;
+        }
+        Ok(self)
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        self.temporary.map_or(Ok(()), |temporary| Ok(temporary.persist(&self.target)?))
+    }
+}
