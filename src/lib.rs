@@ -44,6 +44,8 @@ mod problem;
 mod report;
 mod simd;
 mod solver;
+#[cfg(test)]
+mod testing;
 
 pub use backend::gpu::{Adapter, AdapterInfo, Gpu};
 pub use backend::{Basis, Precision};

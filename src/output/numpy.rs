@@ -2,10 +2,11 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::mpsc;
 
 use parasine::{Axis, Problem, Report};
 use zip::ZipWriter;
-use zip::write::SimpleFileOptions;
+use zip::write::{SimpleFileOptions, StreamWriter};
 
 use super::staged::{Staged, Writer};
 use super::{AXES, Format};
@@ -46,14 +47,34 @@ impl Format for Npy {
     }
 }
 
+/// Passes a failure on by a channel. An archive that saw it would try again when dropped, and print.
+struct Quiet {
+    writer: Writer,
+    failures: mpsc::Sender<io::Error>,
+}
+
+impl Write for Quiet {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        _ = self.writer.write_all(bytes).map_err(|failure| self.failures.send(failure));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+type Archive = ZipWriter<StreamWriter<Quiet>>;
+
 pub struct Npz {
-    archive: ZipWriter<Writer>,
+    archive: Archive,
+    failures: mpsc::Receiver<io::Error>,
     staged: Staged,
     axes: Vec<Axis>,
     times: Vec<f64>,
 }
 
-fn start_array(archive: &mut ZipWriter<Writer>, name: &str, header: &[u8]) -> io::Result<()> {
+fn start_array(archive: &mut Archive, name: &str, header: &[u8]) -> io::Result<()> {
     archive.start_file(format!("{name}.npy"), SimpleFileOptions::default().large_file(true))?;
     archive.write_all(header)
 }
@@ -61,16 +82,18 @@ fn start_array(archive: &mut ZipWriter<Writer>, name: &str, header: &[u8]) -> io
 impl Npz {
     pub fn create(path: &Path, problem: &Problem, frames: usize) -> io::Result<Self> {
         let (staged, writer) = Staged::create(path)?;
-        let mut archive = ZipWriter::new(writer);
+        let (sender, failures) = mpsc::channel();
+        let mut archive = ZipWriter::new_stream(Quiet { writer, failures: sender });
         start_array(&mut archive, "u", &solution_header(problem, frames))?;
-        Ok(Self { archive, staged, axes: problem.axes().into(), times: Vec::new() })
+        Ok(Self { archive, failures, staged, axes: problem.axes().into(), times: Vec::new() })
     }
 }
 
 impl Format for Npz {
     fn write(&mut self, time: f64, values: &[f64]) -> io::Result<()> {
         self.times.push(time);
-        self.archive.write_all(bytemuck::cast_slice(values))
+        self.archive.write_all(bytemuck::cast_slice(values))?;
+        self.failures.try_recv().map_or(Ok(()), Err)
     }
 
     fn finish(mut self: Box<Self>, _: &Report) -> io::Result<Vec<Staged>> {
@@ -80,6 +103,8 @@ impl Format for Npz {
             start_array(&mut self.archive, name, &header(&[values.len()]))?;
             self.archive.write_all(bytemuck::cast_slice(&values))?;
         }
-        Ok(vec![self.staged.close(self.archive.finish()?)?])
+        let writer = self.archive.finish()?.into_inner().writer;
+        self.failures.try_recv().map_or(Ok(()), Err)?;
+        Ok(vec![self.staged.close(writer)?])
     }
 }

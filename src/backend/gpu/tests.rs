@@ -1,1 +1,125 @@
+use std::collections::BTreeSet;
 
+use naga::back::{hlsl, msl, spv};
+use naga::valid::{ValidationFlags, Validator};
+
+use super::dispatch::Params;
+use super::shader::Shader;
+use super::stages::{Job, Plan};
+use super::*;
+use crate::backend::recipe::{Embedding, radices};
+use crate::testing::skip;
+use crate::{Basis, ErrorKind};
+
+const NUMBERS: [Number; 2] = [Number::Single, Number::DoubleSingle];
+const BOTH: [bool; 2] = [false, true];
+
+/// Every combination of a shader's switches. The FFT has lengths with each radix in each place, in one pass or several.
+fn every_variant() -> Vec<Shader> {
+    use krylov::{Kernel, Pass};
+    let mut shaders = vec![
+        dispatch::copy_shader(),
+        blocks::columns_shader(),
+        recurrence::scan_shader(),
+        triangular::reciprocal_shader(),
+    ];
+    shaders.extend(krylov::measure_shaders());
+    for (number, switch) in NUMBERS.into_iter().flat_map(|number| BOTH.map(|switch| (number, switch))) {
+        shaders.push(arithmetic::arithmetic_shader(number));
+        shaders.extend(solution::solution_shaders(number, switch));
+        shaders.extend((0..=3).map(|axes| stencil::stencil_shader(number, axes, switch)));
+        for len in (2..=30).chain([48, 64, 150, 512, 2048, 4096, 6750, 1 << 18]).filter(|&len| radices(len).is_some()) {
+            let jobs = [Job::Sine, Job::Spectrum, Job::Product].into_iter().filter(|&job| match job {
+                Job::Sine => number == Number::Single && len % 2 == 0,
+                Job::Spectrum => number == Number::Single,
+                Job::Product => true,
+            });
+            shaders.extend(
+                jobs.flat_map(|job| Plan { job, len, strided: switch, number }.kernels()).map(|kernel| kernel.shader),
+            );
+        }
+    }
+    shaders.extend((0..8).map(|bits| recurrence::sweep_shader(bits & 1 > 0, bits & 2 > 0, bits & 4 > 0)));
+    let passes = [Pass::Dots, Pass::Subtract, Pass::Combine]
+        .into_iter()
+        .flat_map(|pass| (1..=4).map(move |used| Kernel::Pass(pass, 0, used)));
+    for kernel in passes.chain([Kernel::Begin, Kernel::Store(0), Kernel::Project(1), Kernel::Rotate]) {
+        shaders.extend([Basis::Full, Basis::F16].map(|basis| kernel.shader(basis)));
+    }
+    shaders
+}
+
+#[test]
+fn every_shader_translates_to_spirv_msl_and_hlsl() {
+    for Shader { name, source } in every_variant() {
+        let module =
+            naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
+        // With no capability, nothing optional can be in use.
+        let info = Validator::new(ValidationFlags::all(), naga::valid::Capabilities::empty()).validate(&module);
+        let info = info.unwrap_or_else(|error| panic!("{name}: {error:?}"));
+        spv::write_vec(&module, &info, &spv::Options::default(), None).expect(name);
+        msl::write_string(
+            &module,
+            &info,
+            &msl::Options { lang_version: (2, 0), ..Default::default() },
+            &Default::default(),
+        )
+        .expect(name);
+        hlsl::Writer::new(&mut String::new(), &hlsl::Options::default(), &Default::default())
+            .write(&module, &info, None)
+            .expect(name);
+    }
+}
+
+#[test]
+fn the_translated_variants_cover_every_shader_file() {
+    let sources: BTreeSet<String> = every_variant().into_iter().map(|shader| shader.source).collect();
+    let mut paths = vec![std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("shaders")];
+    while let Some(path) = paths.pop() {
+        match std::fs::read_to_string(&path) {
+            Ok(text) => assert!(sources.iter().any(|source| source.contains(&text)), "{path:?}"),
+            Err(_) => paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path())),
+        }
+    }
+}
+
+fn gpu() -> Option<Gpu> {
+    Adapter::all().first().map(|adapter| adapter.open().unwrap()).or_else(skip)
+}
+
+#[test]
+fn a_shader_that_does_not_compile_is_an_error() {
+    let Some(gpu) = gpu() else { return };
+    let broken = Shader::new("broken", "fn main() { nonsense(); }");
+    let error = Stream::new(&gpu).prepare(&broken, Params::default(), &[], 1).err().unwrap();
+    assert!(error.kind() == ErrorKind::Device && error.to_string().contains("`broken` does not compile"), "{error}");
+}
+
+#[test]
+fn a_driver_that_loses_the_low_parts_gets_host_residuals() {
+    let Some(gpu) = gpu() else { return };
+    gpu.0.arithmetic_error.set(arithmetic::chain_error(&gpu, Number::Single).unwrap()).unwrap();
+    let problem = crate::ProblemFile::example("heat-2").unwrap().builder().unwrap().cells(&[16]).build().unwrap();
+    let options = crate::Options { device: crate::Device::Gpu(gpu), verify: true, ..Default::default() };
+    let report = crate::Solver::new(&problem, &options).unwrap().solve_into(&mut ()).unwrap();
+    assert!(report.gpu.unwrap().residual_on == "host" && report.warnings[0].contains("double-single"));
+}
+
+#[test]
+fn the_double_single_toeplitz_product_matches_the_naive_one() {
+    let Some(gpu) = gpu().filter(|gpu| gpu.has_double_single().unwrap()) else { return };
+    let (number, stream) = (Number::DoubleSingle, &mut Stream::new(&gpu));
+    for len in [1, 30, 127, 1500] {
+        let [column, line] =
+            [1.0, 2.0].map(|rate| (0..len).map(|index| (rate * (index * index + 1) as f64).sin()).collect::<Vec<_>>());
+        let matrix =
+            Toeplitz::new(stream, &Embedding::toeplitz(len, |lag| column[lag.unsigned_abs()]), number).unwrap();
+        let (source, target) = (stream.table_of(number, &line).unwrap(), stream.buffer(8 * len).unwrap());
+        let product = matrix.prepare(stream, Batch { slabs: 1, len, inner: 1 }, [&source, &target], false).unwrap();
+        stream.run(&product).unwrap();
+        let found: Vec<f64> = number.decode(&stream.download(&target, 2 * len).unwrap()).collect();
+        let expected: Vec<f64> =
+            (0..len).map(|row| (0..len).map(|at| column[row.abs_diff(at)] * line[at]).sum()).collect();
+        assert!(crate::simd::distance(&found, 1.0, &expected, 1.0) <= 1e-13 * crate::simd::peak(&expected), "{len}");
+    }
+}

@@ -1,0 +1,82 @@
+"""Time the parasine binary beside the SciPy peers, in turns, and print the ratios as Markdown.
+
+parasine's time is that of the whole process, from the problem file to the error over all frames.
+Needs `pip install numpy scipy ducc0` and `cargo build --release`.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / "tests" / "python"))
+
+import numpy as np  # noqa: E402
+import peers  # noqa: E402
+from reference import Array, Problem  # noqa: E402
+
+WORKLOADS: dict[str, tuple[str, int, int, list[peers.Peer]]] = {
+    "heat-wide": ("heat-1", 256, 128, [peers.all_at_once, peers.pcg_stepping, peers.lu_stepping]),
+    "heat-long": ("heat-1", 64, 2048, [peers.all_at_once, peers.pcg_stepping, peers.lu_stepping]),
+    "riesz": ("riesz", 256, 64, [peers.all_at_once, peers.pcg_stepping, peers.dense_eigen]),
+    "subdiffusion": ("subdiffusion", 32, 8192, [peers.l1_stepping]),
+}
+VARIANTS = ["", "--backend cpu --window all", "--backend cpu --window all --time-solve fft"]
+# BLAS threads spin for a while after a peer ends, and would take the cores from the next contestant.
+PAUSE = 0.3
+
+Result = tuple[float, float]
+
+
+def run_peer(peer: peers.Peer, p: Problem, u0: Array, f: Array) -> Result:
+    start = time.perf_counter()
+    u = peer(p, u0, f)
+    seconds = time.perf_counter() - start
+    return seconds, max(float(abs(v - p.field("exact", m * p.dt)[p.inside]).max()) for m, v in enumerate(u, 1))
+
+
+def run_parasine(command: list[str]) -> Result:
+    start = time.perf_counter()
+    report = subprocess.run(command, check=True, capture_output=True).stdout
+    return time.perf_counter() - start, json.loads(report)["max_error"]
+
+
+def compare(workload: str, binary: str, variants: list[str], runs: int) -> None:
+    example, cells, steps, rivals = WORKLOADS[workload]
+    p = Problem(ROOT / "problems" / f"{example}.toml", cells, steps)
+    u0 = p.field("initial")[p.inside]
+    f = np.array([p.field("source", (m + p.theta) * p.dt)[p.inside] for m in range(steps)])
+    command = [binary, "solve", f"--example={example}", f"--cells={cells}", f"--steps={steps}", "--json"]
+    contestants: dict[str, Callable[[], Result]] = {peer.__name__: partial(run_peer, peer, p, u0, f) for peer in rivals}
+    for variant in variants:
+        contestants[f"parasine {variant}".strip()] = partial(run_parasine, command + variant.split())
+
+    best: dict[str, Result] = {}
+    for _ in range(runs):
+        for name, run in contestants.items():
+            time.sleep(PAUSE)
+            best[name] = min(run(), best.get(name, (np.inf, 0.0)))
+
+    names = [peer.__name__ for peer in rivals]
+    print(f"\n| {workload} | seconds | max error |", *(f"× {name} |" for name in names))
+    print("|---" * (3 + len(names)) + "|")
+    for name, (seconds, error) in best.items():
+        print(f"| {name} | {seconds:.3f} | {error:.4e} |", *(f"{best[peer][0] / seconds:.2f} |" for peer in names))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=WORKLOADS, help=f"any of {', '.join(WORKLOADS)}")
+    parser.add_argument("--binary", default=str(ROOT / "target" / "release" / "parasine"))
+    parser.add_argument("--variant", action="append", help="parasine's options, as in --variant='--backend gpu'")
+    parser.add_argument("--runs", type=int, default=5, help="the best of so many counts")
+    arguments = parser.parse_args()
+    for chosen in arguments.workloads:
+        if chosen not in WORKLOADS:
+            parser.error(f"unknown workload {chosen}")
+        compare(chosen, arguments.binary, arguments.variant or VARIANTS, arguments.runs)

@@ -1,0 +1,114 @@
+//! Traffic, limits and faults of the GPU.
+
+use std::ops::ControlFlow;
+
+use parasine::{Device, ErrorKind, FrameSink, Gpu, GpuCounters, Options, Problem, Result, Solver, WindowSize, wgpu};
+
+use crate::support::{assert_mentions, example, formula, gpu, open_device, options, solve, try_solve};
+
+struct LastFrame(usize);
+
+impl FrameSink for LastFrame {
+    fn wants(&self, step: usize) -> bool {
+        step == self.0
+    }
+
+    fn write(&mut self, step: usize, _: f64, _: &[f64]) -> Result<()> {
+        assert_eq!(step, self.0);
+        Ok(())
+    }
+}
+
+const FRAME_BYTES: u64 = 8 * 64 * 64;
+
+/// The rounds and the counters of a solve with 64² cells and 64 steps, apart from its set-up.
+fn traffic(options: &Options) -> (u64, GpuCounters) {
+    let problem = Problem::builder().domain(&[[0.0, 1.0]; 2]).cells(&[64]).end(1.0).steps(64);
+    let problem = problem.diffusivity(formula("4 + x*y")).source(formula("t*x + sin(t)*y")).build().unwrap();
+    let mut solver = Solver::new(&problem, options).unwrap();
+    solver.solve_into(&mut ()).unwrap();
+    let report = solver.solve_into(&mut LastFrame(64)).unwrap();
+    (report.rounds as u64, report.gpu.unwrap())
+}
+
+#[test]
+fn no_vector_crosses_the_bus_on_a_gpu() {
+    let Some(device) = gpu() else { return };
+    for window in [WindowSize::All, WindowSize::Steps(16)] {
+        let (rounds, counters) = traffic(&options(&device, |options| options.window = window));
+        assert_eq!(counters.residual_on, "device");
+        // Up go the initial frame and the source's two shapes, and down comes the one frame that was asked for.
+        assert!((3 * FRAME_BYTES..3 * FRAME_BYTES + 4096).contains(&counters.bytes_uploaded), "{counters:?}");
+        assert!((FRAME_BYTES..FRAME_BYTES + 2048).contains(&counters.bytes_downloaded), "{counters:?}");
+        assert!(rounds >= 2 && counters.status_readbacks <= 2 * rounds, "{rounds} rounds: {counters:?}");
+        assert_eq!(counters.readbacks, counters.status_readbacks + 1);
+    }
+}
+
+#[test]
+fn the_host_residual_of_a_gpu_shows_in_the_counters() {
+    let Some(device) = gpu() else { return };
+    let (rounds, counters) = traffic(&options(&device, |options| options.host_residual = true));
+    assert!(counters.residual_on == "host" && counters.bytes_downloaded >= rounds * 32 * FRAME_BYTES);
+}
+
+#[test]
+fn a_gpu_window_may_have_more_steps_than_a_shader_loop() {
+    let Some(device) = gpu() else { return };
+    let problem = Problem::builder().domain(&[[0.0, 1.0]]).cells(&[8]).end(1.0).steps(100_003);
+    let problem = problem.diffusivity(formula("1 + x")).source(formula("sin(9*t)")).initial(formula("x*(1 - x)"));
+    let solution =
+        solve(&problem.build().unwrap(), &device, |options| (options.window, options.verify) = (WindowSize::All, true));
+    assert!(solution.report().windows == 1 && solution.report().verify_difference.unwrap() < 1e-6);
+}
+
+#[test]
+fn a_problem_past_one_gpu_binding_is_split_refused_or_moved() {
+    let limits = wgpu::Limits { max_storage_buffer_binding_size: 256 << 10, ..Default::default() };
+    let Some(gpu) = open_device(limits).map(|(device, queue)| Gpu::from_wgpu(device, queue)) else { return };
+    let (only, preferred) = (Device::Gpu(gpu.clone()), Device::GpuOrCpu(gpu));
+    for name in ["heat-2", "subdiffusion"] {
+        let problem = example(name, 32, 101).build().unwrap();
+        let split = solve(&problem, &only, |options| options.verify = true);
+        assert!(split.report().backend == "gpu" && split.report().windows == 4);
+
+        let error = try_solve(&problem, &options(&only, |options| options.window = WindowSize::All)).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Memory);
+        assert_mentions(error, &["binds at most 256.0 KiB", "--window 32"]);
+
+        let moved = solve(&problem, &preferred, |options| options.window = WindowSize::All);
+        assert_eq!(moved.report().backend, "cpu");
+        assert_mentions(&moved.report().warnings[0], &["on the CPU", "binds at most"]);
+    }
+}
+
+#[test]
+fn a_gpu_destroyed_during_a_solve_gives_the_typed_error() {
+    for calls_before in 0..4 {
+        let Some((device, queue)) = open_device(wgpu::Limits::default()) else { return };
+        let own = Device::Gpu(Gpu::from_wgpu(device.clone(), queue));
+        let (problem, in_windows) =
+            (example("heat-2", 16, 8).build().unwrap(), options(&own, |options| options.window = WindowSize::Steps(2)));
+        let (mut solver, mut calls) = (Solver::new(&problem, &in_windows).unwrap(), 0..);
+        solver.on_progress(move |_| {
+            if calls.next() == Some(calls_before) {
+                device.destroy();
+            }
+            ControlFlow::Continue(())
+        });
+        for error in
+            [solver.solve().unwrap_err(), solver.solve().unwrap_err(), Solver::new(&problem, &in_windows).unwrap_err()]
+        {
+            assert_eq!(error.kind(), ErrorKind::DeviceLost, "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_nan_on_the_gpu_is_an_error() {
+    let Some(device) = gpu() else { return };
+    let problem = example("heat-2", 16, 8).diffusivity(formula("10^(200*x - 100)")).build().unwrap();
+    let error = try_solve(&problem, &options(&device, |_| ())).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Device);
+    assert_mentions(error, &["NaN", "--backend cpu"]);
+}

@@ -1,0 +1,14 @@
+//! The integration tests, in one binary because each takes long to link.
+
+mod caputo;
+#[cfg(feature = "cli")]
+mod command_line;
+mod device;
+mod kernels;
+mod library;
+#[cfg(feature = "cli")]
+mod outputs;
+mod problem_files;
+mod promise;
+mod reference;
+mod support;
