@@ -106,3 +106,18 @@ pub(crate) fn update<T: Copy, S: Copy>(target: &mut [T], source: &[S], combine: 
 pub(crate) fn add_scaled<T: Real>(target: &mut [T], factor: T, source: &[T]) {
     update(target, source, |value, partner| value + factor * partner);
 }
+
+/// Overwrites `target` with a weighted sum of slices, in one pass.
+pub(crate) fn combine<T: Real, const N: usize>(target: &mut [T], weights: [T; N], sources: [&[T]; N]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut sources = sources;
+            sources.iter_mut().for_each(|source| *source = &source[..target.len()]);
+            for at in 0..target.len() {
+                target[at] =
+                    (1..N).fold(weights[0] * sources[0][at], |sum, term| sum + weights[term] * sources[term][at]);
+            }
+        },
+    );
+}

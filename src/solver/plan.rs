@@ -11,11 +11,13 @@ use crate::{Error, ErrorKind, Precision, Problem, Result};
 /// Enough unknowns to fill a large GPU. More would only take memory, and make the first guess worse.
 const GPU_WINDOW_ENTRIES: f64 = (1 << 23) as f64;
 /// A thread's share of a window whose vectors stay in cache.
-const CPU_WINDOW_ENTRIES: f64 = (1 << 16) as f64;
+const CPU_WINDOW_ENTRIES: f64 = (1 << 17) as f64;
 /// The history of a Caputo derivative costs an f64 convolution for each doubling from the window to all steps.
 const SHORTEST_CAPUTO_WINDOW: usize = 512;
 /// Extrapolation does not reach further than this.
 const LONGEST_EXTRAPOLATION: usize = 32;
+/// In a window of fewer entries, fixed costs outweigh what extrapolation saves.
+const FEWEST_EXTRAPOLATED: f64 = 1024.0;
 /// In single precision, the rounding of more windows than this adds up past the promised error.
 const MOST_SINGLE_WINDOWS: usize = 256;
 const SHORTEST_RESTART: usize = 4;
@@ -114,9 +116,12 @@ impl Planner<'_> {
 
     fn fastest_window(&self) -> usize {
         let steps = self.problem.steps();
+        let extrapolated = LONGEST_EXTRAPOLATION as f64 * self.sizes.frame();
+        let cached = CPU_WINDOW_ENTRIES * self.room.threads.max(2) as f64;
         let entries = match self.room.gpu {
             Some(_) => GPU_WINDOW_ENTRIES,
-            None => CPU_WINDOW_ENTRIES * self.room.threads.max(2) as f64,
+            None if extrapolated >= FEWEST_EXTRAPOLATED => cached.min(extrapolated),
+            None => cached,
         };
         let for_history = if self.sizes.is_fractional { SHORTEST_CAPUTO_WINDOW } else { 1 };
         let for_rounding = if self.options.precision == Precision::Single { steps / MOST_SINGLE_WINDOWS } else { 1 };

@@ -113,7 +113,7 @@ fn converge_shows_each_schemes_order() {
             "{found:?} for {expected:?}"
         );
     };
-    assert_near(orders("--example heat-2 --cells 8 --steps 64"), [2.0, 2.0]);
+    assert_near(orders("--example heat-1 --cells 8 --steps 64"), [2.0, 2.0]);
     assert_near(orders("--example heat-2 --cells 8 --steps 16 --theta 1"), [2.0, 1.0]);
     assert_near(orders("--example subdiffusion --cells 4 --steps 64"), [2.0, 1.4]);
     for (scheme, order) in [("fourth-order", 4.0), ("centered", 2.0), ("grunwald", 1.0), ("sousa-li", 2.0)] {

@@ -184,8 +184,8 @@ fn gather_rows<T: Scalar, V: Lane<T>>(rows: &[T], tile: &mut [Cx<V>]) {
                     for (row, vector) in square[..V::WIDTH].iter_mut().enumerate() {
                         *vector = read(proof, rows, (half * V::WIDTH + row) * len + index * V::WIDTH);
                     }
-                    for (entry, vector) in entries.iter_mut().zip(transposed(square)) {
-                        entry.0[half] = vector;
+                    for (entry, vector) in entries.iter_mut().zip(&transposed(square)) {
+                        entry.0[half] = *vector;
                     }
                 }
             }
@@ -204,8 +204,8 @@ fn scatter_rows<T: Scalar, V: Lane<T>>(tile: &[Cx<V>], rows: &mut [T], add: bool
                     for (vector, entry) in square.iter_mut().zip(entries) {
                         *vector = entry.0[half];
                     }
-                    for (row, vector) in rows.chunks_exact_mut(len).zip(transposed(square)) {
-                        write(vector, row, index * V::WIDTH, add);
+                    for (row, vector) in rows.chunks_exact_mut(len).zip(&transposed(square)) {
+                        write(*vector, row, index * V::WIDTH, add);
                     }
                 }
             }

@@ -3,6 +3,7 @@
 mod blocks;
 mod dst;
 mod fft;
+mod guess;
 mod hessenberg;
 mod krylov;
 mod lane;
@@ -85,7 +86,8 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
         self.blocks.use_theta(&self.system, &self.setup, window.theta)?;
         self.krylov.len = window.steps * self.system.layout.len;
-        self.solution.open(window, opening)
+        self.solution.open(window, opening);
+        Ok(())
     }
 
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()> {

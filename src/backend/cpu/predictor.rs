@@ -1,17 +1,22 @@
 //! Guesses the next frames from the last few, by linear prediction.
 //!
-//! A least-squares fit on a few probe nodes finds how the newest increment follows from those before it. Unlike a
+//! A least-squares fit on a few probe nodes finds how each increment follows from those before it. Unlike a
 //! polynomial, the fit takes in Crank–Nicolson's alternating modes, and it backs off where the frames are noisy.
 
 use std::collections::VecDeque;
 
 use super::lane::Scalar;
+use crate::simd::{add_scaled, dot};
 
 /// Increments from which the next is predicted.
 const ORDER: usize = 4;
 /// Frames that a guess combines.
 pub(super) const FRAMES: usize = ORDER + 1;
-const PROBES: usize = 96;
+/// Successive increments that the fit explains. One alone cannot tell a polynomial from an exponential.
+const SHIFTS: usize = 4;
+/// Frames whose probes are kept.
+pub(super) const PROBED_FRAMES: usize = FRAMES + SHIFTS;
+const PROBES: usize = 48;
 /// Larger weights would amplify the earlier frames' errors past any gain.
 const LARGEST_WEIGHT: f64 = 300.0;
 
@@ -20,10 +25,6 @@ pub(super) struct Predictor {
     /// The probes of the last frames, newest first.
     history: VecDeque<Vec<f64>>,
     noise: f64,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl Predictor {
@@ -41,7 +42,7 @@ impl Predictor {
 
     pub fn record<T: Scalar>(&mut self, frame: &[T]) {
         self.history.push_front(self.nodes.iter().map(|&node| frame[node].wide()).collect());
-        self.history.truncate(FRAMES + 1);
+        self.history.truncate(PROBED_FRAMES);
     }
 
     pub fn rescale(&mut self, factor: f64) {
@@ -67,10 +68,15 @@ impl Predictor {
 
     /// Ridge regression by modified Gram–Schmidt, with the noise as the ridge.
     fn fit(&self) -> Vec<f64> {
-        let Some(order) = self.history.len().checked_sub(2) else { return Vec::new() };
+        let increments = self.history.len().saturating_sub(1);
+        let order = ORDER.min(increments.div_ceil(2)).min(increments.saturating_sub(1));
+        if order == 0 {
+            return Vec::new();
+        }
         let ridge = (self.noise * dot(&self.history[0], &self.history[0]).sqrt()).max(1e-100);
         let increment = |lag: usize| -> Vec<f64> {
-            let probes = self.history[lag].iter().zip(&self.history[lag + 1]).map(|(newer, older)| newer - older);
+            let shifts = (lag..lag + increments - order).map(|newer| (&self.history[newer], &self.history[newer + 1]));
+            let probes = shifts.flat_map(|(newer, older)| newer.iter().zip(older).map(|(newer, older)| newer - older));
             probes.chain((1..=order).map(|row| if row == lag { ridge } else { 0.0 })).collect()
         };
         // The increment to explain goes last.
@@ -81,7 +87,7 @@ impl Predictor {
             let square = dot(&done[pivot], &done[pivot]);
             for (share, column) in shares[pivot][pivot + 1..].iter_mut().zip(rest) {
                 *share = dot(&done[pivot], column) / square;
-                crate::simd::add_scaled(column, -*share, &done[pivot]);
+                add_scaled(column, -*share, &done[pivot]);
             }
         }
         let mut coefficients = vec![0.0; order];
@@ -98,14 +104,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn follows_a_decay_with_ringing_on_top() {
+    fn follows_a_polynomial_with_ringing_on_top() {
         let value = |step: i32, node: i32| {
-            0.9f64.powi(step) * f64::from(node).sin() + (-0.99f64).powi(step) * f64::from(3 * node).cos()
+            f64::from(step * step) / 100.0 * f64::from(node).sin() + (-0.99f64).powi(step) * f64::from(3 * node).cos()
         };
         let mut predictor = Predictor::new(20, 1e-12);
-        (0..8).for_each(|step| predictor.record(&(0..20).map(|node| value(step, node)).collect::<Vec<_>>()));
-        for (ahead, weights) in (8..).zip(predictor.weights(3)) {
-            let guess: f64 = (0..).zip(weights).map(|(back, weight)| weight * value(7 - back, 5)).sum();
+        (0..9).for_each(|step| predictor.record(&(0..20).map(|node| value(step, node)).collect::<Vec<_>>()));
+        for (ahead, weights) in (9..).zip(predictor.weights(3)) {
+            let guess: f64 = (0..).zip(weights).map(|(back, weight)| weight * value(8 - back, 5)).sum();
             assert!((guess - value(ahead, 5)).abs() < 1e-9);
         }
     }

@@ -1,11 +1,10 @@
 //! A window's solution and its residual, in the wider precision.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::guess::Extrapolation;
 use super::lane::Scalar;
 use super::lines::{Input, Lines};
-use super::predictor::{FRAMES, Predictor};
 use super::space::Operator;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads};
@@ -14,7 +13,7 @@ use crate::Result;
 use crate::backend::recipe::Embedding;
 use crate::backend::{Magnitude, Opening, Setup, Start};
 use crate::discretize::{System, Window};
-use crate::simd::{add_scaled, cast_all, dot, peak, update};
+use crate::simd::{add_scaled, cast_all, combine, dot, peak, update};
 
 pub(crate) struct HostSolution<X> {
     frame: usize,
@@ -29,8 +28,7 @@ pub(crate) struct HostSolution<X> {
     steps: usize,
     unit: f64,
     is_zero: bool,
-    /// The predictor, and the frames that it combines, newest first.
-    past: Option<(Predictor, VecDeque<Buffer<X>>)>,
+    extrapolation: Option<Extrapolation<X>>,
     widened: Vec<f64>,
 }
 
@@ -53,7 +51,7 @@ impl<X: Scalar> HostSolution<X> {
             steps: 0,
             unit: 1.0,
             is_zero: true,
-            past: setup.extrapolate.map(|noise| (Predictor::new(frame, noise), VecDeque::new())),
+            extrapolation: setup.extrapolate.map(|noise| Extrapolation::new(frame, noise)).transpose()?,
             widened: Vec::new(),
         })
     }
@@ -62,59 +60,29 @@ impl<X: Scalar> HostSolution<X> {
         self.shapes = shapes.iter().map(|shape| cast_all(shape)).collect();
     }
 
-    pub fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
-        let frame = self.frame;
-        match opening.start {
-            Start::Initial(initial) => {
-                update(&mut self.frames[..frame], initial, |_, value| X::of(value / opening.unit));
-                if let Some((predictor, past)) = &mut self.past {
-                    predictor.clear();
-                    past.clear();
-                }
-                self.remember(0..1, 1.0)?;
+    pub fn open(&mut self, window: &Window, opening: Opening) {
+        let (frame, solved) = (self.frame, std::mem::replace(&mut self.steps, window.steps));
+        (self.unit, self.is_zero) = (opening.unit, opening.from_zero);
+        let (start, later) = self.frames.split_at_mut(frame);
+        match (opening.start, &mut self.extrapolation) {
+            (Start::Initial(initial), extrapolation) => {
+                update(start, initial, |_, value| X::of(value / opening.unit));
+                extrapolation.iter_mut().for_each(|extrapolation| extrapolation.restart(start));
             }
-            Start::Carried(rescale) => {
-                self.remember(1..self.steps + 1, rescale)?;
-                let (start, later) = self.frames.split_at_mut(frame);
-                update(start, &later[(self.steps - 1) * frame..], |_, value| value * X::of(rescale));
+            (Start::Carried(rescale), Some(extrapolation)) if !opening.from_zero => {
+                return extrapolation.advance(&mut self.frames, 1..solved + 1, rescale, window.steps);
+            }
+            (Start::Carried(rescale), _) => {
+                update(start, &later[(solved - 1) * frame..], |_, value| value * X::of(rescale))
             }
         }
-        (self.steps, self.unit, self.is_zero) = (window.steps, opening.unit, opening.from_zero);
-        let weights = self.past.as_ref().map(|(predictor, _)| predictor.weights(window.steps));
-        let (start, guess) = self.frames[..(window.steps + 1) * frame].split_at_mut(frame);
-        Threads::for_entries(guess.len()).map_chunks(guess, CHUNK, |offset, chunk| {
-            for (step, node, run) in runs(frame, offset, chunk) {
-                match (&self.past, &weights) {
-                    _ if opening.from_zero => run.fill(X::zero()),
-                    (Some((_, past)), Some(weights)) => {
-                        run.fill(X::zero());
-                        past.iter()
-                            .zip(weights[step])
-                            .for_each(|(past, weight)| add_scaled(run, X::of(weight), &past[node..]));
-                    }
-                    _ => run.copy_from_slice(&start[node..][..run.len()]),
-                }
+        let guess = &mut later[..window.steps * frame];
+        Threads::for_entries(guess.len()).map_chunks(guess, CHUNK, |offset, chunk| match opening.from_zero {
+            true => chunk.fill(X::zero()),
+            false => {
+                runs(frame, offset, chunk).for_each(|(_, node, run)| run.copy_from_slice(&start[node..][..run.len()]))
             }
         });
-        Ok(())
-    }
-
-    /// Hands the given frames to the predictor, and moves all that it holds to a new unit.
-    fn remember(&mut self, frames: Range<usize>, rescale: f64) -> Result<()> {
-        let Some((predictor, past)) = &mut self.past else { return Ok(()) };
-        for index in frames.start.max(frames.end.saturating_sub(FRAMES + 1))..frames.end {
-            let frame = &self.frames[index * self.frame..][..self.frame];
-            let recycled = if past.len() == FRAMES { past.pop_back() } else { None };
-            let mut copy = recycled.map_or_else(|| Buffer::zeroed(self.frame), Ok)?;
-            copy.copy_from_slice(frame);
-            past.push_front(copy);
-            predictor.record(frame);
-        }
-        if rescale != 1.0 {
-            predictor.rescale(rescale);
-            past.iter_mut().flat_map(|frame| frame.iter_mut()).for_each(|value| *value = *value * X::of(rescale));
-        }
-        Ok(())
     }
 
     /// Writes `gain` times b − Ãu, and passes each group of frames to `then` while it is in cache.
@@ -165,12 +133,10 @@ impl<X: Scalar> HostSolution<X> {
             product.fill(X::zero());
             return Vec::new();
         }
-        let (weight_now, weight_before) = (X::of(theta), X::of(1.0 - theta));
         let parts = threads.map_chunks(mean, CHUNK, |offset, mean| {
             let before = &self.frames[start + offset..];
             let now = &before[self.frame..][..mean.len()];
-            update(mean, now, |_, now| weight_now * now);
-            add_scaled(mean, weight_before, before);
+            combine(mean, [theta, 1.0 - theta].map(X::of), [now, before]);
             (dot(now, now), peak(now))
         });
         self.operator.apply(mean, product, threads);

@@ -142,7 +142,7 @@ impl Backend for GpuBackend {
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
         match &mut self.solution {
             Solution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
-            Solution::Host(solution, _) => solution.open(window, opening)?,
+            Solution::Host(solution, _) => solution.open(window, opening),
         }
         let fitting = self.chains.take().filter(|chains| chains.shape == (window.steps, window.theta));
         self.chains = Some(fitting.map_or_else(|| self.reshape(window.steps, window.theta), Ok)?);
