@@ -1,6 +1,8 @@
 // The ends and the middle of a product with a Toeplitz matrix, shared or one for each line.
 // src/backend/recipe.rs explains the embedding.
 
+alias Entry = Real;
+
 // The weights before the transform, then those after it.
 @group(0) @binding(5) var<storage> weights: array<Complex>;
 @group(0) @binding(6) var<storage> spectra: array<Complex>;

@@ -5,7 +5,8 @@
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     var sums = vec4(0.0);
-    for (var quad = thread_index(group, thread); quad < params.quads; quad += params.groups * THREADS) {
+    let share = share_of(group, thread);
+    for (var quad = share.x; quad < share.y; quad += THREADS) {
         sums += work[quad] * basis_at(quad);
     }
     let total = sum_over_group(thread, sums);

@@ -13,7 +13,8 @@ struct Params {
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     var squares = 0.0;
     var peaks = vec4(0.0);
-    for (var quad = thread_index(group, thread); quad < params.quads; quad += params.groups * THREADS) {
+    let share = share_of(group, thread);
+    for (var quad = share.x; quad < share.y; quad += THREADS) {
         let value = values[quad];
         squares += dot(value, value);
         peaks = max(peaks, abs(value));

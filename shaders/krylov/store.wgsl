@@ -14,7 +14,8 @@ struct Params {
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let gain = state.gain;
-    for (var quad = thread_index(group, thread); quad < params.quads; quad += params.groups * THREADS) {
+    let share = share_of(group, thread);
+    for (var quad = share.x; quad < share.y; quad += THREADS) {
         let stored = packed(gain * work[quad]);
         basis[quad] = stored;
         // The product must be of the rounded vector, or Arnoldi's relation would not hold.

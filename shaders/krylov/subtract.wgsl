@@ -9,7 +9,8 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let stored = select(state.projections[params.batch], state.weights[params.batch], COMBINES);
     let weights = select(vec4(0.0), stored, vec4(0u, 1u, 2u, 3u) < vec4(USED));
     var squares = 0.0;
-    for (var quad = thread_index(group, thread); quad < params.quads; quad += params.groups * THREADS) {
+    let share = share_of(group, thread);
+    for (var quad = share.x; quad < share.y; quad += THREADS) {
         var values = -(basis_at(quad) * weights);
         if !COMBINES || params.batch > 0u {
             values += work[quad];

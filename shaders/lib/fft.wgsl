@@ -30,8 +30,8 @@ struct Params {
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> twiddles: array<Complex>;
-@group(0) @binding(2) var<storage> source: array<Real>;
-@group(0) @binding(3) var<storage, read_write> destination: array<Real>;
+@group(0) @binding(2) var<storage> source: array<Entry>;
+@group(0) @binding(3) var<storage, read_write> destination: array<Entry>;
 @group(0) @binding(4) var<storage, read_write> scratch: array<Complex>;
 
 var<workgroup> tile: array<Complex, (TILE * BLOCK + 15u) / 16u * 16u>;

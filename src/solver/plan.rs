@@ -12,8 +12,10 @@ use crate::{Error, ErrorKind, Precision, Problem, Result};
 const GPU_WINDOW_ENTRIES: f64 = (1 << 23) as f64;
 /// A thread's share of a window whose vectors stay in cache.
 const CPU_WINDOW_ENTRIES: f64 = (1 << 17) as f64;
+/// Where frames outgrow the cache, so many share the cost of a guess, as long as they have no more entries than this.
+const UNCACHED_WINDOW: (f64, f64) = (8.0, (1 << 24) as f64);
 /// The history of a Caputo derivative costs an f64 convolution for each doubling from the window to all steps.
-const SHORTEST_CAPUTO_WINDOW: usize = 512;
+const SHORTEST_CAPUTO_WINDOW: usize = 32;
 /// Extrapolation does not reach further than this.
 const LONGEST_EXTRAPOLATION: usize = 32;
 /// In a window of fewer entries, fixed costs outweigh what extrapolation saves.
@@ -118,9 +120,10 @@ impl Planner<'_> {
         let steps = self.problem.steps();
         let extrapolated = LONGEST_EXTRAPOLATION as f64 * self.sizes.frame();
         let cached = CPU_WINDOW_ENTRIES * self.room.threads.max(2) as f64;
+        let uncached = UNCACHED_WINDOW.1.min(UNCACHED_WINDOW.0 * self.sizes.frame());
         let entries = match self.room.gpu {
             Some(_) => GPU_WINDOW_ENTRIES,
-            None if extrapolated >= FEWEST_EXTRAPOLATED => cached.min(extrapolated),
+            None if extrapolated >= FEWEST_EXTRAPOLATED => cached.max(uncached).min(extrapolated),
             None => cached,
         };
         let for_history = if self.sizes.is_fractional { SHORTEST_CAPUTO_WINDOW } else { 1 };

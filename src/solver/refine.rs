@@ -231,7 +231,7 @@ impl Refinement {
         }
         let (norm, estimates) = (attempt.residual().norm, &attempt.status.estimates);
         attempt.norms.extend(estimates.iter().map(|estimate| estimate * norm));
-        self.queue = FIRST_QUEUE.max(estimates.len() + 2);
+        self.queue = estimates.len() + 2;
         self.goal.observe_growth(if estimates.is_empty() { 0.0 } else { attempt.status.growth });
         Ok(estimates.last().copied().unwrap_or(0.0))
     }

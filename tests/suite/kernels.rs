@@ -89,7 +89,7 @@ fn check_all(device: &Device, shape: &[usize], axis: usize) {
 fn every_short_length_along_every_axis(device: &Device) {
     for len in 1..=130 {
         check_all(device, &[len, 3, 7], 0);
-        check_all(device, &[3, len, 5], 1);
+        check_all(device, &[3, len, 4], 1);
         check_all(device, &[7, 5, len], 2);
         check_all(device, &[len, 3], 0);
     }
@@ -103,6 +103,7 @@ fn long_lines_and_large_primes(device: &Device) {
     for len in [1023, 4098, 70_001] {
         check_all(device, &[len, 5], 0);
     }
+    check_all(device, &[2, 2047, 12], 1);
 }
 
 fn a_lone_line(device: &Device) {

@@ -2,11 +2,16 @@
 
 use std::any::Any;
 use std::cell::RefCell;
+use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
 
 use crate::{Error, ErrorKind, Result, memory};
 
 const CACHE_LINE: usize = 64;
+const HUGE_PAGE: usize = 2 << 20;
 
 /// The `len` entries of `values` that start at its first cache line, so that no vector load straddles two.
 fn aligned<T>(values: &[T], len: usize) -> Range<usize> {
@@ -18,34 +23,43 @@ fn with_slack<T>(len: usize) -> usize {
     len + CACHE_LINE / size_of::<T>()
 }
 
-/// An aligned array of zeros, whose allocation can fail.
+/// An array of zeros on pages of its own, whose allocation can fail.
 pub(crate) struct Buffer<T> {
-    values: Vec<T>,
-    range: Range<usize>,
+    pages: MmapMut,
+    bytes: Range<usize>,
+    entries: PhantomData<T>,
 }
 
-impl<T: bytemuck::Pod> Buffer<T> {
+impl<T: Pod> Buffer<T> {
     pub fn zeroed(len: usize) -> Result<Self> {
-        let values = bytemuck::try_zeroed_vec(with_slack::<T>(len)).map_err(|()| {
-            let size = memory::describe((len * size_of::<T>()) as f64);
-            Error::new(ErrorKind::Memory, format!("the host refused {size}; set a budget with --memory"))
+        let size = len * size_of::<T>();
+        let alignment = if size >= HUGE_PAGE { HUGE_PAGE } else { 1 };
+        let pages = MmapMut::map_anon(size + alignment).map_err(|_| {
+            let message = format!("the host refused {}; set a budget with --memory", memory::describe(size as f64));
+            Error::new(ErrorKind::Memory, message)
         })?;
-        Ok(Self { range: aligned(&values, len), values })
+        let start = pages.as_ptr().addr().wrapping_neg() % alignment;
+        // Huge pages spare most page faults and TLB misses. They are only advice, which may be refused.
+        #[cfg(target_os = "linux")]
+        if size >= HUGE_PAGE {
+            _ = pages.advise_range(memmap2::Advice::HugePage, start, size);
+        }
+        Ok(Self { pages, bytes: start..start + size, entries: PhantomData })
     }
 }
 
-impl<T> Deref for Buffer<T> {
+impl<T: Pod> Deref for Buffer<T> {
     type Target = [T];
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        &self.values[self.range.clone()]
+        bytemuck::cast_slice(&self.pages[self.bytes.clone()])
     }
 }
 
-impl<T> DerefMut for Buffer<T> {
+impl<T: Pod> DerefMut for Buffer<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
-        &mut self.values[self.range.clone()]
+        bytemuck::cast_slice_mut(&mut self.pages[self.bytes.clone()])
     }
 }
 

@@ -78,7 +78,7 @@ pub(super) struct Groups {
 
 impl Groups {
     /// Threads share a larger group, so that only one group's scratch exists.
-    pub const LARGEST_PRIVATE: usize = 1 << 19;
+    pub const LARGEST_PRIVATE: usize = 1 << 21;
 
     pub fn frames_in_each(cells: &[usize], window: usize) -> usize {
         let frame = cells.iter().fold(1, |len: usize, &cells| len.saturating_mul(cells));

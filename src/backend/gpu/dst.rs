@@ -19,7 +19,7 @@ enum Method {
 impl Dst {
     pub fn new(stream: &mut Stream, cells: usize) -> Result<Self> {
         Ok(Self(match radices(cells) {
-            Some(_) => Method::OddExtension(Fft::new(stream, 2 * cells, Number::Single)?),
+            Some(_) => Method::OddExtension(Fft::new(stream, 2 * cells, Number::Twin)?),
             None => Method::Bluestein(Toeplitz::new(stream, &Embedding::sine(cells), Number::Single)?),
         }))
     }

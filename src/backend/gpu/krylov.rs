@@ -47,14 +47,14 @@ impl Kernel {
     pub fn shader(self, basis: Basis) -> Shader {
         match self {
             Self::Begin => Shader::new("begin", wgsl!("krylov/begin", "lib/state", "lib/gates")),
-            Self::Store(_) => Shader::new("store", wgsl!("krylov/store", "lib/state")).basis(basis),
+            Self::Store(_) => Shader::new("store", wgsl!("krylov/store", "lib/state", "lib/share")).basis(basis),
             Self::Pass(pass, _, used) => {
                 let shader = match pass {
                     Pass::Dots => Shader::new("dots", wgsl!("krylov/dots")),
                     _ => Shader::new("subtract", wgsl!("krylov/subtract", "lib/state"))
                         .constant("COMBINES", pass == Pass::Combine),
                 };
-                shader.with(wgsl!("lib/basis_four", "lib/reduce")).basis(basis).size("USED", used)
+                shader.with(wgsl!("lib/basis_four", "lib/reduce", "lib/share")).basis(basis).size("USED", used)
             }
             Self::Project(_) => Shader::new("project", wgsl!("krylov/project", "lib/state", "lib/reduce")),
             Self::Rotate => Shader::new("rotate", wgsl!("krylov/rotate", "lib/state", "lib/gates", "lib/reduce")),
@@ -64,7 +64,7 @@ impl Kernel {
 
 pub(super) fn measure_shaders() -> [Shader; 2] {
     let total = Shader::new("total", wgsl!("krylov/total", "lib/state", "lib/reduce"));
-    [Shader::new("measure", wgsl!("krylov/measure", "lib/reduce")), total]
+    [Shader::new("measure", wgsl!("krylov/measure", "lib/reduce", "lib/share")), total]
 }
 
 /// The `vec4`s in so many words, and the workgroups of a reduction over them, which fit in one row.

@@ -146,7 +146,7 @@ impl Backend for GpuBackend {
         }
         let fitting = self.chains.take().filter(|chains| chains.shape == (window.steps, window.theta));
         self.chains = Some(fitting.map_or_else(|| self.reshape(window.steps, window.theta), Ok)?);
-        match &self.solution {
+        match &mut self.solution {
             Solution::Device(solution) => solution.guess(&mut self.stream, opening.from_zero),
             Solution::Host(..) => Ok(()),
         }

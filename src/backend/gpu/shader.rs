@@ -24,6 +24,8 @@ pub(super) use wgsl;
 pub(crate) enum Number {
     Single,
     DoubleSingle,
+    /// Two independent f32, for the FFT of the DST.
+    Twin,
 }
 
 impl Number {
@@ -45,8 +47,11 @@ impl Number {
     }
 
     pub(super) fn encode_complex(self, values: impl IntoIterator<Item = num_complex::Complex64>) -> Vec<f32> {
-        let parts = values.into_iter().map(|value| (Self::split(value.re), Self::split(value.im)));
-        parts.flat_map(|(re, im)| [re[0], im[0], re[1], im[1]].into_iter().take(2 * self.parts())).collect()
+        let parts = values.into_iter().map(|value| match (Self::split(value.re), Self::split(value.im)) {
+            (re, im) if self == Self::Twin => [re[0], re[0], im[0], im[0]],
+            (re, im) => [re[0], im[0], re[1], im[1]],
+        });
+        parts.flat_map(|parts| parts.into_iter().take(2 * self.parts())).collect()
     }
 
     pub(super) fn decode(self, parts: &[f32]) -> impl Iterator<Item = f64> {
@@ -88,7 +93,11 @@ impl Shader {
     }
 
     pub fn number(self, number: Number) -> Self {
-        self.with(if number == Number::Single { wgsl!("lib/single") } else { wgsl!("lib/double_single") })
+        self.with(match number {
+            Number::Single => wgsl!("lib/single"),
+            Number::DoubleSingle => wgsl!("lib/double_single"),
+            Number::Twin => wgsl!("lib/twin"),
+        })
     }
 
     pub fn basis(self, basis: Basis) -> Self {

@@ -41,6 +41,7 @@ pub(super) struct DeviceSolution {
     dense: Buffer,
     has_dense: bool,
     values: Values,
+    is_zero: bool,
     kernels: Option<Kernels>,
     downloaded: Vec<f64>,
 }
@@ -59,6 +60,8 @@ struct Kernels {
     guess: Dispatch,
     mean: Dispatch,
     product: Vec<Dispatch>,
+    /// The mean and the product of the first step alone.
+    first_step: (Dispatch, Vec<Dispatch>),
     residual: Dispatch,
     measure: [Dispatch; 2],
     correct: Dispatch,
@@ -86,6 +89,7 @@ impl DeviceSolution {
             dense: numbers(if sizes.has_dense_forcing { window * frame } else { 0 })?,
             has_dense: sizes.has_dense_forcing,
             values: Values { local_mass: if sizes.is_fractional { 0.0 } else { system.mass }, ..Values::default() },
+            is_zero: true,
             kernels: None,
             downloaded: Vec::new(),
         })
@@ -144,18 +148,21 @@ impl DeviceSolution {
         }
         let measure =
             krylov.measure(stream, &self.solution, steps * self.frame * self.number.parts(), Measured::Solution)?;
-        let mut prepare = |shader, binds: &[Bind]| {
+        let first_product = self.operator.prepare(stream, &system.layout, 1, [&self.mean, &self.product])?;
+        let mut prepare = |shader, binds: &[Bind], steps| {
             stream.prepare(shader, self.params(0.0), binds, groups_for_frames(self.frame, steps))
         };
+        let mean_binds = [Read(&self.start), Read(&self.solution), Write(&self.mean)];
         let [guess, mean, residual_shader, correct] = &solution_shaders(self.number, self.has_dense);
         let inputs = [&self.start, &self.solution, &self.product, &self.shapes, &self.weights, &self.dense].map(Read);
         self.kernels = Some(Kernels {
-            guess: prepare(guess, &[Read(&self.start), Write(&self.solution)])?,
-            mean: prepare(mean, &[Read(&self.start), Read(&self.solution), Write(&self.mean)])?,
+            guess: prepare(guess, &[Read(&self.start), Write(&self.solution)], steps)?,
+            mean: prepare(mean, &mean_binds, steps)?,
+            first_step: (prepare(mean, &mean_binds, 1)?, first_product),
             product,
-            residual: prepare(residual_shader, &[&inputs[..], &[Write(residual)]].concat())?,
+            residual: prepare(residual_shader, &[&inputs[..], &[Write(residual)]].concat(), steps)?,
             measure,
-            correct: prepare(correct, &[Read(correction), Update(&self.solution)])?,
+            correct: prepare(correct, &[Read(correction), Update(&self.solution)], steps)?,
         });
         Ok(())
     }
@@ -165,19 +172,29 @@ impl DeviceSolution {
         stream.run([dispatch])
     }
 
-    pub fn guess(&self, stream: &mut Stream, from_zero: bool) -> Result<()> {
-        self.kernels.iter().try_for_each(|kernels| self.run(stream, &kernels.guess, f64::from(!from_zero)))
+    pub fn guess(&mut self, stream: &mut Stream, from_zero: bool) -> Result<()> {
+        self.is_zero = from_zero;
+        if from_zero {
+            return stream.clear(&self.solution).and_then(|()| stream.clear(&self.product));
+        }
+        self.kernels.iter().try_for_each(|kernels| self.run(stream, &kernels.guess, 1.0))
     }
 
     pub fn residual(&self, stream: &mut Stream, gain: f64) -> Result<()> {
-        self.kernels.iter().try_for_each(|kernels| {
-            self.run(stream, &kernels.mean, 1.0)?;
-            stream.run(kernels.product.iter().chain(&kernels.measure))?;
-            self.run(stream, &kernels.residual, gain)
-        })
+        let Some(kernels) = &self.kernels else { return Ok(()) };
+        // With a zero guess, only the frame before the window has a product.
+        let (mean, product) = if self.is_zero {
+            (&kernels.first_step.0, &kernels.first_step.1)
+        } else {
+            (&kernels.mean, &kernels.product)
+        };
+        self.run(stream, mean, 1.0)?;
+        stream.run(product.iter().chain(&kernels.measure))?;
+        self.run(stream, &kernels.residual, gain)
     }
 
-    pub fn correct(&self, stream: &mut Stream, gain: f64) -> Result<()> {
+    pub fn correct(&mut self, stream: &mut Stream, gain: f64) -> Result<()> {
+        self.is_zero = false;
         self.kernels.iter().try_for_each(|kernels| self.run(stream, &kernels.correct, gain))
     }
 

@@ -7,12 +7,12 @@ use std::fmt::Write;
 use super::shader::{Number, Shader, THREADS, wgsl};
 use crate::backend::recipe::{radices, root};
 
-/// wgpu's default limit.
-const WORKGROUP_BYTES: usize = 16 << 10;
+/// Complex entries in a workgroup's tile: a radix-8 butterfly for each thread. More would lower occupancy.
+const LARGEST_TILE: usize = 8 * THREADS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Job {
-    /// The DST-I of pairs of lines.
+    /// The DST-I of four lines at a time.
     Sine,
     /// The spectra of first columns.
     Spectrum,
@@ -43,8 +43,10 @@ pub(super) struct Plan {
     pub job: Job,
     /// Must have radices.
     pub len: usize,
-    pub strided: bool,
+    /// The distance between the entries of a line.
+    pub inner: usize,
     pub number: Number,
+    pub workgroup_bytes: usize,
 }
 
 /// One dispatch of a plan.
@@ -57,8 +59,8 @@ pub(super) struct Kernel {
 }
 
 impl Plan {
-    pub fn longest_single_pass(number: Number) -> usize {
-        WORKGROUP_BYTES / (2 * number.bytes())
+    fn is_strided(&self) -> bool {
+        self.inner > 1
     }
 
     fn radices(&self) -> Vec<usize> {
@@ -81,16 +83,16 @@ impl Plan {
     }
 
     pub fn kernels(&self) -> Vec<Kernel> {
-        let capacity = Self::longest_single_pass(self.number);
+        let capacity = LARGEST_TILE.min(1 << (self.workgroup_bytes / (2 * self.number.bytes())).max(256).ilog2());
         // A strided line that needs several passes anyway leaves room for eight neighbours, so that reads coalesce.
-        let longest = if self.strided && self.len > capacity { capacity / 8 } else { capacity };
+        let longest = if self.is_strided() && self.len > capacity { capacity / 8 } else { capacity };
         let stages = self.stages();
         let runs: Vec<&[Stage]> = stages.chunk_by(|a, b| a.span <= longest && b.span <= longest).collect();
         let kernel = |(index, stages): (usize, &&[Stage])| {
             let Stage { span, radix, .. } = stages[0];
             let (tile, block) = match span <= longest {
                 true => ((1 << (capacity / span).ilog2()).min(THREADS), span),
-                false if self.strided => (16, radix * THREADS / 16),
+                false if self.is_strided() => (16, radix * THREADS / 16),
                 false => (1, radix * THREADS),
             };
             let ends = [index == 0, index + 1 == runs.len()];
@@ -103,16 +105,23 @@ impl Plan {
 
     fn library(&self, tile: usize, block: usize) -> Shader {
         let shader = match self.job {
-            Job::Sine => Shader::new("dst", wgsl!("dst")),
+            Job::Sine if self.inner.is_multiple_of(4) => Shader::new("dst", wgsl!("dst/ends", "dst/adjacent")),
+            Job::Sine => Shader::new("dst", wgsl!("dst/ends", "dst/apart")),
             Job::Spectrum | Job::Product => Shader::new("toeplitz", wgsl!("toeplitz")),
         };
         let shader = shader.with(wgsl!("lib/fft", "lib/butterflies")).number(self.number);
         let shader = shader.size("LENGTH", self.len).size("TILE", tile).size("BLOCK", block);
         let turns = [("THIRD_TURN", 1, 3), ("FIFTH_TURN", 1, 5), ("TWO_FIFTHS_TURN", 2, 5), ("EIGHTH_TURN", 1, 8)];
-        turns.into_iter().fold(shader.constant("STRIDED", self.strided), |shader, (name, numerator, denominator)| {
-            let parts = self.number.encode_complex([root(numerator, denominator)]);
-            shader.constant(name, format_args!("Complex({})", list(parts.len(), |part| format!("{:e}f", parts[part]))))
-        })
+        turns.into_iter().fold(
+            shader.constant("STRIDED", self.is_strided()),
+            |shader, (name, numerator, denominator)| {
+                let parts = self.number.encode_complex([root(numerator, denominator)]);
+                shader.constant(
+                    name,
+                    format_args!("Complex({})", list(parts.len(), |part| format!("{:e}f", parts[part]))),
+                )
+            },
+        )
     }
 
     /// The stages of one kernel and its entry point. `ends` says whether it is the plan's first and last.
@@ -131,7 +140,7 @@ impl Plan {
                 (true, _) => "destination",
             };
             let (each, butterflies) = (block / stage.radix, self.len / stage.radix);
-            let body = self.butterfly(*stage, read, write, is_first && !self.strided);
+            let body = self.butterfly(*stage, read, write, is_first && !self.is_strided());
             _ = writeln!(
                 functions,
                 "fn stage{index}(group: u32, item: u32) {{

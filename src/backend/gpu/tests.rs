@@ -28,15 +28,23 @@ fn every_variant() -> Vec<Shader> {
         shaders.push(arithmetic::arithmetic_shader(number));
         shaders.extend(solution::solution_shaders(number, switch));
         shaders.extend((0..=3).map(|axes| stencil::stencil_shader(number, axes, switch)));
-        for len in (2..=30).chain([48, 64, 150, 512, 2048, 4096, 6750, 1 << 18]).filter(|&len| radices(len).is_some()) {
-            let jobs = [Job::Sine, Job::Spectrum, Job::Product].into_iter().filter(|&job| match job {
-                Job::Sine => number == Number::Single && len % 2 == 0,
-                Job::Spectrum => number == Number::Single,
-                Job::Product => true,
+    }
+    let jobs = [
+        (Job::Sine, Number::Twin),
+        (Job::Spectrum, NUMBERS[0]),
+        (Job::Product, NUMBERS[0]),
+        (Job::Product, NUMBERS[1]),
+    ];
+    for len in (2..=30).chain([48, 64, 150, 512, 2048, 4096, 6750, 1 << 18]).filter(|&len| radices(len).is_some()) {
+        for (job, number) in jobs.into_iter().filter(|job| job.0 != Job::Sine || len % 2 == 0) {
+            let plans = [(1, 16), (3, 16), (4, 32)].map(|(inner, kib)| Plan {
+                job,
+                len,
+                inner,
+                number,
+                workgroup_bytes: kib << 10,
             });
-            shaders.extend(
-                jobs.flat_map(|job| Plan { job, len, strided: switch, number }.kernels()).map(|kernel| kernel.shader),
-            );
+            shaders.extend(plans.iter().flat_map(Plan::kernels).map(|kernel| kernel.shader));
         }
     }
     shaders.extend((0..8).map(|bits| recurrence::sweep_shader(bits & 1 > 0, bits & 2 > 0, bits & 4 > 0)));

@@ -1,0 +1,11 @@
+// An entry of four lines that lie side by side, in one aligned access. apart.wgsl has the same names.
+
+alias Entry = vec4<f32>;
+
+fn read_four(first: u32, row: u32) -> vec4<f32> {
+    return source[entry_index(first, row) / 4u];
+}
+
+fn write_four(first: u32, row: u32, values: vec4<f32>) {
+    destination[entry_index(first, row) / 4u] = values;
+}
