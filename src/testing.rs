@@ -13,6 +13,6 @@ pub fn skip<T>() -> Option<T> {
     assert!(std::env::var_os("CI").is_none(), "CI must have a GPU adapter");
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
     // The test harness would swallow `eprintln!`.
-    writeln!(std::io::stderr(), "SKIPPED, for lack of a GPU adapter: {test}").unwrap();
+    _ = writeln!(std::io::stderr(), "SKIPPED, for lack of a GPU adapter: {test}");
     None
 }

@@ -13,7 +13,7 @@ const VISIBLE_RINGING: f64 = 0.01;
 /// Ringing that is gone after this many steps is not worth a warning.
 const RINGING_STEPS: i32 = 3;
 /// With a contrast of a few, a window takes fewer iterations than this.
-const SLOW: (f64, usize) = (8.0, 25);
+const SLOW: (f64, usize) = (10.0, 25);
 
 /// Refuses a Riesz operator whose weights, rounded to f64, do not fix its slowest mode to the promised error.
 /// No residual can see that error, since the residual uses the same weights.

@@ -42,7 +42,10 @@ fn progress_is_reported_and_can_cancel(device: &Device) {
     assert_eq!(solver.solve().unwrap_err().kind(), ErrorKind::Cancelled);
 
     let (sender, receiver) = mpsc::channel();
-    solver.on_progress(move |progress| ControlFlow::Continue(sender.send(progress.steps_done).unwrap()));
+    solver.on_progress(move |progress| {
+        sender.send(progress.steps_done).unwrap();
+        ControlFlow::Continue(())
+    });
     assert_eq!(solver.solve().unwrap().values(), whole.values());
     let mut seen: Vec<_> = receiver.try_iter().collect();
     seen.dedup();

@@ -126,11 +126,8 @@ fn step_directly(edges: &[f64], initial: &[f64], source: &[f64], (dt, steps): (f
 fn random_rough_problems_keep_the_promise(device: &Device) {
     let sizes = (prop::sample::select(vec![2, 7, 16, 30]), 1..80usize, 1..80usize);
     let physics = (-6.0..2.0, 0.0..1.5, prop::sample::select(vec![0.5, 0.6, 1.0]), 3..10);
-    let property = |((cells, steps, window), (log_dt, log_spread, theta, digits), seed): (
-        (usize, usize, usize),
-        (f64, f64, f64, i32),
-        u16,
-    )| {
+    type Case = ((usize, usize, usize), (f64, f64, f64, i32), u16);
+    let property = |((cells, steps, window), (log_dt, log_spread, theta, digits), seed): Case| {
         let [logs, initial, source] = [0, 1, 2].map(|part| random(3 * usize::from(seed) + part, cells + 1));
         let edges: Vec<f64> = logs[..cells].iter().map(|log| 10f64.powf(log * log_spread)).collect();
         let (dt, tolerance) = (10f64.powf(log_dt), 10f64.powi(-digits));

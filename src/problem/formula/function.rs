@@ -21,9 +21,10 @@ pub(crate) enum Function {
     Binary(usize),
 }
 
-type Named<F> = (&'static str, F);
+type OfOne = fn(f64) -> f64;
+type OfTwo = fn(f64, f64) -> f64;
 
-const UNARY: &[Named<fn(f64) -> f64>] = &[
+const UNARY: &[(&str, OfOne)] = &[
     ("sin", f64::sin),
     ("cos", f64::cos),
     ("tan", f64::tan),
@@ -47,7 +48,7 @@ const UNARY: &[Named<fn(f64) -> f64>] = &[
     ("erfc", libm::erfc),
 ];
 
-const BINARY: &[Named<fn(f64, f64) -> f64>] = &[
+const BINARY: &[(&str, OfTwo)] = &[
     ("atan2", f64::atan2),
     ("mod", floored_remainder),
     ("min", |a, b| unless_nan(a, b, a.min(b))),
@@ -67,7 +68,7 @@ fn floored_remainder(a: f64, b: f64) -> f64 {
 }
 
 impl Function {
-    pub fn all_named() -> impl Iterator<Item = Named<Self>> {
+    pub fn all_named() -> impl Iterator<Item = (&'static str, Self)> {
         let unary = UNARY.iter().enumerate().map(|(index, entry)| (entry.0, Self::Unary(index)));
         let binary = BINARY.iter().enumerate().map(|(index, entry)| (entry.0, Self::Binary(index)));
         unary.chain(binary).chain([("pow", Self::Power), ("if", Self::If)])
