@@ -1,6 +1,8 @@
 //! An open device, its compiled shaders, and the turning of wgpu's failures into errors.
 
 use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -21,6 +23,7 @@ pub(super) struct Shared {
     pub info: AdapterInfo,
     pub arithmetic_error: OnceLock<f64>,
     compiled: Mutex<Compiled>,
+    is_stuck: AtomicBool,
 }
 
 #[derive(Default)]
@@ -57,7 +60,8 @@ impl Gpu {
     /// The device's error and loss handlers are left alone.
     pub fn from_wgpu(device: wgpu::Device, queue: wgpu::Queue) -> Self {
         let info = AdapterInfo::new(device.adapter_info(), &device.limits());
-        Self(Arc::new(Shared { device, queue, info, arithmetic_error: OnceLock::new(), compiled: Mutex::default() }))
+        let (arithmetic_error, compiled, is_stuck) = Default::default();
+        Self(Arc::new(Shared { device, queue, info, arithmetic_error, compiled, is_stuck }))
     }
 
     /// The adapter behind the device, with the device's own limit.
@@ -77,11 +81,15 @@ impl Gpu {
     /// Catches what wgpu would otherwise turn into a panic.
     pub(super) fn guard<T>(&self, calls: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        if self.0.is_stuck.load(Ordering::Relaxed) {
+            return Err(device_fault("it has stopped answering"));
+        }
         let scopes = [Internal, Validation, OutOfMemory].map(|filter| self.0.device.push_error_scope(filter));
-        let value = calls(&self.0.device);
+        // No scope catches a loss that the driver reports during a wait.
+        let value = catch_unwind(AssertUnwindSafe(|| calls(&self.0.device)));
         let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         match errors.first() {
-            None => Ok(value),
+            None => value.map_err(|_| self.fault("wgpu gave up on the device")),
             Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::new(
                 ErrorKind::Memory,
                 "the GPU is out of memory; use a smaller --window, --memory, --basis f16 or --backend cpu",
@@ -98,7 +106,17 @@ impl Gpu {
 
     pub(super) fn wait_for(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
         let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: Some(PATIENCE) };
-        self.guard(|device| device.poll(wait))?.map(drop).map_err(|cause| self.fault(cause))
+        match self.guard(|device| device.poll(wait))? {
+            Err(wgpu::PollError::Timeout) => Err(self.abandon()),
+            outcome => outcome.map(drop).map_err(|cause| self.fault(cause)),
+        }
+    }
+
+    /// Refuses all further work, and leaks the queue, which would wait for the device without end when dropped.
+    pub(super) fn abandon(&self) -> Error {
+        self.0.is_stuck.store(true, Ordering::Relaxed);
+        std::mem::forget(self.clone());
+        device_fault(format!("it did not answer for {} seconds", PATIENCE.as_secs()))
     }
 
     /// The pipeline of a shader, whose bindings are the same at every use.

@@ -16,6 +16,7 @@ mod space;
 mod stages;
 mod stencil;
 mod stream;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod toeplitz;
@@ -81,7 +82,8 @@ impl GpuBackend {
         let mut krylov = Krylov::new(&mut stream, setup.window * layout.len, setup)?;
         krylov.reserve(&mut stream, RESERVED_VECTORS.min(setup.restart))?;
         let difference = if is_plain { None } else { system.stencil_minus_model() };
-        Ok(Self {
+        stream.staging(number.bytes() * setup.window * layout.len)?;
+        let mut backend = Self {
             system: system.clone(),
             solution,
             operator: Operator::new(
@@ -96,16 +98,26 @@ impl GpuBackend {
             spare: stream.buffer(4 * setup.window * layout.len)?,
             chains: None,
             stream,
-        })
+        };
+        // The chains allocate too, and a refusal must come while the window can still be changed.
+        backend.chains = Some(backend.reshape(setup.window, system.time.theta_after(0))?);
+        Ok(backend)
+    }
+
+    /// Reductions read whole vec4s, so what lies past a vector's end must be zero.
+    fn clear_vectors(&mut self) -> Result<()> {
+        [&self.krylov.work, &self.krylov.newest, &self.spare]
+            .into_iter()
+            .try_for_each(|vector| self.stream.clear(vector))
     }
 
     fn reshape(&mut self, steps: usize, theta: f64) -> Result<Chains> {
+        let vectors = [&self.krylov.work, &self.krylov.newest, &self.spare];
+        self.blocks.use_theta(&mut self.stream, &self.system, theta, vectors)?;
+        self.clear_vectors()?;
         let Self { stream, system, sine, blocks, krylov, spare, .. } = self;
         let (layout, work, newest) = (&system.layout, &krylov.work.clone(), &krylov.newest.clone());
         let len = steps * layout.len;
-        blocks.use_theta(stream, system, theta, [work, newest, spare])?;
-        // Reductions read whole vec4s, so what lies past a vector's end must be zero.
-        [work, newest, spare].into_iter().try_for_each(|vector| stream.clear(vector))?;
 
         let mut product = Chain::ending_in(newest, 2 * sine.links() + 1 + blocks.links_to_finish(), work, spare);
         sine.extend(stream, layout, steps, &mut product)?;
@@ -123,7 +135,7 @@ impl GpuBackend {
         sine.extend(stream, layout, steps, &mut to_nodes)?;
         let measure_nodes = krylov.measure(stream, &to_nodes.newest, len, Measured::ResidualOnNodes)?;
         if let Solution::Device(solution) = &mut self.solution {
-            solution.reshape(stream, system, krylov, [newest, &to_nodes.newest])?;
+            solution.reshape(stream, system, krylov, steps, [newest, &to_nodes.newest])?;
         }
         let peak = [&to_nodes.dispatches[..], &measure_nodes].concat();
         Ok(Chains { shape: (steps, theta), precondition: precondition.dispatches, peak, to_nodes })
@@ -136,7 +148,8 @@ impl Backend for GpuBackend {
             Solution::Device(solution) => solution.load(&mut self.stream, shapes)?,
             Solution::Host(solution, _) => solution.load(shapes),
         }
-        Ok(())
+        // An earlier solve may have ended in a NaN.
+        self.clear_vectors()
     }
 
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {

@@ -130,16 +130,16 @@ impl DeviceSolution {
         stream.write_numbers(&self.dense, 0, self.number, &window.dense, per_unit)
     }
 
-    /// Prepares the kernels for the uploaded window's length.
+    /// Prepares the kernels for windows of this length.
     pub fn reshape(
         &mut self,
         stream: &mut Stream,
         system: &System,
         krylov: &Krylov,
+        steps: usize,
         [residual, correction]: [&Buffer; 2],
     ) -> Result<()> {
         use Bind::{Read, Update, Write};
-        let steps = self.values.steps;
         stream.clear(&self.solution)?;
         let mut product = self.operator.prepare(stream, &system.layout, steps, [&self.mean, &self.product])?;
         if let Some(caputo) = &self.caputo {

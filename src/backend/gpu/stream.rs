@@ -11,6 +11,7 @@ use super::Gpu;
 use super::device::{device_fault, device_lost};
 use super::dispatch::{Allocation, Buffer, Dispatch, Params};
 use super::shader::{GATES, Number};
+use super::tally::Tally;
 use crate::{Error, ErrorKind, GpuCounters, Result, memory};
 
 /// Memory traffic after which a submission is cut, so that even a slow GPU stays far from a two-second watchdog.
@@ -29,6 +30,7 @@ pub(crate) struct Stream {
     in_flight: VecDeque<wgpu::SubmissionIndex>,
     staging: Option<Buffer>,
     scratch: Option<Buffer>,
+    tally: Option<Tally>,
     /// The launch sizes, and the buffer from which gated dispatches read theirs.
     gates: Option<(Vec<[u32; 2]>, Buffer)>,
 }
@@ -44,6 +46,7 @@ impl Stream {
             in_flight: VecDeque::new(),
             staging: None,
             scratch: None,
+            tally: None,
             gates: None,
         }
     }
@@ -79,6 +82,19 @@ impl Stream {
         let large_enough = self.scratch.take().filter(|scratch| scratch.raw().size() >= bytes as u64);
         let scratch = large_enough.map_or_else(|| self.buffer(bytes), Ok)?;
         Ok(self.scratch.insert(scratch).clone())
+    }
+
+    /// Memory from which the host can read a piece of `bytes` bytes, and the tally after it.
+    pub(super) fn staging(&mut self, bytes: usize) -> Result<Buffer> {
+        let bytes = bytes.clamp(4096, TRANSFER_BYTES) + 4;
+        let large_enough = self.staging.take().filter(|staging| staging.raw().size() >= bytes as u64);
+        let staging = large_enough.map_or_else(|| self.allocate(bytes, Usage::MAP_READ), Ok)?;
+        Ok(self.staging.insert(staging).clone())
+    }
+
+    pub(super) fn tally(&mut self) -> Result<&mut Tally> {
+        let tally = self.tally.take().map_or_else(|| Tally::new(self), Ok)?;
+        Ok(self.tally.insert(tally))
     }
 
     pub fn table(&mut self, values: &[f32]) -> Result<Buffer> {
@@ -178,37 +194,47 @@ impl Stream {
         if self.queued.is_empty() { Ok(()) } else { self.submit(None, |_| ()) }
     }
 
-    /// Submits the queued dispatches as one pass, then whatever `finally` encodes.
+    /// Submits the queued dispatches as one pass, then whatever `finally` encodes, then the tally.
     pub(super) fn submit(
         &mut self,
         timestamps: Option<&wgpu::QuerySet>,
         finally: impl FnOnce(&mut wgpu::CommandEncoder),
     ) -> Result<()> {
-        let queued = std::mem::take(&mut self.queued);
+        let (increment, queued) = (self.tally()?.increment.clone(), std::mem::take(&mut self.queued));
         self.queued_bytes = 0;
         let submission = self.gpu.guard(|device| {
             let mut encoder = device.create_command_encoder(&Default::default());
-            let timestamp_writes = timestamps.map(|query_set| wgpu::ComputePassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: Some(0),
-                end_of_pass_write_index: Some(1),
-            });
-            let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
-            for dispatch in &queued {
-                pass.set_pipeline(&dispatch.pipeline.raw);
-                pass.set_bind_group(0, &dispatch.bindings, &[]);
-                match dispatch.gate.zip(self.gates.as_ref()) {
-                    Some((gate, (_, gates))) => pass.dispatch_workgroups_indirect(gates.raw(), 16 * gate as u64),
-                    None => pass.dispatch_workgroups(dispatch.groups[0], dispatch.groups[1], 1),
-                }
-            }
-            drop(pass);
+            self.encode_pass(&mut encoder, &queued, timestamps);
             finally(&mut encoder);
+            self.encode_pass(&mut encoder, &[increment], None);
             self.gpu.0.queue.submit([encoder.finish()])
         })?;
+        let tally = self.tally()?;
+        tally.expected = tally.expected.wrapping_add(1);
         self.counters.submits += 1;
+        self.counters.dispatches += 1;
         self.in_flight.push_back(submission.ok_or_else(device_lost)?);
         self.wait_until_in_flight(IN_FLIGHT)
+    }
+
+    fn encode_pass(&self, encoder: &mut wgpu::CommandEncoder, dispatches: &[Dispatch], clock: Option<&wgpu::QuerySet>) {
+        if dispatches.is_empty() && clock.is_none() {
+            return;
+        }
+        let timestamp_writes = clock.map(|query_set| wgpu::ComputePassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: Some(0),
+            end_of_pass_write_index: Some(1),
+        });
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+        for dispatch in dispatches {
+            pass.set_pipeline(&dispatch.pipeline.raw);
+            pass.set_bind_group(0, &dispatch.bindings, &[]);
+            match dispatch.gate.zip(self.gates.as_ref()) {
+                Some((gate, (_, gates))) => pass.dispatch_workgroups_indirect(gates.raw(), 16 * gate as u64),
+                None => pass.dispatch_workgroups(dispatch.groups[0], dispatch.groups[1], 1),
+            }
+        }
     }
 
     fn wait_until_in_flight(&mut self, most: usize) -> Result<()> {
@@ -226,27 +252,30 @@ impl Stream {
     pub fn read(&mut self, buffer: &Buffer, words: std::ops::Range<usize>, mut take: impl FnMut(&[f32])) -> Result<()> {
         for offset in (4 * words.start..4 * words.end).step_by(TRANSFER_BYTES) {
             let bytes = TRANSFER_BYTES.min(4 * words.end - offset) as u64;
-            let large_enough = self.staging.take().filter(|staging| staging.raw().size() >= bytes);
-            let staging =
-                large_enough.map_or_else(|| self.allocate((bytes as usize).max(4096), Usage::MAP_READ), Ok)?;
+            let (staging, Tally { count, expected, .. }) = (self.staging(bytes as usize)?, self.tally()?.clone());
+            // After a failure it may stay mapped, so it is not used again.
+            self.staging = None;
             let (sender, receiver) = mpsc::channel();
             self.submit(None, |encoder| {
                 encoder.copy_buffer_to_buffer(buffer.raw(), offset as u64, staging.raw(), 0, bytes);
-                encoder.map_buffer_on_submit(staging.raw(), wgpu::MapMode::Read, ..bytes, move |done| {
-                    _ = sender.send(done)
-                });
+                encoder.copy_buffer_to_buffer(count.raw(), 0, staging.raw(), bytes, 4);
+                let on_mapped = move |done| _ = sender.send(done);
+                encoder.map_buffer_on_submit(staging.raw(), wgpu::MapMode::Read, ..bytes + 4, on_mapped);
             })?;
             self.wait_until_in_flight(0)?;
             // Another thread that polls the same device may be the one to run the callback.
             let mapped = receiver.recv_timeout(Duration::from_secs(10)).map_err(|cause| self.gpu.fault(cause))?;
             mapped.map_err(|cause| self.gpu.fault(cause))?;
-            take(bytemuck::cast_slice(
-                &staging.raw().get_mapped_range(..bytes).map_err(|cause| self.gpu.fault(cause))?,
-            ));
+            let view = staging.raw().get_mapped_range(..bytes + 4).map_err(|cause| self.gpu.fault(cause))?;
+            match bytemuck::cast_slice::<u8, f32>(&view) {
+                [piece @ .., count] if count.to_bits() == expected => take(piece),
+                _ => return Err(device_lost()),
+            }
+            drop(view);
             self.gpu.guard(|_| staging.raw().unmap())?;
             self.staging = Some(staging);
             self.counters.readbacks += 1;
-            self.counters.bytes_downloaded += bytes;
+            self.counters.bytes_downloaded += bytes + 4;
         }
         Ok(())
     }

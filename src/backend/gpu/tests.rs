@@ -19,6 +19,7 @@ fn every_variant() -> Vec<Shader> {
     use krylov::{Kernel, Pass};
     let mut shaders = vec![
         dispatch::copy_shader(),
+        tally::tally_shader(),
         blocks::columns_shader(),
         recurrence::scan_shader(),
         triangular::reciprocal_shader(),
@@ -101,6 +102,36 @@ fn a_shader_that_does_not_compile_is_an_error() {
     let broken = Shader::new("broken", "fn main() { nonsense(); }");
     let error = Stream::new(&gpu).prepare(&broken, Params::default(), &[], 1).err().unwrap();
     assert!(error.kind() == ErrorKind::Device && error.to_string().contains("`broken` does not compile"), "{error}");
+}
+
+#[test]
+fn a_submission_that_never_ran_fails_the_next_read() {
+    let Some(gpu) = gpu() else { return };
+    let mut stream = Stream::new(&gpu);
+    let table = stream.table(&[1.0, 2.0]).unwrap();
+    assert_eq!(stream.download(&table, 2).unwrap(), [1.0, 2.0]);
+    stream.tally().unwrap().expected += 1;
+    assert_eq!(stream.download(&table, 2).unwrap_err().kind(), ErrorKind::DeviceLost);
+}
+
+#[test]
+fn a_panic_in_wgpu_is_an_error() {
+    let Some(gpu) = gpu() else { return };
+    let lose = |device: &wgpu::Device| {
+        device.destroy();
+        panic!("as wgpu does when a wait finds the device lost")
+    };
+    assert_eq!(gpu.guard::<()>(lose).unwrap_err().kind(), ErrorKind::DeviceLost);
+}
+
+#[test]
+fn a_gpu_that_did_not_answer_is_never_used_or_dropped() {
+    let Some(gpu) = gpu() else { return };
+    assert_eq!(gpu.abandon().kind(), ErrorKind::Device);
+    assert!(Stream::new(&gpu).finish().unwrap_err().to_string().contains("stopped answering"));
+    let shared = Arc::downgrade(&gpu.0);
+    drop(gpu);
+    assert!(shared.upgrade().is_some());
 }
 
 #[test]
