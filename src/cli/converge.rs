@@ -74,8 +74,9 @@ impl FrameSink for Restriction {
     }
 }
 
-fn order(coarse: Option<f64>, fine: Option<f64>) -> Option<f64> {
-    Some((coarse? / fine?).log2()).filter(|order| order.is_finite())
+/// None where the finer figure may be only the solver's `noise`.
+fn order(coarse: Option<f64>, fine: Option<f64>, noise: f64) -> Option<f64> {
+    Some((coarse? / fine.filter(|&fine| fine > noise)?).log2()).filter(|order| order.is_finite())
 }
 
 impl Converge {
@@ -123,13 +124,15 @@ impl Converge {
                 before.iter().zip(&restriction.values).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
             };
             let (difference, before) = (values_before.map(largest_change), levels.last());
+            let peak = restriction.values.iter().fold(0.0, |peak, value| value.abs().max(peak));
+            let noise = options.tolerance() * peak;
             let level = Level {
                 cells: problem.axes().iter().map(|axis| axis.cells).collect(),
                 steps: problem.steps(),
                 max_error: report.max_error,
-                error_order: order(before.and_then(|level| level.max_error), report.max_error),
+                error_order: order(before.and_then(|level| level.max_error), report.max_error, noise),
                 difference,
-                order: order(before.and_then(|level| level.difference), difference),
+                order: order(before.and_then(|level| level.difference), difference, noise),
             };
             let figures = [(level.max_error, level.error_order), (level.difference, level.order)].into_iter().flat_map(
                 |(size, order)| {

@@ -6,14 +6,15 @@ use super::{Layout, evaluate};
 use crate::Result;
 use crate::problem::formula::separate;
 use crate::problem::{Field, FieldKind, Problem};
-use crate::simd::{add_scaled, peak};
+use crate::simd::{add_scaled, dot, peak};
 
 /// The field is the sum of `shapes` times their weights, plus what `dense` samples.
 pub(crate) struct Series {
-    /// Each has a largest magnitude of 1, so it suits f32.
+    /// Each has a largest magnitude of 1, so it suits f32. They are orthogonal, so that terms which cancel, as in
+    /// `x*cos(t) - x`, do so in f64 and not after rounding.
     pub shapes: Vec<Vec<f64>>,
-    /// Each shape's time factor, and the magnitude that was taken out of the shape.
-    factors: Vec<(Sampler, f64)>,
+    /// Each term's time factor, and its space factor as a combination of the shapes up to its own.
+    factors: Vec<(Sampler, Vec<f64>)>,
     pub dense: Option<Sampler>,
 }
 
@@ -39,6 +40,19 @@ pub(super) fn normalize(shape: &mut [f64]) -> f64 {
     magnitude
 }
 
+/// Makes `shape` orthogonal to the `earlier` ones, and normalises it. Returns what it was, as weights of them all.
+fn orthogonalize(shape: &mut [f64], earlier: &[Vec<f64>]) -> Vec<f64> {
+    let (magnitude, mut weights) = (normalize(shape), Vec::new());
+    for other in earlier {
+        // Only a shape of zeros has squares that sum to less than 1.
+        let share = dot(other, shape) / dot(other, other).max(1.0);
+        add_scaled(shape, -share, other);
+        weights.push(magnitude * share);
+    }
+    weights.push(magnitude * normalize(shape));
+    weights
+}
+
 impl Series {
     /// The number of shapes that `field` would have, or `None` if it must be sampled at every step.
     pub fn shape_count(problem: &Problem, field: &Field) -> Option<usize> {
@@ -57,7 +71,8 @@ impl Series {
         for (time, space) in &terms {
             let mut shape = sampler(space).values()?;
             layout.clear_padding(0, &mut shape);
-            series.factors.push((Sampler::new(problem, name, time, Lattice::new([])), normalize(&mut shape)));
+            let weights = orthogonalize(&mut shape, &series.shapes);
+            series.factors.push((Sampler::new(problem, name, time, Lattice::new([])), weights));
             series.shapes.push(shape);
         }
         Ok(series)
@@ -78,10 +93,12 @@ impl Series {
 
     /// Appends the weight of each shape after `step` steps, times `gain`.
     pub fn push_weights(&mut self, step: f64, gain: f64, weights: &mut Vec<f64>) -> Result<()> {
-        for (factor, magnitude) in &mut self.factors {
+        let first = weights.len();
+        weights.resize(first + self.factors.len(), 0.0);
+        for (factor, shares) in &mut self.factors {
             let mut value = [0.0];
             factor.fill(step, &mut value)?;
-            weights.push(value[0] * *magnitude * gain);
+            weights[first..].iter_mut().zip(shares).for_each(|(weight, share)| *weight += value[0] * *share * gain);
         }
         Ok(())
     }

@@ -34,6 +34,8 @@ pub(crate) struct System {
     model_decay: f64,
     /// The largest diffusivity over the smallest.
     pub contrast: f64,
+    /// The same for the decay, as the slowest mode feels it.
+    pub decay_contrast: f64,
     /// An estimate of the factor by which the error can exceed the preconditioned residual.
     pub amplification: f64,
 }
@@ -55,6 +57,7 @@ impl System {
             model_edges: Vec::new(),
             model_decay: 0.0,
             contrast: 1.0,
+            decay_contrast: 1.0,
             amplification: 1.0,
         };
         system.add_operator(problem, omega)?;
@@ -104,7 +107,8 @@ impl System {
         // The constant that misses the slowest mode by the same factor at both extremes.
         let (low, high) = extremes(&decay);
         let slowest = self.eigenvalue_range().0 + self.mass / self.time.steps as f64;
-        let spread = ((slowest + high) / (slowest + low)).sqrt();
+        self.decay_contrast = (slowest + high) / (slowest + low);
+        let spread = self.decay_contrast.sqrt();
         self.model_decay = low + (slowest + low) * (spread - 1.0);
         self.amplification *= spread;
         self.stencil.diagonal = Some(decay);

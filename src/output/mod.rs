@@ -60,6 +60,15 @@ fn extension(path: &Path, option: &str, known: &[&str]) -> Result<String> {
     Err(Error::new(ErrorKind::Input, message))
 }
 
+fn check_not_an_input(path: &Path, problem: &Problem) -> Result<()> {
+    let Ok(target) = path.canonicalize() else { return Ok(()) };
+    if problem.array_files().any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
+        let message = format!("--output {}: the problem reads this file; choose another name", path.display());
+        return Err(Error::new(ErrorKind::Input, message));
+    }
+    Ok(())
+}
+
 fn write_error(path: &Path, cause: io::Error) -> Error {
     let cure = match cause.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge | io::ErrorKind::QuotaExceeded => {
@@ -76,6 +85,7 @@ impl Outputs {
         let frames = save.count(problem.steps());
         let mut formats = Vec::new();
         for path in files {
+            check_not_an_input(path, problem)?;
             let format: io::Result<Box<dyn Format>> =
                 match extension(path, "--output", &["npy", "npz", "csv", "pvd"])?.as_str() {
                     "npy" => numpy::Npy::create(path, problem, frames).map(|format| Box::new(format) as _),

@@ -15,10 +15,19 @@ pub struct Staged {
     temporary: Option<TempPath>,
 }
 
+/// The file behind any links, which need not exist yet.
+fn behind_links(path: &Path) -> PathBuf {
+    match (path.canonicalize(), path.read_link(), path.try_exists()) {
+        (Ok(file), ..) => file,
+        (_, Ok(next), Ok(false)) => behind_links(&path.with_file_name(next)),
+        _ => path.into(),
+    }
+}
+
 impl Staged {
     pub fn create(path: &Path) -> io::Result<(Self, Writer)> {
         // A link stays a link, and the file behind it is replaced.
-        let target = path.canonicalize().unwrap_or_else(|_| path.into());
+        let target = behind_links(path);
         let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let mut builder = tempfile::Builder::new();
         match target.metadata() {

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use npyz::{DType, NpyFile, Order, TypeChar};
 
@@ -17,6 +17,7 @@ const MAX_AXES: usize = 4;
 pub(crate) struct Array {
     pub shape: Vec<usize>,
     pub values: Vec<f64>,
+    pub file: Option<PathBuf>,
 }
 
 impl Array {
@@ -42,7 +43,8 @@ impl Array {
         }
         let order = npy.order();
         let values = read_as_f64(npy).map_err(|error| error.within(path.display()))?;
-        Ok(Self { values: if order == Order::C { values } else { from_fortran_order(&shape, &values) }, shape })
+        let values = if order == Order::C { values } else { from_fortran_order(&shape, &values) };
+        Ok(Self { shape, values, file: Some(path.into()) })
     }
 
     /// Gives each interval along `axis` `factor` parts: by linear interpolation between nodes, or else by
@@ -59,7 +61,7 @@ impl Array {
                 values.extend((0..inner).map(|at| interpolate(low, at, inner, share)));
             }
         }
-        Self { shape, values }
+        Self { shape, values, file: self.file.clone() }
     }
 }
 

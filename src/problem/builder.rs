@@ -1,4 +1,6 @@
-use super::{Axis, Field, Fields, Operator, Origins, Problem, RieszScheme, Time};
+use std::sync::Arc;
+
+use super::{Axis, Field, FieldKind, Fields, Operator, Origins, Problem, RieszScheme, Time};
 use crate::Result;
 
 /// Collects the parts of a [`Problem`]. The methods are named after the keys of the problem file.
@@ -147,7 +149,15 @@ impl ProblemBuilder {
             },
             Some(diffusion) => diffusion,
         };
-        let problem = Problem { axes: axes.collect(), time, operator, fields: self.fields, origins };
+        let mut fields = self.fields;
+        // A saved final frame keeps its axis of time, and may start the next run.
+        if let FieldKind::Array(array) = &mut fields.initial.0
+            && array.shape.len() == dimension + 1
+            && array.shape[0] == 1
+        {
+            Arc::make_mut(array).shape.remove(0);
+        }
+        let problem = Problem { axes: axes.collect(), time, operator, fields, origins };
         problem.validate().map(|()| problem)
     }
 }

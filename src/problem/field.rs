@@ -44,7 +44,7 @@ impl Field {
         if shape.iter().try_fold(1, |count: usize, &size| count.checked_mul(size)) != Some(values.len()) {
             return Err(Error::input(format!("{} values do not fill the shape {shape:?}", values.len())));
         }
-        Ok(Self(FieldKind::Array(Arc::new(Array { shape: shape.into(), values }))))
+        Ok(Self(FieldKind::Array(Arc::new(Array { shape: shape.into(), values, file: None }))))
     }
 
     /// An array, as for [`Field::array`], from a file that `numpy.save` wrote.

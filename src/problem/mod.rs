@@ -8,7 +8,7 @@ pub(crate) mod formula;
 pub(crate) mod grid;
 mod validate;
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, path::Path, sync::Arc};
 
 pub use builder::ProblemBuilder;
 pub use field::Field;
@@ -124,6 +124,14 @@ impl Problem {
     /// The nodes along each axis of a frame, boundary included.
     pub fn frame_shape(&self) -> Vec<usize> {
         self.axes.iter().map(|axis| axis.cells + 1).collect()
+    }
+
+    /// The files that its arrays were read from.
+    pub fn array_files(&self) -> impl Iterator<Item = &Path> {
+        let diffusivity = if let Operator::Diffusion(field) = &self.operator { Some(field) } else { None };
+        let Fields { decay, source, initial, boundary, exact } = &self.fields;
+        let fields = [decay, source, initial, boundary].into_iter().chain(exact).chain(diffusivity);
+        fields.filter_map(|field| if let FieldKind::Array(array) = &field.0 { array.file.as_deref() } else { None })
     }
 
     /// The same problem with `space` times the cells on every axis and `time` times the steps.

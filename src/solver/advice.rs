@@ -15,9 +15,31 @@ const RINGING_STEPS: i32 = 3;
 /// With a contrast of a few, a window takes fewer iterations than this.
 const SLOW: (f64, usize) = (10.0, 25);
 
+/// Refuses what could pass the tests on the residual with a wrong answer.
+pub(super) fn check_conditioning(engine: &Engine) -> Result<()> {
+    check_model(engine).and_then(|()| check_riesz_weights(engine))
+}
+
+/// A model that is far larger than the operator shrinks the residual until its squares underflow, and its norm is zero.
+fn check_model(engine: &Engine) -> Result<()> {
+    let (most, wider) = match engine.options.precision {
+        Precision::Double => (1e16, ""),
+        _ => (1e8, ", or use --precision double"),
+    };
+    let excess = engine.system.amplification;
+    if excess <= most {
+        return Ok(());
+    }
+    let omega = if engine.options.omega.is_some() { "lower --omega, " } else { "" };
+    Err(Error::input(format!(
+        "the preconditioner exceeds the operator by a factor of up to {excess:.0e}, which rounding cannot bridge; \
+         {omega}narrow the range of `diffusivity` and `decay`{wider}"
+    )))
+}
+
 /// Refuses a Riesz operator whose weights, rounded to f64, do not fix its slowest mode to the promised error.
 /// No residual can see that error, since the residual uses the same weights.
-pub(super) fn check_conditioning(engine: &Engine) -> Result<()> {
+fn check_riesz_weights(engine: &Engine) -> Result<()> {
     let (system, (low, high)) = (&engine.system, engine.system.eigenvalue_range());
     let slowest = low + system.mass / (system.time.steps as f64).powf(system.time.order);
     let error = f64::EPSILON * high / slowest;
@@ -65,17 +87,21 @@ pub(super) fn ringing(march: &mut March) -> Result<f64> {
 
 /// `ringing` is relative to max |u|.
 pub(super) fn warnings(engine: &Engine, report: &Report, ringing: f64) -> Vec<String> {
-    let (mut warnings, options, contrast) = (engine.warnings.clone(), &engine.options, engine.system.contrast);
+    let (mut warnings, options, system) = (engine.warnings.clone(), &engine.options, &engine.system);
     if report.restart < options.restart.min(report.iterations + 1) {
         let cure = "a smaller --window, --basis f16 or more --memory allows a longer one, up to 256 on a GPU";
         warnings.push(format!("the restart length was cut to {}, which slows convergence; {cure}", report.restart));
     }
-    if contrast >= SLOW.0 && report.iterations >= SLOW.1 && engine.plan.setup.blocks != Blocks::Plain {
-        warnings.push(format!(
-            "the contrast of {contrast:.0} in `diffusivity` slows convergence ({} iterations in a window); \
-             a smaller --window or a larger --restart helps",
-            report.iterations
-        ));
+    let is_slow = report.iterations >= SLOW.1 && engine.plan.setup.blocks != Blocks::Plain;
+    for (field, contrast) in [("diffusivity", system.contrast), ("decay", system.decay_contrast)] {
+        if is_slow && contrast >= SLOW.0 {
+            let window = if report.window_steps > 1 { "a smaller --window or " } else { "" };
+            warnings.push(format!(
+                "the contrast of {contrast:.0} in `{field}` slows convergence ({} iterations in a window); \
+                 {window}a larger --restart helps",
+                report.iterations
+            ));
+        }
     }
     if report.converged && ringing > VISIBLE_RINGING {
         warnings.push(format!(

@@ -15,6 +15,8 @@ use crate::{Error, ErrorKind, Problem, Report, Result};
 const STEEPEST_FALL: (f64, f64) = (1.0 / 256.0, 1e-24);
 /// A solution that has decayed by this factor is not followed further, towards the slow subnormal numbers.
 const DEEPEST_FALL: f64 = 1e-100;
+/// A solve that stalls above this residual is not cured by any useful tolerance.
+const FAR_FROM_SOLVED: f64 = 1e-3;
 
 pub(super) struct March<'a> {
     pub engine: &'a mut Engine,
@@ -172,6 +174,12 @@ impl<'a> March<'a> {
             Verdict::NotFinite => (
                 ErrorKind::NotConverged,
                 format!("the iteration overflowed in {steps}; narrow the range of the coefficients{wider}"),
+            ),
+            Verdict::Stalled if *residual > FAR_FROM_SOLVED => (
+                ErrorKind::NotConverged,
+                format!(
+                    "the solve of {steps} stalled: {reached}; narrow the range of `diffusivity` and `decay`{wider}"
+                ),
             ),
             Verdict::Stalled => (
                 ErrorKind::NotConverged,

@@ -97,7 +97,8 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(super) fn tolerance(&self) -> f64 {
+    /// The tolerance in force: the one that is set, or else the default for the precision.
+    pub fn tolerance(&self) -> f64 {
         self.tolerance.unwrap_or(if self.precision == Precision::Single { 1e-5 } else { 1e-8 })
     }
 

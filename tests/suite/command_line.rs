@@ -101,6 +101,16 @@ fn the_papers_tables_on_the_gpu() {
 }
 
 #[test]
+fn converge_takes_no_order_from_noise() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, equation) = (folder.path().join("steady.toml"), "diffusivity = '1 + x', initial = 1, boundary = 1");
+    let text = "grid = { domain = [[0, 1]], cells = 8 }\ntime = { end = 1, steps = 4 }";
+    std::fs::write(&path, format!("{text}\nequation = {{ {equation} }}")).unwrap();
+    let results = json(&format!("converge {} --backend cpu", path.display()), 0);
+    assert_eq!([results.get("space_order"), results.get("time_order")], [Some(&Value::Null); 2]);
+}
+
+#[test]
 fn converge_shows_each_schemes_order() {
     let folder = tempfile::tempdir().unwrap();
     let orders = |arguments: &str| {
@@ -120,7 +130,7 @@ fn converge_shows_each_schemes_order() {
         let path = folder.path().join("riesz.toml");
         std::fs::write(&path, parasine::ProblemFile::example("riesz").unwrap().text().replace("fourth-order", scheme))
             .unwrap();
-        assert_near(orders(&format!("{} --cells 32 --steps 8 --levels 3", path.display())), [order, 2.0]);
+        assert_near(orders(&format!("{} --cells 32 --steps 32 --levels 3", path.display())), [order, 2.0]);
     }
 }
 

@@ -107,8 +107,8 @@ fn a_gpu_destroyed_during_a_solve_gives_the_typed_error() {
 #[test]
 fn a_nan_on_the_gpu_is_an_error() {
     let Some(device) = gpu() else { return };
-    let problem = example("heat-2", 16, 8).diffusivity(formula("10^(200*x - 100)")).build().unwrap();
-    let error = try_solve(&problem, &options(&device, |_| ())).unwrap_err();
+    let problem = example("heat-2", 16, 8).diffusivity(formula("10^(200*x)")).build().unwrap();
+    let error = try_solve(&problem, &options(&device, |options| options.omega = Some(1.0))).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Device);
     assert_mentions(error, &["NaN", "--backend cpu"]);
 }

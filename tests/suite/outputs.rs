@@ -42,6 +42,34 @@ fn save_picks_frames_of_the_direct_solution() {
 }
 
 #[test]
+fn a_final_frame_starts_the_next_run_and_is_not_overwritten_by_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |initial: &str, steps: usize, output: &str, status| {
+        let grid = "grid = { domain = [[0, 1], [0, 2]], cells = [4, 6] }";
+        let time = format!("time = {{ end = \"{steps}/100\", steps = {steps} }}");
+        let text = format!("{grid}\n{time}\nequation = {{ diffusivity = 1, initial = {initial} }}");
+        fs::write(folder.path().join("p.toml"), text).unwrap();
+        expect(&mut parasine(folder.path(), &format!("solve p.toml --backend cpu --save final -o {output}")), status);
+        read_npy(&folder.path().join(output)).1
+    };
+    let (whole, half) = (run("'x + y'", 6, "whole.npy", 0), run("'x + y'", 3, "half.npy", 0));
+    assert!(difference(&run("{ file = 'half.npy' }", 3, "rest.npy", 0), &whole) < 1e-6);
+    assert_eq!(run("{ file = 'half.npy' }", 3, "./half.npy", 2), half);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_stays_a_link() {
+    let folder = tempfile::tempdir().unwrap();
+    let [link, file] = ["link.npy", "file.npy"].map(|name| folder.path().join(name));
+    std::os::unix::fs::symlink("file.npy", &link).unwrap();
+    for (save, frames) in [("all", 6), ("final", 1)] {
+        expect(&mut parasine(folder.path(), &format!("{SMALL} -o link.npy --save {save}")), 0);
+        assert!(link.is_symlink() && read_npy(&file).0[0] == frames);
+    }
+}
+
+#[test]
 fn every_kind_of_plot_is_drawn() {
     let folder = tempfile::tempdir().unwrap();
     for (case, maps) in [("one-step", 2), ("diffusion-1d", 0), ("diffusion-2d", 4), ("one-unknown", 9)] {

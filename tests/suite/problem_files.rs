@@ -56,7 +56,7 @@ fn faults_are_named_with_their_place_and_cure() {
     let source = "\"sin(pi*x) - t\"";
     let deep = format!("\"{}x{}\"", "(".repeat(5000), ")".repeat(5000));
     let long = format!("#{}\n[define]", "-".repeat(1 << 20));
-    let cases: [(&str, &str, &[&str]); 20] = [
+    let cases: [(&str, &str, &[&str]); 21] = [
         (source, "\"1 + 2x\"", &["case.toml:12", "equation.source", "`2*x`", "    1 + 2x\n         ^"]),
         (source, "\"sine(x)\"", &["unknown function `sine`", "did you mean"]),
         (source, "\"z\"", &["uses `z`", "2D"]),
@@ -66,6 +66,7 @@ fn faults_are_named_with_their_place_and_cure() {
         (source, &deep, &["nest more than 200"]),
         (source, "{ file = \"cut.npy\" }", &["cut.npy", "save it again"]),
         (source, "{ file = \"case.toml\" }", &["not a .npy file"]),
+        (source, "\"whole.npy\"", &["write `{ file = \"whole.npy\" }`"]),
         ("source", "sorce", &["case.toml:12", "did you mean `source`?"]),
         ("source", "theta", &["belongs under [time]"]),
         ("(2 - y)", "(0.5 - y)", &["equation.diffusivity", "positive", "y = 0.5"]),

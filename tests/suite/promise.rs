@@ -61,6 +61,24 @@ fn data_that_changes_by_many_decades_is_followed(device: &Device) {
     }
 }
 
+fn terms_of_a_source_may_cancel(device: &Device) {
+    for (precision, end, limit) in [(Precision::Single, 1e-4, 1e-4), (Precision::Mixed, 1e-3, 1e-7)] {
+        let [apart, together] = ["x*cos(t) - (x + y) + y*cos(2*t)", "-2 * (x*sin(t/2)^2 + y*sin(t)^2)"].map(|source| {
+            let problem = square(8, 10).end(end).source(formula(source)).build().unwrap();
+            solve(&problem, device, |options| options.precision = precision)
+        });
+        assert!(difference(apart.values(), together.values()) < limit);
+    }
+}
+
+fn a_model_far_above_the_operator_is_refused(device: &Device) {
+    let problem = || square(8, 4).initial(formula("x"));
+    let huge = options(device, |options| options.omega = Some(1e24));
+    assert_mentions(try_solve(&problem().build().unwrap(), &huge).unwrap_err(), &["lower --omega"]);
+    let masked = problem().decay(formula("1e60 * (x > 0.5)")).build().unwrap();
+    assert_mentions(try_solve(&masked, &options(device, |_| ())).unwrap_err(), &["range of `diffusivity` and `decay`"]);
+}
+
 fn running_out_of_iterations_is_an_error_with_the_residual(device: &Device) {
     let problem = example("heat-2", 16, 8).build().unwrap();
     for restart in [1, 2, 3, 50] {
@@ -156,6 +174,7 @@ fn random_rough_problems_keep_the_promise(device: &Device) {
 
 on_both!(zero_data_gives_zeros, an_exact_preconditioner_gives_the_exact_decay, scaled_data_gives_the_scaled_answer);
 on_both!(data_that_changes_by_many_decades_is_followed, running_out_of_iterations_is_an_error_with_the_residual);
+on_both!(terms_of_a_source_may_cancel, a_model_far_above_the_operator_is_refused);
 on_both!(a_tolerance_below_rounding_stalls, the_same_input_gives_the_same_bits);
 on_both!(a_disc_of_high_contrast_solves_and_is_named, random_rough_problems_keep_the_promise);
 
@@ -171,6 +190,13 @@ fn ringing_is_named_until_it_is_cured() {
     for problem in quiet.into_iter().chain(["heat-1", "heat-2", "riesz"].map(|name| example(name, 32, 16))) {
         assert_eq!(warnings(problem), "");
     }
+}
+
+#[test]
+fn a_contrast_in_decay_is_named() {
+    let masked = square(32, 10).theta(1.0).decay(formula("1e4 * (x > 0.5)")).source(1.0).build().unwrap();
+    let solution = solve(&masked, &Device::Cpu, |options| options.verify = true);
+    assert_mentions(solution.report().warnings.join("\n"), &["in `decay` slows convergence"]);
 }
 
 #[test]

@@ -211,7 +211,9 @@ impl<'a> Reader<'a> {
     }
 
     fn field(&mut self, entry: &Entry<'a>) -> Result<Field> {
-        if !entry.value.get_ref().is_table() {
+        if let Some(name) = entry.value.get_ref().as_str().filter(|text| text.ends_with(".npy")) {
+            return Err(self.error(entry, format!("to load an array, write `{{ file = \"{name}\" }}`")));
+        } else if !entry.value.get_ref().is_table() {
             return Ok(Field(FieldKind::Formula(self.formula(entry)?)));
         }
         let entries = self.table(entry, &["file"])?;
