@@ -130,7 +130,7 @@ fn converge_shows_each_schemes_order() {
         let path = folder.path().join("riesz.toml");
         std::fs::write(&path, parasine::ProblemFile::example("riesz").unwrap().text().replace("fourth-order", scheme))
             .unwrap();
-        assert_near(orders(&format!("{} --cells 32 --steps 32 --levels 3", path.display())), [order, 2.0]);
+        assert_near(orders(&format!("{} --cells 64 --steps 32 --levels 3", path.display())), [order, 2.0]);
     }
 }
 
