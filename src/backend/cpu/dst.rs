@@ -83,8 +83,11 @@ impl<T: Scalar> Halving<T> {
         }
         if len > 1 {
             let fft = Fft::new(2 * len, engine);
-            for (place, mode) in (plan.work_len..).zip(fft.frequencies()).filter(|(_, mode)| (1..len).contains(mode)) {
-                plan.modes[mode * (cells / len)] = (place, scale * T::of(-0.5));
+            for (position, frequency) in fft.frequencies().enumerate() {
+                if fft.finishes_odd(position) && !frequency.is_multiple_of(len) {
+                    let (mode, factor) = if frequency < len { (frequency, -0.5) } else { (2 * len - frequency, 0.5) };
+                    plan.modes[mode * (cells / len)] = (plan.work_len + position, scale * T::of(factor));
+                }
             }
             plan.work_len += fft.len;
             plan.remainder = Some(fft);
@@ -103,7 +106,7 @@ impl<T: Scalar> Halving<T> {
         }
         if let Some(fft) = &self.remainder {
             extend_oddly(&tile[..fft.len / 2], free);
-            fft.scramble(free);
+            fft.scramble_odd(free);
         }
         proof.vectorize(
             #[inline(always)]
