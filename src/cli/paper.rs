@@ -123,7 +123,7 @@ impl Paper {
             console::print_json(&json!({ "rows": reruns, "all_match": differing == 0 }))?;
         }
         if differing == 0 {
-            return Ok(());
+            return table.remark(&format!("All {} rows match the converged errors.", reruns.len()));
         }
         let cause =
             "miss the converged error by over 1e-4 of it plus 5e-8, or take over 2 iterations more than GMRES in f64";

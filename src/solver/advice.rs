@@ -93,12 +93,16 @@ pub(super) fn warnings(engine: &Engine, report: &Report, ringing: f64) -> Vec<St
         warnings.push(format!("the restart length was cut to {}, which slows convergence; {cure}", report.restart));
     }
     let is_slow = report.iterations >= SLOW.1 && engine.plan.setup.blocks != Blocks::Plain;
+    let cure = match (report.window_steps > 1, report.iterations > report.restart) {
+        (true, true) => "a smaller --window or a larger --restart helps",
+        (true, false) => "a smaller --window helps",
+        (false, true) => "a larger --restart helps",
+        (false, false) => "the accuracy is not affected",
+    };
     for (field, contrast) in [("diffusivity", system.contrast), ("decay", system.decay_contrast)] {
         if is_slow && contrast >= SLOW.0 {
-            let window = if report.window_steps > 1 { "a smaller --window or " } else { "" };
             warnings.push(format!(
-                "the contrast of {contrast:.0} in `{field}` slows convergence ({} iterations in a window); \
-                 {window}a larger --restart helps",
+                "the contrast of {contrast:.0} in `{field}` slows convergence ({} iterations in a window); {cure}",
                 report.iterations
             ));
         }

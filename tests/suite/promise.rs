@@ -200,6 +200,15 @@ fn a_contrast_in_decay_is_named() {
 }
 
 #[test]
+fn a_longer_restart_is_advised_only_after_a_restart() {
+    let graded = square(32, 4).theta(1.0).diffusivity(formula("0.02 + x*y")).source(1.0).build().unwrap();
+    for (restart, is_advised) in [(5, true), (500, false)] {
+        let warnings = solve(&graded, &Device::Cpu, |options| options.restart = restart).report().warnings.join("\n");
+        assert!(warnings.contains("slows convergence") && warnings.contains("--restart") == is_advised, "{warnings}");
+    }
+}
+
+#[test]
 fn what_f64_cannot_hold_is_refused() {
     let refusal =
         |problem: ProblemBuilder| try_solve(&problem.build().unwrap(), &options(&Device::Cpu, |_| ())).unwrap_err();
