@@ -21,22 +21,26 @@ import peers  # noqa: E402
 from reference import Array, Problem  # noqa: E402
 
 WORKLOADS: dict[str, tuple[str, int, int, list[peers.Peer]]] = {
-    "heat-wide": ("heat-1", 256, 128, [peers.all_at_once, peers.pcg_stepping, peers.lu_stepping]),
-    "heat-long": ("heat-1", 64, 2048, [peers.all_at_once, peers.pcg_stepping, peers.lu_stepping]),
-    "riesz": ("riesz", 256, 64, [peers.all_at_once, peers.pcg_stepping, peers.dense_eigen]),
-    "subdiffusion": ("subdiffusion", 32, 8192, [peers.l1_stepping]),
+    "heat-wide": ("problems/heat-1", 256, 128, [peers.all_at_once, peers.pcg_stepping, peers.lu_stepping]),
+    "heat-long": ("problems/heat-1", 64, 2048, [peers.all_at_once, peers.pcg_stepping, peers.lu_stepping]),
+    "riesz": ("problems/riesz", 256, 64, [peers.all_at_once, peers.pcg_stepping, peers.dense_eigen]),
+    "subdiffusion": ("problems/subdiffusion", 32, 8192, [peers.l1_stepping]),
+    "disc": ("benches/disc", 256, 64, [peers.pcg_stepping, peers.lu_stepping]),
 }
 VARIANTS = ["", "--backend cpu --window all", "--backend cpu --window all --time-solve fft"]
 # BLAS threads spin for a while after a peer ends, and would take the cores from the next contestant.
 PAUSE = 0.3
 
-Result = tuple[float, float]
+# Seconds, and the error where the problem has an exact solution.
+Result = tuple[float, float | None]
 
 
 def run_peer(peer: peers.Peer, p: Problem, u0: Array, f: Array) -> Result:
     start = time.perf_counter()
     u = peer(p, u0, f)
     seconds = time.perf_counter() - start
+    if "exact" not in p.equation:
+        return seconds, None
     return seconds, max(float(abs(v - p.field("exact", m * p.dt)[p.inside]).max()) for m, v in enumerate(u, 1))
 
 
@@ -47,11 +51,12 @@ def run_parasine(command: list[str]) -> Result:
 
 
 def compare(workload: str, binary: str, variants: list[str], runs: int) -> None:
-    example, cells, steps, rivals = WORKLOADS[workload]
-    p = Problem(ROOT / "problems" / f"{example}.toml", cells, steps)
+    stem, cells, steps, rivals = WORKLOADS[workload]
+    path = ROOT / f"{stem}.toml"
+    p = Problem(path, cells, steps)
     u0 = p.field("initial")[p.inside]
     f = np.array([p.field("source", (m + p.theta) * p.dt)[p.inside] for m in range(steps)])
-    command = [binary, "solve", f"--example={example}", f"--cells={cells}", f"--steps={steps}", "--json"]
+    command = [binary, "solve", str(path), f"--cells={cells}", f"--steps={steps}", "--json"]
     contestants: dict[str, Callable[[], Result]] = {peer.__name__: partial(run_peer, peer, p, u0, f) for peer in rivals}
     for variant in variants:
         contestants[f"parasine {variant}".strip()] = partial(run_parasine, command + variant.split())
@@ -60,13 +65,14 @@ def compare(workload: str, binary: str, variants: list[str], runs: int) -> None:
     for _ in range(runs):
         for name, run in contestants.items():
             time.sleep(PAUSE)
-            best[name] = min(run(), best.get(name, (np.inf, 0.0)))
+            best[name] = min(run(), best.get(name, (np.inf, None)), key=lambda result: result[0])
 
     names = [peer.__name__ for peer in rivals]
     print(f"\n| {workload} | seconds | max error |", *(f"× {name} |" for name in names))
     print("|---" * (3 + len(names)) + "|")
     for name, (seconds, error) in best.items():
-        print(f"| {name} | {seconds:.3f} | {error:.4e} |", *(f"{best[peer][0] / seconds:.2f} |" for peer in names))
+        shown = "" if error is None else f"{error:.4e}"
+        print(f"| {name} | {seconds:.3f} | {shown} |", *(f"{best[peer][0] / seconds:.2f} |" for peer in names))
 
 
 if __name__ == "__main__":

@@ -32,8 +32,10 @@ impl Engine {
             Err(error) if error.kind() == ErrorKind::Input || !options.device.allows_cpu() => return Err(error),
             Err(error) => Some(error.to_string()),
         };
-        let plan = Plan::new(problem, options, room)?;
+        // What cannot fit is refused before the coefficients are sampled.
+        Plan::new(problem, options, room)?;
         let system = Arc::new(System::new(problem, options.omega)?);
+        let plan = Plan::for_contrast(problem, options, room, system.contrast.max(system.decay_contrast))?;
         let backend = cpu::create(&system, plan.setup)?;
         let warnings = reason.map(|reason| format!("solving on the CPU, because {reason}")).into_iter().collect();
         Ok(Self { options: options.clone(), system, plan, backend, gpu: None, warnings })

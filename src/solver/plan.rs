@@ -14,6 +14,10 @@ const GPU_WINDOW_ENTRIES: f64 = (1 << 23) as f64;
 const CPU_WINDOW_ENTRIES: f64 = (1 << 17) as f64;
 /// Where frames outgrow the cache, so many share the cost of a guess, as long as they have no more entries than this.
 const UNCACHED_WINDOW: (f64, f64) = (8.0, (1 << 24) as f64);
+/// From this contrast on, a window takes many iterations, and a CPU gains most from a close guess and a small basis.
+const HIGH_CONTRAST: f64 = 3.0;
+/// The most entries in such a window.
+const HIGH_CONTRAST_ENTRIES: f64 = (1 << 16) as f64;
 /// The history of a Caputo derivative costs an f64 convolution for each doubling from the window to all steps.
 const SHORTEST_CAPUTO_WINDOW: usize = 32;
 /// Extrapolation does not reach further than this.
@@ -56,6 +60,8 @@ struct Planner<'a> {
     sizes: Sizes,
     /// The host's frames of coefficients, data and output.
     host_frames: f64,
+    /// Of the coefficients, or 1 before they are sampled.
+    contrast: f64,
 }
 
 pub(super) fn sizes_of(problem: &Problem) -> Sizes {
@@ -71,11 +77,16 @@ pub(super) fn sizes_of(problem: &Problem) -> Sizes {
 
 impl Plan {
     pub fn new(problem: &Problem, options: &Options, room: Room) -> Result<Self> {
+        Self::for_contrast(problem, options, room, 1.0)
+    }
+
+    /// A contrast can only shorten the window, so what [`Self::new`] accepts still fits.
+    pub fn for_contrast(problem: &Problem, options: &Options, room: Room, contrast: f64) -> Result<Self> {
         let sizes = sizes_of(problem);
         let fields = [&problem.fields.source].into_iter().chain(&problem.fields.exact);
         let series: usize = fields.map(|field| Series::frames_held(problem, field)).sum();
         let host_frames = sizes.stencil_frames() + (series + 10) as f64;
-        Planner { problem, options, room, sizes, host_frames }.choose()
+        Planner { problem, options, room, sizes, host_frames, contrast }.choose()
     }
 
     /// The memory that a plan takes where nothing limits it.
@@ -123,6 +134,11 @@ impl Planner<'_> {
         let uncached = UNCACHED_WINDOW.1.min(UNCACHED_WINDOW.0 * self.sizes.frame());
         let entries = match self.room.gpu {
             Some(_) => GPU_WINDOW_ENTRIES,
+            None if self.contrast >= HIGH_CONTRAST => {
+                // In 1D the frames are the lines that fill the SIMD lanes.
+                let frames = if self.sizes.cells.len() == 1 { 8.0 } else { 2.0 };
+                HIGH_CONTRAST_ENTRIES.min(frames * self.sizes.frame())
+            }
             None if extrapolated >= FEWEST_EXTRAPOLATED => cached.max(uncached).min(extrapolated),
             None => cached,
         };
@@ -236,6 +252,15 @@ mod tests {
         let options = Options { memory: Some(200 << 20), ..Options::default() };
         let plan = plan("heat-1", [256, 1000], options, Room { gpu: Some(GPU), ..HOST }).unwrap();
         assert!(plan.bytes <= 200.0 * MIB && plan.setup.window > 1 && plan.setup.restart == 50);
+    }
+
+    #[test]
+    fn a_high_contrast_shortens_the_window_on_a_cpu_only() {
+        let problem = ProblemFile::example("heat-1").unwrap().builder().unwrap().cells(&[64]).build().unwrap();
+        let window =
+            |room, contrast| Plan::for_contrast(&problem, &Options::default(), room, contrast).unwrap().setup.window;
+        assert_eq!([window(HOST, 1.0), window(HOST, 100.0)], [32, 2]);
+        assert_eq!(window(Room { gpu: Some(GPU), ..HOST }, 100.0), problem.steps());
     }
 
     #[test]
