@@ -41,12 +41,19 @@
 #![warn(missing_docs)]
 
 mod backend;
+// The binary and the Python package share these two. They are not part of the library's API.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod device;
 mod discretize;
 mod error;
 mod extremes;
 mod kernel;
 mod memory;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod output;
 mod problem;
 mod report;
 mod simd;

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use parasine::{
+
+use super::{console, count};
+use crate::{
     Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemFile, Result,
     TimeSolve, WindowSize,
 };
-
-use super::{console, count};
 
 /// What messages and titles call the problem file `-`.
 const STANDARD_INPUT: &str = "standard input";

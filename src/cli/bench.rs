@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use parasine::{Adapter, Device, Error, ErrorKind, Kernel, Options, ProblemFile, Result, TimeSolve, WindowSize};
 use serde::Serialize;
 use serde_json::json;
 
@@ -10,6 +9,7 @@ use super::arguments::Backend;
 use super::check::{Transform, noise};
 use super::console::{self, Table, or_dash};
 use super::{count, interrupt};
+use crate::{Adapter, Device, Error, ErrorKind, Kernel, Options, ProblemFile, Result, TimeSolve, WindowSize};
 
 /// A case is repeated for this long, or this often, and its best time counts.
 const REPEATS: (Duration, usize) = (Duration::from_millis(500), 20);

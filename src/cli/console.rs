@@ -7,10 +7,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use parasine::{Error, ErrorKind, Options, Problem, Result, Solver};
 use serde::Serialize;
 
 use super::interrupt;
+use crate::{Error, ErrorKind, Options, Problem, Result, Solver};
 
 /// A shorter run shows no progress bar.
 const QUIET_START: Duration = Duration::from_millis(700);

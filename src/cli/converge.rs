@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use parasine::{FrameSink, Options, Precision, Problem, Report, Result};
 use serde::Serialize;
 use serde_json::json;
 
@@ -14,6 +13,7 @@ use super::console::{self, Table, Warnings, cells_of, figure, or_dash};
 use super::count;
 use super::limit::{Limit, cubic_weights};
 use super::order::{self, Order, Withheld};
+use crate::{FrameSink, Options, Precision, Problem, Report, Result};
 
 /// The times at which successive grids are compared.
 const COMPARED_TIMES: usize = 8;

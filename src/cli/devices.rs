@@ -1,9 +1,9 @@
-use parasine::{Adapter, AdapterInfo, Error, ErrorKind, Result};
 use serde::Serialize;
 use serde_json::json;
 
 use super::check::{self, Verdict};
 use super::console::{self, Table, or_dash};
+use crate::{Adapter, AdapterInfo, Error, ErrorKind, Result};
 
 #[derive(clap::Args)]
 pub struct Devices {

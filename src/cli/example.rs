@@ -1,7 +1,7 @@
-use parasine::{ProblemFile, Result};
 use serde_json::json;
 
 use super::console;
+use crate::{ProblemFile, Result};
 
 #[derive(clap::Args)]
 pub struct Example {

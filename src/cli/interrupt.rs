@@ -3,8 +3,9 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-use parasine::{Error, ErrorKind, Result};
 use signal_hook::{consts, flag};
+
+use crate::{Error, ErrorKind, Result};
 
 static REQUESTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 

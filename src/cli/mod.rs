@@ -13,11 +13,14 @@ mod limit;
 mod order;
 mod paper;
 mod solve;
+#[cfg(target_os = "linux")]
+pub mod wayland;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
-use parasine::ErrorKind;
+
+use crate::ErrorKind;
 
 /// Solves heat flow and diffusion, many time steps at once, on a GPU or the CPU.
 #[derive(Parser)]
@@ -52,8 +55,9 @@ enum Command {
     Bench(bench::Bench),
 }
 
-pub fn run() -> ExitCode {
-    let command = Arguments::parse().command;
+/// The first argument is the name of the program. Returns the exit status.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = Arguments::parse_from(arguments).command;
     interrupt::install();
     let outcome = match command {
         Command::Solve(command) => command.run(),
@@ -63,9 +67,9 @@ pub fn run() -> ExitCode {
         Command::Devices(command) => command.run(),
         Command::Bench(command) => command.run(),
     };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let Err(error) = outcome else { return 0 };
     if error.kind() == ErrorKind::Cancelled && interrupt::check().is_ok() && console::is_closed() {
-        return ExitCode::from(CLOSED_PIPE);
+        return CLOSED_PIPE;
     }
     let (status, message) = match error.kind() {
         ErrorKind::Cancelled => (130, "interrupted; no file was written or replaced".into()),
@@ -75,5 +79,5 @@ pub fn run() -> ExitCode {
         _ => (4, error.to_string()),
     };
     console::note("error", &message);
-    ExitCode::from(status)
+    status
 }

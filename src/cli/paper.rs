@@ -2,12 +2,12 @@
 //! "An efficient preconditioner for evolutionary partial differential equations with θ-method in time
 //! discretization".
 
-use parasine::{Error, ErrorKind, Options, Preconditioner, ProblemFile, Report, Result, WindowSize};
 use serde::Serialize;
 use serde_json::json;
 
 use super::arguments::SolverArguments;
 use super::console::{self, Table, Warnings, or_dash};
+use crate::{Error, ErrorKind, Options, Preconditioner, ProblemFile, Report, Result, WindowSize};
 
 /// The `paper_` columns are the paper's. The last two come from solving each row in f64 with SciPy's GMRES.
 const TABLES: &str = include_str!("paper-tables.csv");

@@ -2,12 +2,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use parasine::{FrameSink, Problem, Reading, Readings, Report, Result};
-
 use super::arguments::{ProblemArguments, SolverArguments};
 use super::console::{self, Warnings, cells_of, counted, figure};
 use super::{count, interrupt};
 use crate::output::{Outputs, Paths, Save};
+use crate::{FrameSink, Problem, Reading, Readings, Report, Result};
 
 #[derive(clap::Args)]
 pub struct Solve {

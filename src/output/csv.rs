@@ -3,10 +3,9 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use parasine::{Problem, Report};
-
 use super::staged::{Staged, Writer};
 use super::{AXES, Format};
+use crate::{Problem, Report};
 
 pub struct Csv {
     staged: Staged,

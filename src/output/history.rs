@@ -3,10 +3,9 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use parasine::{Problem, Reading, Report};
-
 use super::Format;
 use super::staged::{Staged, Writer};
+use crate::{Problem, Reading, Report};
 
 pub struct History {
     staged: Staged,

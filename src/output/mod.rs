@@ -10,9 +10,8 @@ mod vtk;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use parasine::{Error, ErrorKind, FrameSink, Problem, Reading, Report, Result};
-
 use self::staged::Staged;
+use crate::{Error, ErrorKind, FrameSink, Problem, Reading, Report, Result};
 
 /// The names of the axes.
 const AXES: [&str; 3] = ["x", "y", "z"];

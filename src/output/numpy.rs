@@ -4,12 +4,12 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::sync::mpsc;
 
-use parasine::{Problem, Report};
 use zip::ZipWriter;
 use zip::write::{SimpleFileOptions, StreamWriter};
 
 use super::staged::{Staged, Writer};
 use super::{AXES, Format};
+use crate::{Problem, Report};
 
 /// The header of an f64 array in this machine's byte order, so that frames are written as they lie in memory.
 fn header(shape: &[usize]) -> Vec<u8> {

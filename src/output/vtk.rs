@@ -4,10 +4,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use base64::{prelude::BASE64_STANDARD, write::EncoderWriter};
-use parasine::{Axis, Problem, Report};
 
 use super::staged::{Staged, Writer};
 use super::{AXES, Format, escape_xml};
+use crate::{Axis, Problem, Report};
 
 const PROLOGUE: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <VTKFile version="1.0" byte_order="LittleEndian" header_type="UInt64""#;

@@ -2,13 +2,13 @@
 
 mod naive;
 
-use parasine::{
-    Adapter, Basis, Condition, Device, Element, Faces, Field, Kernel, Material, Options, Precision, Preconditioner,
-    Problem, ProblemFile, Result, Solver, TimeSolve, WindowSize,
-};
 use serde::Serialize;
 
 use super::interrupt;
+use crate::{
+    Adapter, Basis, Condition, Device, Element, Faces, Field, Kernel, Material, Options, Precision, Preconditioner,
+    Problem, ProblemFile, Result, Solver, TimeSolve, WindowSize,
+};
 
 /// Relative to the largest entry. Kernels in f32 err by a few times 1e-7.
 const KERNEL_LIMIT: f64 = 5e-6;

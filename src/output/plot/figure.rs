@@ -2,13 +2,12 @@
 
 use std::io;
 
-use parasine::Report;
-
 use super::canvas::{AXIS_HEIGHT, Area, Canvas};
 use super::panels::{self, Caption, Chart, Curve, HEADING, MapStyle};
 use super::readings::ReadingPanels;
 use super::scale::{Colours, extremes, number_within};
 use super::slice::Slice;
+use crate::Report;
 
 /// Where the panels start, under the title.
 const CORNER: [f64; 2] = [8.0, 28.0];

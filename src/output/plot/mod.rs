@@ -11,13 +11,12 @@ mod slice;
 use std::io::{self, Write};
 use std::path::Path;
 
-use parasine::{Problem, Reading, Report};
-
 use self::figure::{Figure, Snapshot};
 use self::readings::ReadingPanels;
 use self::slice::Slice;
 use super::Format;
 use super::staged::{Staged, Writer};
+use crate::{Problem, Reading, Report};
 
 /// The most intervals in time between the pictures of an animation.
 const ANIMATION_INTERVALS: usize = 60;

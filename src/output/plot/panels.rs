@@ -2,11 +2,10 @@
 
 use std::io;
 
-use parasine::Report;
-
 use super::canvas::{AXIS_HEIGHT, Area, Canvas, FONT_SIZE, axis_width};
 use super::scale::{Colours, Scale, extremes};
 use super::slice::{Side, Slice};
+use crate::Report;
 
 /// Room above a panel for its heading.
 pub const HEADING: f64 = 28.0;

@@ -1,10 +1,9 @@
 //! The row of panels for probes and flows: curves over time, or for a steady state their values.
 
-use parasine::{Problem, Reading};
-
 use super::canvas::{Area, Canvas};
 use super::panels::{self, Chart, Curve};
 use super::scale::{extremes, typeset};
+use crate::{Problem, Reading};
 
 /// A longer run keeps every so many of its readings.
 const MOST_READINGS: usize = 2000;

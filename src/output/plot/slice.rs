@@ -1,9 +1,8 @@
 //! The part of a frame that a panel shows: all of it in 1D and 2D, and a mid-plane in 3D.
 
-use parasine::{Coordinates, Problem};
-
 use super::scale::number;
 use crate::output::AXES;
+use crate::{Coordinates, Problem};
 
 /// An axis of a panel.
 #[derive(Clone)]
