@@ -33,12 +33,13 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     report: Option<Box<Report>>,
+    io_kind: Option<io::ErrorKind>,
 }
 
 impl Error {
     /// An error of your own, for instance from a [`FrameSink`](crate::FrameSink).
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), report: None }
+        Self { kind, message: message.into(), report: None, io_kind: None }
     }
 
     /// The class of the failure.
@@ -51,12 +52,21 @@ impl Error {
         self.report.as_deref()
     }
 
+    /// What the system said of a file that could not be read or written, where that is known.
+    pub fn io_kind(&self) -> Option<io::ErrorKind> {
+        self.io_kind
+    }
+
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Input, message)
     }
 
     pub(crate) fn io(action: &str, path: &Path, cause: io::Error) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", path.display()))
+        Self::of_system(cause.kind(), format!("cannot {action} {}: {cause}", path.display()))
+    }
+
+    pub(crate) fn of_system(kind: io::ErrorKind, message: String) -> Self {
+        Self { io_kind: Some(kind), ..Self::new(ErrorKind::Io, message) }
     }
 
     pub(crate) fn with_report(self, report: Report) -> Self {

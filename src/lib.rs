@@ -67,8 +67,8 @@ pub use device::Device;
 pub use error::{Error, ErrorKind, Result};
 pub use kernel::{Element, Kernel};
 pub use problem::{
-    Axis, Column, Condition, Coordinates, Faces, Field, Hold, Material, Probe, Problem, ProblemBuilder, ProblemFile,
-    RieszScheme, Stretch, Table,
+    Axis, Column, Condition, Coordinates, Faces, Field, Hold, Material, Points, Probe, Problem, ProblemBuilder,
+    ProblemFile, RieszScheme, Stretch, Table, Value,
 };
 pub use report::{GpuCounters, Report, Seconds};
 pub use solver::{FrameSink, Options, Progress, Reading, Readings, Solution, Solver, TimeSolve, WindowSize};

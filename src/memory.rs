@@ -24,7 +24,9 @@ pub(crate) fn available() -> f64 {
 
 /// Refuses an allocation of `bytes` for `what` that the host cannot hold.
 pub(crate) fn require(bytes: f64, what: &str, cure: &str) -> Result<()> {
-    let free = available();
+    // Asking the system takes longer than a small solve.
+    const ALWAYS_GRANTED: f64 = (1 << 20) as f64;
+    let free = if bytes <= ALWAYS_GRANTED { ALWAYS_GRANTED } else { available() };
     if bytes <= free {
         return Ok(());
     }

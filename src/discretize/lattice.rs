@@ -92,6 +92,15 @@ impl Lattice {
         std::array::from_fn(|axis| self.spans.get(axis).map_or(0.0, |span| span.coordinate(position[axis])))
     }
 
+    /// For each axis, the coordinate of each point.
+    pub fn coordinates(&self) -> Vec<Vec<f64>> {
+        let of_axis = |(span, stride): (&Span, usize)| {
+            let slab = (0..span.count).flat_map(|index| std::iter::repeat_n(span.coordinate(index), stride));
+            slab.collect::<Vec<_>>().repeat(self.len() / (span.count * stride).max(1))
+        };
+        self.spans.iter().zip(strides(&self.shape)).map(of_axis).collect()
+    }
+
     /// Where an array of the grid has its values.
     pub fn site_of(&self, array: &Array) -> Site {
         let cells: Vec<usize> = self.spans.iter().map(|span| span.ruler.intervals() as usize).collect();

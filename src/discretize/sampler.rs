@@ -2,16 +2,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::evaluate::Evaluator;
 use super::lattice::{Corner, LOWEST, Lattice, Site};
 use crate::problem::array::interpolate;
 use crate::problem::{Datum, Field, FieldKind, Problem, Time};
 use crate::simd::{peak, update};
-use crate::{Error, Result};
-
-const POINTS_PER_TASK: usize = 4096;
+use crate::{Error, Points, Result};
 
 pub(crate) struct Sampler {
     label: String,
@@ -151,8 +147,8 @@ impl Sampler {
                 // Only a formula of time is filled again, and an evaluator serves one corner.
                 self.evaluator.take_if(|_| !self.unsteady || self.corners.len() > 1);
             }
-            FieldKind::Closure { closure, .. } => {
-                fill_each(out, |index| closure(&lattice.point(index)[..dimension], time, f64::NAN));
+            FieldKind::Closure(closure) => {
+                closure.fill(&Points { coordinates: &lattice.coordinates(), time, u: &[] }, out);
             }
             FieldKind::Array(array) => {
                 let step = if self.unsteady { step } else { 0.0 };
@@ -192,8 +188,4 @@ impl Sampler {
         let point = place.into_iter().chain(time).collect::<Vec<_>>().join(", ");
         Err(Error::input(format!("must be {rule}, but is {} at {point}", values[index])).within(&self.label))
     }
-}
-
-fn fill_each(out: &mut [f64], value: impl Fn(usize) -> f64 + Sync) {
-    out.par_iter_mut().enumerate().with_min_len(POINTS_PER_TASK).for_each(|(index, out)| *out = value(index));
 }

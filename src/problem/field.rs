@@ -1,11 +1,9 @@
 use std::{fmt, path::Path, sync::Arc};
 
 use super::array::{Array, Selection};
+use super::closure::{Closure, Points};
 use super::formula::{Formula, Graph, STRETCHED, Scope, TIME, UNKNOWN};
 use crate::{Error, Result, Table};
-
-/// Of a point, t and u.
-pub(crate) type Closure = Arc<dyn Fn(&[f64], f64, f64) -> f64 + Send + Sync>;
 
 /// A function of space, and perhaps of time and u: a number, a formula, a closure or an array.
 ///
@@ -16,7 +14,7 @@ pub struct Field(pub(crate) FieldKind);
 #[derive(Clone)]
 pub(crate) enum FieldKind {
     Formula(Formula),
-    Closure { closure: Closure, of_time: bool, of_u: bool },
+    Closure(Closure),
     Array(Arc<Array>),
 }
 
@@ -36,16 +34,12 @@ impl Field {
 
     /// A closure of a point, which has one coordinate for each axis.
     pub fn function(closure: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
-        Self(FieldKind::Closure { closure: Arc::new(move |point, _, _| closure(point)), of_time: false, of_u: false })
+        Self(FieldKind::Closure(Closure::pointwise(&[], move |point, _, _| closure(point))))
     }
 
     /// A closure of a point and the time.
     pub fn function_of_time(closure: impl Fn(&[f64], f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self(FieldKind::Closure {
-            closure: Arc::new(move |point, time, _| closure(point, time)),
-            of_time: true,
-            of_u: false,
-        })
+        Self(FieldKind::Closure(Closure::pointwise(&[TIME], move |point, time, _| closure(point, time))))
     }
 
     /// A closure of a point, the time and u, for a source, a flux or a coefficient. It is differentiated numerically.
@@ -53,7 +47,27 @@ impl Field {
     /// A GPU cannot run it, and takes its residuals on the host. As a capacity it is integrated from samples, which can
     /// miss a peak that is narrower than a twentieth of what u changes in a step. A formula or a table has neither limit.
     pub fn function_of_u(closure: impl Fn(&[f64], f64, f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self(FieldKind::Closure { closure: Arc::new(closure), of_time: false, of_u: true })
+        Self(FieldKind::Closure(Closure::pointwise(&[UNKNOWN], closure)))
+    }
+
+    /// A closure that writes the values at many points in one call, for code whose calls are dear.
+    ///
+    /// `variables` names those of `x`, `y`, `z`, `t` and `u` that it uses. With `u` it has the limits of
+    /// [`Field::function_of_u`].
+    ///
+    /// ```
+    /// let ramp = parasine::Field::function_of_arrays(&["x", "t"], |points, values| {
+    ///     for (value, x) in values.iter_mut().zip(&points.coordinates[0]) {
+    ///         *value = x * points.time;
+    ///     }
+    /// })?;
+    /// # Ok::<(), parasine::Error>(())
+    /// ```
+    pub fn function_of_arrays(
+        variables: &[&str],
+        closure: impl Fn(&Points, &mut [f64]) + Send + Sync + 'static,
+    ) -> Result<Self> {
+        Ok(Self(FieldKind::Closure(Closure::of_arrays(variables, Arc::new(closure))?)))
     }
 
     /// The table's value at u, as for a conductivity that was measured at several temperatures.
@@ -81,9 +95,9 @@ impl Field {
         Ok(Self(FieldKind::Array(Arc::new(Array::read_npy(path.as_ref())?))))
     }
 
-    /// An array from a `.npy` file, an `.npz` archive of one array, a grey PNG, a TIFF image or stack, or a CSV matrix.
+    /// An array from a `.npy` file, an `.npz` or `.mat` file of one array, a grey PNG, a TIFF image or stack, or a CSV matrix.
     ///
-    /// NumPy's files are indexed as for [`Field::array`]. In the others a pixel is a cell: x runs to the right, y from
+    /// NumPy's and MATLAB's files are indexed as for [`Field::array`]. In the others a pixel is a cell: x runs to the right, y from
     /// the bottom row up, and z through the pages. A value is the stored number, such as 0 to 255.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         Self::selected(path.as_ref(), Selection::default())
@@ -92,6 +106,11 @@ impl Field {
     /// The array of this name in an `.npz` archive.
     pub fn npz(path: impl AsRef<Path>, array: &str) -> Result<Self> {
         Self::selected(path.as_ref(), Selection { array: Some(array), ..Selection::default() })
+    }
+
+    /// The variable of this name in a MATLAB `.mat` file of version 5 to 7.
+    pub fn mat(path: impl AsRef<Path>, variable: &str) -> Result<Self> {
+        Self::npz(path, variable)
     }
 
     /// A PNG or TIFF image, with a value for each of its colours. They are written `#rrggbb`, or `#rrggbbaa`.
@@ -110,7 +129,7 @@ impl Field {
             FieldKind::Formula(formula) => {
                 formula.array_numbers().into_iter().map(|number| &*formula.graph.arrays[number]).collect()
             }
-            FieldKind::Closure { .. } => Vec::new(),
+            FieldKind::Closure(_) => Vec::new(),
         }
     }
 
@@ -137,7 +156,7 @@ impl Field {
     pub(crate) fn depends_on_u(&self) -> bool {
         match &self.0 {
             FieldKind::Formula(formula) => formula.variables().has(UNKNOWN),
-            FieldKind::Closure { of_u, .. } => *of_u,
+            FieldKind::Closure(closure) => closure.depends_on_u(),
             FieldKind::Array(_) => false,
         }
     }
@@ -149,7 +168,7 @@ impl Field {
     pub(crate) fn depends_on_time(&self, dimension: usize) -> bool {
         match &self.0 {
             FieldKind::Formula(formula) => formula.variables().has(TIME),
-            FieldKind::Closure { of_time, .. } => *of_time,
+            FieldKind::Closure(closure) => closure.depends_on_time(),
             FieldKind::Array(array) => array.shape.len() > array.axes_of_space(dimension),
         }
     }
@@ -187,7 +206,7 @@ impl fmt::Debug for Field {
                 Some(value) => write!(formatter, "Field({value})"),
                 None => formatter.write_str("Field(formula)"),
             },
-            FieldKind::Closure { .. } => formatter.write_str("Field(closure)"),
+            FieldKind::Closure(_) => formatter.write_str("Field(closure)"),
             FieldKind::Array(array) => write!(formatter, "Field(array {:?})", array.given_shape),
         }
     }

@@ -3,6 +3,7 @@
 pub(crate) mod array;
 mod boundary;
 mod builder;
+mod closure;
 mod field;
 mod file;
 pub(crate) mod formula;
@@ -10,6 +11,7 @@ pub(crate) mod grid;
 mod material;
 mod refine;
 mod ruler;
+mod sameness;
 mod table;
 mod text;
 mod validate;
@@ -21,9 +23,11 @@ use std::path::Path;
 pub use boundary::{Condition, Faces, Hold};
 pub(crate) use boundary::{Face, Law, Surface};
 pub use builder::ProblemBuilder;
+pub(crate) use closure::Closure;
+pub use closure::Points;
 pub use field::Field;
-pub(crate) use field::{Closure, Datum, FieldKind};
-pub use file::ProblemFile;
+pub(crate) use field::{Datum, FieldKind};
+pub use file::{ProblemFile, Value};
 use grid::Segments;
 pub use grid::{Axis, Coordinates, Stretch};
 pub use material::Material;
@@ -65,7 +69,7 @@ pub struct Probe {
     pub point: Vec<f64>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Time {
     pub start: f64,
     pub end: f64,
@@ -244,7 +248,7 @@ impl Problem {
                 let of_arrays = formula.graph.arrays.iter().filter_map(|array| array.file.as_deref());
                 formula.graph.tables().iter().filter_map(Table::file).chain(of_arrays).collect()
             }
-            FieldKind::Closure { .. } => Vec::new(),
+            FieldKind::Closure(_) => Vec::new(),
         });
         let mut seen = std::collections::HashSet::new();
         files.filter(move |file| seen.insert(*file))

@@ -65,7 +65,7 @@ impl Problem {
                         .into_iter()
                         .try_for_each(|number| replace(&mut Arc::make_mut(&mut formula.graph).arrays[number]))?;
                 }
-                FieldKind::Closure { .. } => {}
+                FieldKind::Closure(_) => {}
             }
         }
         Ok(())

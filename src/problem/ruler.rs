@@ -13,7 +13,7 @@ const MAX_WHOLE: f64 = 1e100;
 ///
 /// Decimal ends are scaled to whole numbers. A coordinate is then one quotient of exact numbers, so it rounds just as
 /// its own decimal does when a formula is read, and `x == 0.35` finds its node.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Ruler {
     start: f64,
     end: f64,
@@ -24,7 +24,7 @@ pub(crate) struct Ruler {
     nodes: Option<Arc<[f64]>>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct WholeEnds {
     scale: f64,
     start: f64,

@@ -30,7 +30,8 @@ pub use options::{Options, Readings, TimeSolve, WindowSize};
 use self::{delivery::Delivery, engine::Engine, failure::Remedies, frames::Collector, march::March, plan::Resources};
 use crate::discretize::{Volumes, caveats};
 use crate::{
-    Error, ErrorKind, Field, Precision, Preconditioner, Problem, ProblemBuilder, Report, Result, Seconds, memory,
+    Device, Error, ErrorKind, Field, Precision, Preconditioner, Problem, ProblemBuilder, Report, Result, Seconds,
+    memory,
 };
 
 /// How far a solve has come.
@@ -50,6 +51,8 @@ type Callback = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send>;
 /// The plans and buffers for one grid and operator. It solves any number of times, with new data if you like.
 pub struct Solver {
     problem: Problem,
+    /// As they were given. An engine may have changed its own.
+    options: Options,
     pool: Arc<rayon::ThreadPool>,
     engine: Engine,
     reference: Option<Engine>,
@@ -83,6 +86,20 @@ impl std::fmt::Debug for Solver {
     }
 }
 
+/// The engine, and the one that verifies it. They are planned for the current thread pool.
+fn engines(problem: &Problem, options: &Options) -> Result<(Engine, Option<Engine>)> {
+    let resources = Resources {
+        free_bytes: memory::available(),
+        taken_bytes: 0.0,
+        threads: rayon::current_num_threads(),
+        longest_window: usize::MAX,
+        gpu: None,
+    };
+    let reference = options.verify.then(|| Engine::new(problem, &options.reference(), resources)).transpose()?;
+    let taken_bytes = reference.as_ref().map_or(0.0, |reference| reference.plan.bytes);
+    Ok((Engine::new(problem, options, Resources { taken_bytes, ..resources })?, reference))
+}
+
 impl Solver {
     /// Opens the device, plans, and builds the operator. What cannot fit is refused before it is allocated.
     pub fn new(problem: &Problem, options: &Options) -> Result<Self> {
@@ -90,23 +107,16 @@ impl Solver {
         options.validate(problem.time.is_fractional())?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
         let pool = pool.map_err(|cause| Error::new(ErrorKind::Memory, format!("{cause}; use fewer --threads")))?;
-        let resources = Resources {
-            free_bytes: memory::available(),
-            taken_bytes: 0.0,
-            threads: pool.current_num_threads(),
-            longest_window: usize::MAX,
-            gpu: None,
-        };
-        let (engine, reference) = pool.install(|| {
-            if !options.verify {
-                return Ok((Engine::new(problem, options, resources)?, None));
-            }
-            let reference = Engine::new(problem, &options.reference(), resources)?;
-            let engine = Engine::new(problem, options, Resources { taken_bytes: reference.plan.bytes, ..resources })?;
-            Ok((engine, Some(reference)))
-        })?;
-        let (problem, setup_seconds) = (problem.clone(), start.elapsed().as_secs_f64());
-        Ok(Self { problem, pool: Arc::new(pool), engine, reference, callback: None, setup_seconds })
+        let (engine, reference) = pool.install(|| engines(problem, options))?;
+        Ok(Self {
+            problem: problem.clone(),
+            options: options.clone(),
+            pool: Arc::new(pool),
+            engine,
+            reference,
+            callback: None,
+            setup_seconds: start.elapsed().as_secs_f64(),
+        })
     }
 
     /// The problem, with any new data.
@@ -134,27 +144,34 @@ impl Solver {
         self.set_data(self.problem.to_builder().exact(field))
     }
 
-    /// The buffers stay, unless the new data needs more of them or another operator.
     fn set_data(&mut self, changed: ProblemBuilder) -> Result<()> {
-        let problem = changed.build()?;
-        let (needed, held) = (plan::sizes_of(&problem), &self.engine.plan.sizes);
+        self.set_problem(&changed.build()?)
+    }
+
+    /// Replaces the whole problem, as in a sweep. The threads, the device and its compiled shaders stay.
+    ///
+    /// The plans and buffers stay too if the problem is linear and has only new data, as from the other setters.
+    pub fn set_problem(&mut self, problem: &Problem) -> Result<()> {
+        let start = Instant::now();
+        if !self.has_plans_for(problem) {
+            let mut options = self.options.clone();
+            options.validate(problem.time.is_fractional())?;
+            if let (Device::Auto, Some(gpu)) = (&options.device, &self.engine.gpu) {
+                options.device = Device::GpuOrCpu(gpu.clone());
+            }
+            (self.engine, self.reference) = self.pool.install(|| engines(problem, &options))?;
+        }
+        self.problem = problem.clone();
+        self.setup_seconds += start.elapsed().as_secs_f64();
+        Ok(())
+    }
+
+    fn has_plans_for(&self, problem: &Problem) -> bool {
+        let (needed, held) = (plan::sizes_of(problem), &self.engine.plan.sizes);
+        let has_buffers = needed.shapes <= held.shapes && (held.has_dense_forcing || !needed.has_dense_forcing);
         // Terms are part of the model, and a source with u may be part of the operator.
         let is_bound = |problem: &Problem| problem.has_terms() || problem.fields.source.depends_on_u();
-        let changes_operator = is_bound(&problem) || is_bound(&self.problem);
-        if changes_operator || needed.shapes > held.shapes || needed.has_dense_forcing && !held.has_dense_forcing {
-            let device = self
-                .engine
-                .gpu
-                .clone()
-                .filter(|_| self.engine.options.device.allows_cpu())
-                .map(crate::Device::GpuOrCpu);
-            let options =
-                Options { device: device.unwrap_or(self.engine.options.device.clone()), ..self.engine.options.clone() };
-            let larger = Self::new(&problem, &options)?;
-            *self = Self { callback: self.callback.take(), ..larger };
-        }
-        self.problem = problem;
-        Ok(())
+        has_buffers && !is_bound(problem) && !is_bound(&self.problem) && problem.has_operator_of(&self.problem)
     }
 
     /// Calls `callback` between iterations and after each window. It cancels the solve by returning `Break`.
@@ -178,9 +195,9 @@ impl Solver {
     fn run(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
         let mut run =
             Run { start: Instant::now(), output_seconds: 0.0, steps_done: 0, next_step: 0, milestones: Vec::new() };
-        let Attempt { mut report, outcome, .. } = loop {
+        let Attempt { report, outcome, .. } = loop {
             let attempt = self.attempt(sink, &mut run)?;
-            // The frames that the sink already has are right, so a new attempt passes them by.
+            // A new attempt passes by the frames that the sink has. Its milestones check that they join up.
             let has_reference_changed = self
                 .reference
                 .as_mut()
@@ -189,12 +206,12 @@ impl Solver {
                 break attempt;
             }
         };
+        let mut report = self.completed(report);
         report.seconds = Seconds {
             setup: std::mem::take(&mut self.setup_seconds),
             solve: run.start.elapsed().as_secs_f64() - run.output_seconds,
             output: run.output_seconds,
         };
-        let report = self.completed(report);
         match outcome.and_then(|()| self.check_difference(report.verify_difference)) {
             Ok(()) => Ok(report),
             Err(error) if matches!(error.kind(), ErrorKind::NotConverged | ErrorKind::VerifyFailed) => {

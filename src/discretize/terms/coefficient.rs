@@ -3,8 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::content::{Antiderivative, Curve};
+use super::sampled::{SITES_PER_CALL, Sampled};
 use crate::problem::formula::{
-    Bounds, FIRST_INPUT, Formula, Function, Graph, Id, Machine, Node, Program, Registers, TIME, UNKNOWN,
+    BLOCK, Bounds, FIRST_INPUT, Formula, Function, Graph, Id, Machine, Node, Program, Registers, TIME, UNKNOWN,
 };
 use crate::problem::{Closure, Field, FieldKind, Problem, Role, Varying};
 
@@ -14,8 +15,6 @@ const RARE: [&str; 10] = ["asin", "acos", "atan", "atan2", "gamma", "erf", "erfc
 const LARGEST_ANGLE: f64 = 1e4;
 /// A whole exponent up to this becomes products, which are faster, and take a negative base on a device too.
 const LARGEST_WHOLE_EXPONENT: f64 = 1024.0;
-/// A closure is differentiated over this share of |u| and of the size of the solution.
-const RELATIVE_STEP: f64 = 1e-6;
 
 pub(crate) fn is_on_devices(function: Function) -> bool {
     function.name().is_none_or(|name| !RARE.contains(&name))
@@ -151,7 +150,7 @@ impl Coefficient {
         let is_capacity = matches!(role, Role::Capacity(_));
         let mut of_u = None;
         let (form, parts) = match &datum.field.0 {
-            FieldKind::Closure { closure, of_u: true, .. } => {
+            FieldKind::Closure(closure) if closure.depends_on_u() => {
                 let variables = [TIME].into_iter().chain(0..problem.axes.len());
                 (Form::Closure(closure.clone()), variables.map(|axis| Formula::variable(axis).into_field()).collect())
             }
@@ -163,7 +162,7 @@ impl Coefficient {
                 let (compiled, parts) = lowered(problem, used.as_ref().unwrap_or(formula));
                 (Form::Formula(Box::new(compiled)), parts)
             }
-            FieldKind::Closure { .. } | FieldKind::Array(_) => {
+            FieldKind::Closure(_) | FieldKind::Array(_) => {
                 of_u = is_capacity.then(|| Formula::number(1.0));
                 let mut graph = Graph::default();
                 let input = graph.input(0);
@@ -175,17 +174,22 @@ impl Coefficient {
 
     pub(super) fn with_content(self, offset: f64) -> Self {
         let of_factor = |factor: &Formula| {
-            Antiderivative::new(&mut Curve::of_formula(&factor.graph.program(factor.root), Vec::new(), offset))
+            Antiderivative::new(&mut Curve::new(&factor.graph.program(factor.root), Vec::new(), offset))
         };
         Self { content: self.of_u.as_ref().map(of_factor), ..self }
     }
 
-    /// As a function of u − `offset` alone, with these inputs.
-    pub(super) fn curve(&self, inputs: Vec<f64>, offset: f64) -> Curve<'_> {
-        match &self.form {
-            Form::Formula(compiled) => Curve::of_formula(&compiled.value, inputs, offset),
-            Form::Closure(closure) => Curve::of_closure(closure, inputs, offset),
-        }
+    /// The sites that are best evaluated together.
+    pub(super) fn block(&self) -> usize {
+        if matches!(self.form, Form::Closure(_)) { SITES_PER_CALL } else { BLOCK }
+    }
+
+    /// `supply` fills an input's block of `len` sites.
+    fn sampled<'a>(&self, closure: &'a Closure, len: usize, supply: &dyn Fn(usize, &mut [f64])) -> Sampled<'a> {
+        let mut inputs = vec![vec![0.0; len]; self.parts.len()];
+        inputs.iter_mut().enumerate().for_each(|(input, block)| supply(input, block));
+        let time = inputs.remove(0).first().copied().unwrap_or_default();
+        Sampled { closure, time, coordinates: inputs }
     }
 
     /// The values and the slopes at a block of u. `supply` fills an input's block. `size` is about that of the solution.
@@ -195,7 +199,7 @@ impl Coefficient {
         supply: &dyn Fn(usize, &mut [f64]),
         size: f64,
         registers: &mut Registers,
-        [values, slopes]: [&mut [f64]; 2],
+        mut results: [&mut [f64]; 2],
     ) {
         match &self.form {
             Form::Formula(compiled) => {
@@ -203,23 +207,34 @@ impl Coefficient {
                     Some(input) => supply(input, block),
                     None => block.copy_from_slice(arguments),
                 };
-                compiled.machine.run(registers, &supply, &mut [values, slopes]);
+                compiled.machine.run(registers, &supply, &mut results);
             }
-            Form::Closure(closure) => {
-                let len = arguments.len();
-                let mut inputs = vec![0.0; 4 * len];
-                inputs
-                    .chunks_mut(len)
-                    .take(self.parts.len())
-                    .enumerate()
-                    .for_each(|(input, block)| supply(input, block));
-                for (site, &u) in arguments.iter().enumerate() {
-                    let point = [1, 2, 3].map(|input| inputs[input * len + site]);
-                    let at = |u| closure(&point[..self.parts.len() - 1], inputs[site], u);
-                    let step = RELATIVE_STEP * (u.abs() + size);
-                    values[site] = at(u);
-                    slopes[site] = (at(u + step) - at(u - step)) / (2.0 * step);
-                }
+            Form::Closure(closure) => self.sampled(closure, arguments.len(), supply).evaluate(arguments, size, results),
+        }
+    }
+
+    /// For each span of u − `offset`: ∫ du of a capacity or of its factor with u, and the value at each end.
+    ///
+    /// `input` gives an input's value for the span of an index.
+    pub(super) fn stored(&self, spans: &[[f64; 2]], input: &dyn Fn(usize, usize) -> f64, offset: f64) -> Vec<[f64; 3]> {
+        match (&self.content, &self.form) {
+            (Some(content), _) => {
+                let between = |[[from, at_start], [to, at_end]]: [[f64; 2]; 2]| [to - from, at_start, at_end];
+                spans.iter().map(|span| between(span.map(|end| content.at(end)))).collect()
+            }
+            (None, Form::Formula(compiled)) => {
+                let of_span = |(index, &[from, to]): (usize, &[f64; 2])| {
+                    let inputs = (0..self.parts.len()).map(|part| input(part, index)).collect();
+                    let mut curve = Curve::new(&compiled.value, inputs, offset);
+                    [curve.integral(from, to), curve.at(from), curve.at(to)]
+                };
+                spans.iter().enumerate().map(of_span).collect()
+            }
+            (None, Form::Closure(closure)) => {
+                let supply = |part: usize, block: &mut [f64]| {
+                    block.iter_mut().enumerate().for_each(|(index, value)| *value = input(part, index));
+                };
+                self.sampled(closure, spans.len(), &supply).integrals(spans, offset)
             }
         }
     }

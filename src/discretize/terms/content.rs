@@ -6,11 +6,11 @@ use std::f64::consts::PI;
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
-use crate::problem::Closure;
 use crate::problem::formula::{Bounds, FIRST_INPUT, Node, Program};
 
 /// Of the polynomial through a panel's samples, which lie at Chebyshev's points, both ends included.
 const DEGREE: usize = 8;
+pub(super) const SAMPLES: usize = DEGREE + 1;
 /// The numbers of a panel, as [`Antiderivative::numbers`] lists them.
 pub(crate) const PANEL_NUMBERS: usize = 3 + DEGREE + 2;
 /// The error of a panel's integral, relative to that of its own capacity over the whole span.
@@ -19,10 +19,8 @@ const TOLERANCE: f64 = 1e-13;
 const LARGEST_RIPPLE: f64 = 1e-3;
 /// A panel with this share of its span is not split further, and has a constant capacity.
 const NARROWEST: f64 = 1e-12;
-/// A closure has no bounds to show what lies between its samples, so it gets at least so many panels.
-const PANELS_OF_A_CLOSURE: f64 = 4.0;
 /// On each side of the offset. A long table of measurements takes about 25 for each row.
-const MOST_PANELS: usize = 50_000;
+pub(super) const MOST_PANELS: usize = 50_000;
 /// The spans grow by this factor, from the least to the greatest distance from the offset. That suits any units.
 const GROWTH: f64 = 4.0;
 const NEAREST: f64 = 1e-30;
@@ -30,30 +28,26 @@ const FARTHEST: f64 = 1e30;
 /// The first span has this share of an offset.
 const FIRST_SHARE: f64 = 1e-3;
 
-/// A correction is cut if it stores this many times what Newton's method expects.
-pub(crate) const EXCESS_CONTENT: f64 = 1.5;
-/// Of the search for the share to which it is cut.
-pub(crate) const HALVINGS: usize = 24;
-
-/// A capacity, as a function of u − offset.
+/// A capacity's formula, as a function of u − offset.
 pub(super) struct Curve<'a> {
-    shape: Shape<'a>,
+    program: &'a Program,
+    /// Of each node at the last sample.
+    values: Vec<f64>,
+    /// The range of each node over the panel's samples.
+    seen: Vec<Bounds>,
     inputs: Vec<f64>,
     offset: f64,
 }
 
-enum Shape<'a> {
-    /// With the value of each node at the last sample, and its range over the panel's samples.
-    Formula {
-        program: &'a Program,
-        values: Vec<f64>,
-        seen: Vec<Bounds>,
-    },
-    Closure(&'a Closure),
+/// What a panel's samples show.
+pub(super) enum Fit {
+    Found(Panel),
+    Split([[f64; 2]; 2]),
+    NotFinite,
 }
 
 /// It is expanded about its end nearer to the offset, so that a tiny unknown keeps its digits.
-struct Panel {
+pub(super) struct Panel {
     origin: f64,
     /// To its other end, with a sign.
     width: f64,
@@ -80,7 +74,7 @@ impl Panel {
         [value, slope / self.width]
     }
 
-    fn at_far_end(&self) -> f64 {
+    pub fn at_far_end(&self) -> f64 {
         self.powers.iter().rev().sum()
     }
 }
@@ -116,45 +110,66 @@ fn in_powers(chebyshev: [f64; DEGREE + 1]) -> [f64; DEGREE + 1] {
     powers
 }
 
-impl<'a> Curve<'a> {
-    pub fn of_formula(program: &'a Program, inputs: Vec<f64>, offset: f64) -> Self {
-        let len = program.nodes.len();
-        Self {
-            shape: Shape::Formula { program, values: vec![0.0; len], seen: vec![Bounds::ZERO; len] },
-            inputs,
-            offset,
+/// Where a panel is sampled.
+pub(super) fn sample_points([from, to]: [f64; 2]) -> [f64; SAMPLES] {
+    std::array::from_fn(|k| from.midpoint(to) + (to - from) / 2.0 * COSINES[k])
+}
+
+impl Fit {
+    /// Of the panel with these `ends` within `span`. `may_hide` says whether a feature may lie between its samples.
+    pub fn of(
+        samples: &[f64; SAMPLES],
+        ends @ [from, to]: [f64; 2],
+        span: [f64; 2],
+        offset: f64,
+        may_hide: impl FnOnce() -> bool,
+    ) -> Self {
+        let whole = (span[1] - span[0]).abs();
+        let width = (to - from).abs();
+        let narrowest = (NARROWEST * whole).max(16.0 * f64::EPSILON * (offset.abs() + span[1].abs()));
+        let (fit, size) = (chebyshev(samples), crate::simd::peak(samples));
+        let tail = fit[DEGREE - 1].abs() + fit[DEGREE].abs();
+        let is_near = size.is_finite() && tail <= size * LARGEST_RIPPLE.min(TOLERANCE * whole / width);
+        if is_near && (width <= narrowest || !may_hide()) {
+            Self::Found(Panel::new(ends, in_powers(fit)))
+        } else if width > narrowest {
+            // The nearer half comes last, as for a stack.
+            Self::Split([[from.midpoint(to), to], [from, from.midpoint(to)]])
+        } else if size.is_finite() {
+            let constant = |power: usize| if power == 0 { samples[DEGREE / 2] } else { 0.0 };
+            Self::Found(Panel::new(ends, std::array::from_fn(constant)))
+        } else {
+            Self::NotFinite
         }
     }
+}
 
-    pub fn of_closure(closure: &'a Closure, inputs: Vec<f64>, offset: f64) -> Self {
-        Self { shape: Shape::Closure(closure), inputs, offset }
+impl<'a> Curve<'a> {
+    pub fn new(program: &'a Program, inputs: Vec<f64>, offset: f64) -> Self {
+        let len = program.nodes.len();
+        Self { program, values: vec![0.0; len], seen: vec![Bounds::ZERO; len], inputs, offset }
     }
 
     pub fn at(&mut self, x: f64) -> f64 {
         let (inputs, u) = (&self.inputs, self.offset + x);
-        match &mut self.shape {
-            Shape::Formula { program, values, .. } => {
-                program.run(|variable| variable.checked_sub(FIRST_INPUT).map_or(u, |input| inputs[input]), values)
-            }
-            Shape::Closure(closure) => closure(&inputs[1..], inputs[0], u),
-        }
+        self.program
+            .run(|variable| variable.checked_sub(FIRST_INPUT).map_or(u, |input| inputs[input]), &mut self.values)
     }
 
-    fn samples(&mut self, [from, to]: [f64; 2]) -> [f64; DEGREE + 1] {
+    fn samples(&mut self, ends: [f64; 2]) -> [f64; SAMPLES] {
+        let points = sample_points(ends);
         std::array::from_fn(|k| {
-            let sample = self.at(from.midpoint(to) + (to - from) / 2.0 * COSINES[k]);
-            if let Shape::Formula { values, seen, .. } = &mut self.shape {
-                for (seen, &value) in seen.iter_mut().zip(&*values) {
-                    *seen = if k == 0 { Bounds::point(value) } else { seen.join(Bounds::point(value)) };
-                }
+            let sample = self.at(points[k]);
+            for (seen, &value) in self.seen.iter_mut().zip(&self.values) {
+                *seen = if k == 0 { Bounds::point(value) } else { seen.join(Bounds::point(value)) };
             }
             sample
         })
     }
 
-    /// Whether some part of it may have a feature between the last samples. Those took this share of the span.
-    fn may_hide(&self, [from, to]: [f64; 2], share: f64) -> bool {
-        let Shape::Formula { program, seen, .. } = &self.shape else { return share * PANELS_OF_A_CLOSURE > 1.5 };
+    /// Whether some part of it may have a feature between the last samples.
+    fn may_hide(&self, [from, to]: [f64; 2]) -> bool {
+        let Self { program, seen, .. } = self;
         let of_u = Bounds::between(self.offset + from, self.offset + to);
         let mut bounds = vec![Bounds::ZERO; seen.len()];
         let of_input = |input: usize| Bounds::point(self.inputs[input]);
@@ -170,23 +185,12 @@ impl<'a> Curve<'a> {
 
     /// Gives `visit` the panels of a span in order. It breaks where the capacity is not finite.
     fn panels(&mut self, span: [f64; 2], visit: &mut dyn FnMut(Panel) -> ControlFlow<()>) -> ControlFlow<()> {
-        let whole = (span[1] - span[0]).abs();
-        let narrowest = (NARROWEST * whole).max(16.0 * f64::EPSILON * (self.offset.abs() + span[1].abs()));
         let mut pending = vec![span];
-        while let Some(ends @ [from, to]) = pending.pop() {
-            let (samples, width) = (self.samples(ends), (to - from).abs());
-            let (fit, size) = (chebyshev(&samples), crate::simd::peak(&samples));
-            let tail = fit[DEGREE - 1].abs() + fit[DEGREE].abs();
-            let is_near = size.is_finite() && tail <= size * LARGEST_RIPPLE.min(TOLERANCE * whole / width);
-            if is_near && (width <= narrowest || !self.may_hide(ends, width / whole)) {
-                visit(Panel::new(ends, in_powers(fit)))?;
-            } else if width > narrowest {
-                pending.extend([[from.midpoint(to), to], [from, from.midpoint(to)]]);
-            } else if size.is_finite() {
-                let constant = |power: usize| if power == 0 { samples[DEGREE / 2] } else { 0.0 };
-                visit(Panel::new(ends, std::array::from_fn(constant)))?;
-            } else {
-                return ControlFlow::Break(());
+        while let Some(ends) = pending.pop() {
+            match Fit::of(&self.samples(ends), ends, span, self.offset, || self.may_hide(ends)) {
+                Fit::Found(panel) => visit(panel)?,
+                Fit::Split(halves) => pending.extend(halves),
+                Fit::NotFinite => return ControlFlow::Break(()),
             }
         }
         ControlFlow::Continue(())
@@ -254,21 +258,6 @@ impl Antiderivative {
     }
 }
 
-/// The share of a correction that stores what Newton's method expects of all of it, if all of it would store far more.
-///
-/// That makes it Newton's method in the content, which stops in a peak of the capacity and does not cycle across it.
-pub(super) fn share_to_take(expected: f64, mut stored_by: impl FnMut(f64) -> f64) -> f64 {
-    if stored_by(1.0).abs() <= EXCESS_CONTENT * expected.abs() {
-        return 1.0;
-    }
-    let (mut low, mut high) = (0.0, 1.0);
-    for _ in 0..HALVINGS {
-        let middle = f64::midpoint(low, high);
-        *(if stored_by(middle).abs() <= expected.abs() { &mut low } else { &mut high }) = middle;
-    }
-    high
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -288,7 +277,7 @@ mod tests {
             scope.define_table("spike", Table::new(&[[612.0, 0.0], [612.125, 4.0], [612.25, 0.0]]).unwrap()).unwrap();
             let formula = scope.parse(text).unwrap();
             let program = formula.graph.program(formula.root);
-            let mut curve = Curve::of_formula(&program, Vec::new(), 350.0);
+            let mut curve = Curve::new(&program, Vec::new(), 350.0);
             let table = Antiderivative::new(&mut curve);
             for found in [table.at(650.0)[0] - table.at(-50.0)[0], curve.integral(-50.0, 650.0)] {
                 assert!((found / expected - 1.0).abs() < 1e-11, "{text}: {found}");

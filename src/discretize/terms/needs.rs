@@ -109,7 +109,7 @@ impl Needs {
 
     fn add_functions(&mut self, coefficient: &Coefficient, term: &Varying) {
         let obstacle = match &coefficient.form {
-            Form::Closure(_) => Some("is a closure of u".into()),
+            Form::Closure(_) => Some("is a function of u, not a formula".into()),
             Form::Formula(_) if matches!(term.role, Role::Capacity(_)) && coefficient.of_u.is_none() => {
                 Some("is no product of a function of u and one of space and time".into())
             }

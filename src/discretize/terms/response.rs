@@ -2,11 +2,15 @@
 
 use std::ops::Range;
 
-use super::content::share_to_take;
 use super::{Law, Layer, Partner, Terms};
 use crate::discretize::Volumes;
-use crate::problem::formula::{BLOCK, Registers, VARIABLES};
+use crate::problem::formula::{Registers, VARIABLES};
 use crate::simd::{Real, peak, update};
+
+/// A correction is cut if it stores this many times what Newton's method expects.
+pub(crate) const EXCESS_CONTENT: f64 = 1.5;
+/// Of the search for the share to which it is cut.
+pub(crate) const HALVINGS: usize = 24;
 
 /// The two frames of a step.
 #[derive(Clone, Copy)]
@@ -36,36 +40,57 @@ pub(crate) struct Trespass {
 }
 
 /// Of a block of sites.
+#[derive(Default)]
 pub(crate) struct Response {
-    pub loads: [f64; BLOCK],
+    pub loads: Vec<f64>,
     /// How fast each load falls as the node rises. For storage, that is with the frame now.
-    pub own_slopes: [f64; BLOCK],
+    pub own_slopes: Vec<f64>,
     /// The link to a neighbour, or for storage the slope with the frame before.
-    pub other_slopes: [f64; BLOCK],
+    pub other_slopes: Vec<f64>,
     /// Of the coefficient.
-    pub values: [f64; BLOCK],
+    pub values: Vec<f64>,
     /// The worst so far.
     pub trespass: Trespass,
-    arguments: [f64; BLOCK],
-    gaps: [f64; BLOCK],
-    slopes: [f64; BLOCK],
+    arguments: Vec<f64>,
+    gaps: Vec<f64>,
+    slopes: Vec<f64>,
     registers: Registers,
 }
 
-impl Default for Response {
-    fn default() -> Self {
-        let [loads, own_slopes, other_slopes, values, arguments, gaps, slopes] = [[0.0; BLOCK]; 7];
-        let (trespass, registers) = Default::default();
-        Self { loads, own_slopes, other_slopes, values, trespass, arguments, gaps, slopes, registers }
-    }
-}
-
 impl Response {
+    fn resize(&mut self, len: usize) {
+        let Self { loads, own_slopes, other_slopes, values, arguments, gaps, slopes, .. } = self;
+        for block in [loads, own_slopes, other_slopes, values, arguments, gaps, slopes] {
+            block.resize(len, 0.0);
+        }
+    }
+
     fn note(&mut self, trespass: Trespass) {
         if trespass.distance > self.trespass.distance {
             self.trespass = trespass;
         }
     }
+}
+
+/// Of the unknown at one site.
+struct Correction {
+    site: usize,
+    from: f64,
+    change: f64,
+}
+
+impl Correction {
+    fn span(&self, share: f64) -> [f64; 2] {
+        [self.from, self.from + share * self.change]
+    }
+}
+
+/// The shares of a correction between which it stores what is expected.
+struct Cut {
+    correction: Correction,
+    expected: f64,
+    low: f64,
+    high: f64,
 }
 
 /// A layer in one step.
@@ -93,7 +118,7 @@ impl Sites<'_> {
         };
         run(response);
         if !peak(&response.values[..len]).is_finite() {
-            let (strayed, values) = (response.arguments, response.values);
+            let (strayed, values) = (response.arguments.clone(), response.values.clone());
             update(&mut response.arguments[..len], &values, |u, value| if value.is_finite() { u } else { u.max(0.0) });
             run(response);
             for index in (0..len).filter(|&index| !values[index].is_finite()) {
@@ -130,8 +155,11 @@ impl Sites<'_> {
         self.evaluate(sites.clone(), response);
 
         let Response { loads, own_slopes, other_slopes, values, gaps, slopes, .. } = response;
+        // With known lengths the loop needs no checks, and is vectorised.
+        let [loads, own_slopes, other_slopes, values, gaps, slopes] =
+            [loads, own_slopes, other_slopes, values, gaps, slopes].map(|block| &mut block[..len]);
         let has_neighbour = matches!(self.layer.partner, Partner::Neighbours(_));
-        for (index, &weight) in (0..BLOCK).zip(&self.layer.weights[sites]) {
+        for (index, &weight) in (0..len).zip(&self.layer.weights[sites]) {
             let (value, slope, gap) = (weight * values[index], weight * slopes[index], gaps[index]);
             if law == Law::Source {
                 loads[index] = value;
@@ -149,21 +177,39 @@ impl Sites<'_> {
         }
     }
 
-    /// ∫ du between two unknowns, and the capacity at each, of a site's capacity or its factor with u.
-    fn stored(&self, site: usize, from: f64, to: f64) -> [f64; 3] {
+    /// As [`Coefficient::stored`](super::Coefficient::stored). `site` gives the site of a span's index.
+    fn stored(&self, spans: &[[f64; 2]], site: impl Fn(usize) -> usize) -> Vec<[f64; 3]> {
         let Self { layer, moments, offset, .. } = *self;
-        if let Some(content) = &layer.coefficient.content {
-            let [from, to] = [from, to].map(|unknown| content.at(unknown));
-            return [to[0] - from[0], from[1], to[1]];
+        layer.coefficient.stored(spans, &|input, index| layer.value(layer.inputs[input], moments, site(index)), offset)
+    }
+
+    /// For the corrections that would store far more than Newton's method expects, the share that stores just that.
+    ///
+    /// That makes it Newton's method in the content, which stops in a peak of the capacity and does not cycle across it.
+    fn cuts(&self, corrections: Vec<Correction>) -> Vec<Cut> {
+        let spans: Vec<_> = corrections.iter().map(|correction| correction.span(1.0)).collect();
+        let whole = self.stored(&spans, |index| corrections[index].site);
+        let cut = |(correction, [stored, capacity, _]): (Correction, [f64; 3])| {
+            let expected = (correction.change * capacity).abs();
+            let is_modest = stored.abs() <= EXCESS_CONTENT * expected;
+            (!is_modest).then_some(Cut { correction, expected, low: 0.0, high: 1.0 })
+        };
+        let mut cuts: Vec<Cut> = corrections.into_iter().zip(whole).filter_map(cut).collect();
+        for _ in 0..HALVINGS {
+            let spans: Vec<_> = cuts.iter().map(|cut| cut.correction.span(cut.low.midpoint(cut.high))).collect();
+            let parts = self.stored(&spans, |index| cuts[index].correction.site);
+            for (cut, [stored, ..]) in cuts.iter_mut().zip(parts) {
+                let middle = cut.low.midpoint(cut.high);
+                *(if stored.abs() <= cut.expected { &mut cut.low } else { &mut cut.high }) = middle;
+            }
         }
-        let inputs = layer.inputs.iter().map(|&input| layer.value(input, moments, site)).collect();
-        let mut curve = layer.coefficient.curve(inputs, offset);
-        [curve.integral(from, to), curve.at(from), curve.at(to)]
+        cuts
     }
 
     /// The response's arguments hold the unknown now, and its gaps that before.
     fn store(&self, sites: Range<usize>, response: &mut Response) {
-        let now = response.arguments;
+        let spans: Vec<_> = response.gaps.iter().zip(&response.arguments).map(|(&from, &to)| [from, to]).collect();
+        let parts = self.stored(&spans, |index| sites.start + index);
         if self.layer.coefficient.content.is_some() {
             self.evaluate(sites.clone(), response);
         } else {
@@ -171,12 +217,11 @@ impl Sites<'_> {
         }
         for (index, site) in sites.enumerate() {
             let factor = response.values[index];
-            let [stored, before, capacity] =
-                self.stored(site, response.gaps[index], now[index]).map(|part| factor * part);
+            let [stored, before, capacity] = parts[index].map(|part| factor * part);
             let is_valid = capacity > 0.0 && (stored + before + capacity).is_finite();
             if !is_valid {
                 let value = if capacity > 0.0 { f64::NAN } else { capacity };
-                response.note(Trespass { distance: f64::INFINITY, site, u: self.offset + now[index], value });
+                response.note(Trespass { distance: f64::INFINITY, site, u: self.offset + spans[index][1], value });
             }
             let weighed = |part: f64| if is_valid { self.layer.weights[site] * part } else { 0.0 };
             response.loads[index] = -weighed(stored);
@@ -213,7 +258,9 @@ impl Terms {
                 *mean = now * state.now[row as usize].wide() + before * state.before[row as usize].wide() + shift;
             }
         };
-        for block in sites.clone().step_by(BLOCK).map(|first| first..sites.end.min(first + BLOCK)) {
+        let longest = own.layer.coefficient.block();
+        for block in sites.clone().step_by(longest).map(|first| first..sites.end.min(first + longest)) {
+            response.resize(block.len());
             let rows = &own.layer.rows[block.clone()];
             if own.layer.law() == Law::Storage {
                 gather(&mut response.arguments, rows, 1.0);
@@ -238,13 +285,15 @@ impl Terms {
     pub fn limit<X: Real>(&self, state: &State<X>, first_entry: usize, changes: &mut [f64]) {
         for layer in (0..self.layers.len()).filter(|&layer| self.layers[layer].law() == Law::Storage) {
             let own = self.sites(layer, state);
-            for site in own.layer.sites_of(first_entry..first_entry + changes.len()) {
-                let entry = own.layer.rows[site] as usize;
-                let [from, change] =
-                    [state.now[entry].wide(), changes[entry - first_entry]].map(|part| state.unit * part);
-                let expected = change * own.stored(site, from, from)[1];
-                changes[entry - first_entry] *=
-                    share_to_take(expected, |share| own.stored(site, from, from + share * change)[0]);
+            let row = |site: usize| own.layer.rows[site] as usize;
+            let correction = |site| Correction {
+                site,
+                from: state.unit * state.now[row(site)].wide(),
+                change: state.unit * changes[row(site) - first_entry],
+            };
+            let corrections = own.layer.sites_of(first_entry..first_entry + changes.len()).map(correction).collect();
+            for cut in own.cuts(corrections) {
+                changes[row(cut.correction.site) - first_entry] *= cut.high;
             }
         }
     }
@@ -256,9 +305,10 @@ impl Terms {
         for layer in (0..self.layers.len()).filter(|&layer| self.layers[layer].law() == Law::Storage) {
             let own = self.sites(layer, state);
             self.respond(layer, 0..own.layer.rows.len(), state, &mut response, |sites, response| {
-                for (site, factor) in sites.zip(response.values) {
-                    let now = state.now[own.layer.rows[site] as usize] - self.offset;
-                    let stored = own.layer.weights[site] * factor * own.stored(site, -self.offset, now)[0];
+                let span = |site: usize| [-self.offset, state.now[own.layer.rows[site] as usize] - self.offset];
+                let parts = own.stored(&sites.clone().map(span).collect::<Vec<_>>(), |index| sites.start + index);
+                for ((weight, factor), part) in own.layer.weights[sites].iter().zip(&response.values).zip(parts) {
+                    let stored = weight * factor * part[0];
                     content += if stored.is_finite() { stored } else { 0.0 };
                 }
             });

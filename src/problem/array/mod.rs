@@ -1,5 +1,6 @@
 //! Arrays of field values, and the files that hold them.
 
+mod matlab;
 mod numpy;
 mod picture;
 mod png;
@@ -10,10 +11,13 @@ use std::io::{BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use self::picture::Legend;
-use super::grid::strides;
+use super::grid::{strides, unravel};
 use super::table::matrix;
+use crate::error::suggest;
 use crate::{Error, Result, memory};
 
+/// Three of space and one of time.
+const MAX_AXES: usize = 4;
 /// The first bytes of a file, which tell its format.
 const SIGNATURE_BYTES: u64 = 12;
 /// Of the text files that are read as a matrix.
@@ -22,14 +26,14 @@ const MATRIX_EXTENSIONS: [&str; 4] = ["csv", "tsv", "txt", "dat"];
 /// What to take from a file that could be read in several ways.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Selection<'a> {
-    /// The name of an array in an `.npz` archive.
+    /// The name of an array in an `.npz` or `.mat` file.
     pub array: Option<&'a str>,
     /// The value of each colour of an image.
     pub colours: &'a [(&'a str, f64)],
 }
 
 /// Values in C order.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Array {
     /// Without axes of length 1, which no grid has. They come from a saved frame, a column vector or an image.
     pub shape: Vec<usize>,
@@ -46,9 +50,46 @@ fn squeezed(shape: &[usize]) -> Vec<usize> {
     shape.iter().copied().filter(|&size| size != 1).collect()
 }
 
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::input(format!("the data is damaged ({cause}); save it again"))
+}
+
+/// The one of `names` that is asked for, or else the only one. `holder` is what a message calls the file.
+fn chosen_name<'a>(asked: Option<&'a str>, names: &'a [String], holder: &str) -> Result<&'a str> {
+    let cause = match (asked, names) {
+        (_, []) => format!("this {holder} has no array; save one in it"),
+        (None, [only]) => return Ok(only),
+        (Some(name), _) if names.iter().any(|known| known == name) => return Ok(name),
+        (Some(name), _) => format!("there is no array `{name}`; {}", suggest(name, names.iter().map(String::as_str))),
+        (None, [first, ..]) => {
+            format!("this {holder} has the arrays {}; choose one, as in `array = \"{first}\"`", names.join(", "))
+        }
+    };
+    Err(Error::input(cause))
+}
+
 impl Array {
     pub fn new(shape: &[usize], values: Vec<f64>) -> Self {
         Self { shape: squeezed(shape), given_shape: shape.into(), values, file: None, normal: None, is_picture: false }
+    }
+
+    /// Refuses a shape that no field has, or of which so many copies do not fit in memory.
+    fn check_room(shape: &[usize], copies: usize) -> Result<()> {
+        if squeezed(shape).len() > MAX_AXES {
+            return Err(Error::input(format!("the shape {shape:?} has more axes than time, x, y and z")));
+        }
+        let count: f64 = shape.iter().map(|&size| size as f64).product();
+        memory::require(8.0 * copies as f64 * count, &format!("an array of shape {shape:?}"), "use a smaller one")
+    }
+
+    /// From values whose first axis runs fastest.
+    fn from_fortran_order(shape: &[usize], values: &[f64]) -> Self {
+        let sizes = squeezed(shape);
+        let source = |index| {
+            let position = unravel::<MAX_AXES>(index, &sizes);
+            (0..sizes.len()).rev().fold(0, |offset, axis| offset * sizes[axis] + position[axis])
+        };
+        Self::new(shape, (0..values.len()).map(|index| values[source(index)]).collect())
     }
 
     pub fn axes_of_space(&self, dimension: usize) -> usize {
@@ -84,7 +125,13 @@ impl Array {
             let legend = Legend::new(colours)?;
             match signature {
                 [b'P', b'K', ..] if colours.is_empty() => numpy::read_npz(file, array),
-                _ if array.is_some() => Err(Error::input("only an .npz archive has named arrays; leave out `array`")),
+                [b'M', b'A', b'T', b'L', b'A', b'B', ..] if colours.is_empty() => matlab::read(file, array),
+                _ if extension == "mat" && colours.is_empty() => {
+                    Err(Error::input(format!("this is no .mat file of version 5 to 7; {}", matlab::HOW_TO_SAVE)))
+                }
+                _ if array.is_some() => {
+                    Err(Error::input("only an .npz archive or a .mat file has named arrays; leave out `array`"))
+                }
                 [0x89, b'P', b'N', b'G', ..] => png::read(file, legend),
                 [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => tiff::read(file, legend),
                 [0xff, 0xd8, 0xff, ..] => {
@@ -107,7 +154,7 @@ impl Array {
                     picture::from_rows(&matrix::parse(&bytes).map_err(Error::input)?)
                 }
                 _ => Err(Error::input(
-                    "this is not a .npy file, an .npz archive, a PNG or TIFF image, or a .csv matrix; save it as one of them",
+                    "this is not a .npy file, an .npz archive, a .mat file, a PNG or TIFF image, or a .csv matrix; save it as one of them",
                 )),
             }
         })

@@ -5,17 +5,8 @@ use std::io::{BufReader, Read};
 
 use npyz::{DType, NpyFile, Order, TypeChar};
 
-use super::{Array, SIGNATURE_BYTES, squeezed};
-use crate::error::suggest;
-use crate::problem::grid::unravel;
-use crate::{Error, ErrorKind, Result, memory};
-
-/// Three of space and one of time.
-const MAX_AXES: usize = 4;
-
-fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("the data is damaged ({cause}); save it again"))
-}
+use super::{Array, SIGNATURE_BYTES, chosen_name, damaged};
+use crate::{Error, ErrorKind, Result};
 
 pub(super) fn read_npy(file: BufReader<File>) -> Result<Array> {
     let bytes = file.get_ref().metadata().map_err(damaged)?.len();
@@ -27,21 +18,7 @@ pub(super) fn read_npz(file: BufReader<File>, name: Option<&str>) -> Result<Arra
     let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
     let members = archive.file_names().collect::<Result<Vec<_>, _>>().map_err(damaged)?;
     let names: Vec<String> = members.iter().filter_map(|member| Some(member.strip_suffix(".npy")?.into())).collect();
-    let name = match (name, &names[..]) {
-        (_, []) => return Err(Error::input("this archive has no array; save one with numpy.savez")),
-        (None, [only]) => only,
-        (Some(name), _) if names.iter().any(|known| known == name) => name,
-        (Some(name), _) => {
-            return Err(Error::input(format!(
-                "there is no array `{name}`; {}",
-                suggest(name, names.iter().map(String::as_str))
-            )));
-        }
-        (None, [first, ..]) => {
-            let cure = format!("choose one, as in `array = \"{first}\"`");
-            return Err(Error::input(format!("this .npz archive has the arrays {}; {cure}", names.join(", "))));
-        }
-    };
+    let name = chosen_name(name, &names, ".npz archive")?;
     let member = archive.by_name(&format!("{name}.npy")).map_err(damaged)?;
     let bytes = member.size();
     let mut member = BufReader::new(member);
@@ -59,17 +36,13 @@ fn read_array(mut reader: impl Read, bytes: u64) -> Result<Array> {
 
     let shape: Vec<usize> = npy.shape().iter().map(|&size| size as usize).collect();
     let count = shape.iter().map(|&size| size as f64).product::<f64>();
-    if squeezed(&shape).len() > MAX_AXES {
-        return Err(Error::input(format!("the shape {shape:?} has more axes than time, x, y and z")));
-    } else if count * npy.dtype().num_bytes().unwrap_or(1) as f64 > bytes as f64 {
+    if count * npy.dtype().num_bytes().unwrap_or(1) as f64 > bytes as f64 {
         return Err(Error::input(format!("the file is too short for its shape {shape:?}; save it again")));
     }
     let order = npy.order();
-    let copies = if order == Order::C { 1.0 } else { 2.0 };
-    memory::require(8.0 * copies * count, &format!("an array of shape {shape:?}"), "use a smaller one")?;
+    Array::check_room(&shape, if order == Order::C { 1 } else { 2 })?;
     let values = read_as_f64(npy)?;
-    let values = if order == Order::C { values } else { from_fortran_order(&squeezed(&shape), &values) };
-    Ok(Array::new(&shape, values))
+    Ok(if order == Order::C { Array::new(&shape, values) } else { Array::from_fortran_order(&shape, &values) })
 }
 
 /// Runs before the header is parsed, since a damaged length there would be allocated as it stands.
@@ -118,12 +91,4 @@ fn read_as_f64(npy: NpyFile<impl Read>) -> Result<Vec<f64>> {
             dtype.descr()
         ))),
     }
-}
-
-fn from_fortran_order(shape: &[usize], values: &[f64]) -> Vec<f64> {
-    let source = |index| {
-        let position = unravel::<MAX_AXES>(index, shape);
-        (0..shape.len()).rev().fold(0, |offset, axis| offset * shape[axis] + position[axis])
-    };
-    (0..values.len()).map(|index| values[source(index)]).collect()
 }

@@ -21,32 +21,32 @@ fn keys_for(entry: &Entry, faces: &str) -> Option<String> {
     Some(format!("a condition is stated by keys, not by its name; put `{keys}` under [boundary.{faces}]"))
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn materials(&mut self, builder: ProblemBuilder, section: &Entry<'a>) -> Result<ProblemBuilder> {
+impl Reader<'_> {
+    pub(super) fn materials(&mut self, builder: ProblemBuilder, section: &Entry) -> Result<ProblemBuilder> {
         let numbered = section.items().into_iter().enumerate();
         let materials = numbered.map(|(index, entry)| self.material(&Entry { key: Material::key(index), ..entry }));
         Ok(builder.materials(&materials.collect::<Result<Vec<_>>>()?))
     }
 
-    fn material(&mut self, parent: &Entry<'a>) -> Result<Material> {
+    fn material(&mut self, parent: &Entry) -> Result<Material> {
         self.remember(parent);
         let entries = self.table(parent, &MATERIAL_KEYS)?;
         let conductivity = named(&entries, "conductivity");
         let conductivity = conductivity
             .ok_or_else(|| self.error(parent, "`conductivity` is missing; give it, as in `conductivity = 50`"))?;
-        Ok(Material::anisotropic(self.list(conductivity, Self::field)?)
+        Ok(Material::anisotropic(self.fields_of_axes(conductivity)?)
             .region(self.field_or(&entries, "where", 1.0)?)
             .capacity(self.field_or(&entries, "capacity", 1.0)?)
             .source(self.field_or(&entries, "source", 0.0)?))
     }
 
-    pub(super) fn holds(&mut self, builder: ProblemBuilder, section: &Entry<'a>) -> Result<ProblemBuilder> {
+    pub(super) fn holds(&mut self, builder: ProblemBuilder, section: &Entry) -> Result<ProblemBuilder> {
         let numbered = section.items().into_iter().enumerate();
         let holds = numbered.map(|(index, entry)| self.hold(&Entry { key: Hold::key(index), ..entry }));
         Ok(builder.holds(&holds.collect::<Result<Vec<_>>>()?))
     }
 
-    fn hold(&mut self, parent: &Entry<'a>) -> Result<Hold> {
+    fn hold(&mut self, parent: &Entry) -> Result<Hold> {
         self.remember(parent);
         let entries = self.table(parent, &["where", "value"])?;
         let [region, value] =
@@ -57,16 +57,16 @@ impl<'a> Reader<'a> {
         Ok(Hold::new(region?, value?))
     }
 
-    fn field_or(&mut self, entries: &[Entry<'a>], name: &str, default: f64) -> Result<Field> {
+    fn field_or(&mut self, entries: &[Entry], name: &str, default: f64) -> Result<Field> {
         named(entries, name).map_or(Ok(default.into()), |entry| self.field(entry))
     }
 
     /// Of `equation.boundary`.
-    pub(super) fn face_value(&mut self, entry: &Entry<'a>) -> Result<Field> {
+    pub(super) fn face_value(&mut self, entry: &Entry) -> Result<Field> {
         self.field(entry).map_err(|error| keys_for(entry, "rest").map_or(error, |cure| self.error(entry, cure)))
     }
 
-    pub(super) fn conditions(&mut self, mut builder: ProblemBuilder, section: &Entry<'a>) -> Result<ProblemBuilder> {
+    pub(super) fn conditions(&mut self, mut builder: ProblemBuilder, section: &Entry) -> Result<ProblemBuilder> {
         if !section.is_table() {
             let cure = keys_for(section, "rest").unwrap_or("a value for all faces belongs under [equation]".into());
             return Err(self.error(section, cure));
@@ -80,16 +80,16 @@ impl<'a> Reader<'a> {
         Ok(builder)
     }
 
-    fn condition(&mut self, parent: &Entry<'a>) -> Result<Condition> {
+    fn condition(&mut self, parent: &Entry) -> Result<Condition> {
         if !parent.is_table() {
             let by_keys = || format!("put `value`, `flux`, `transfer` or `periodic` under [{}]", parent.key);
-            return Err(self.error(parent, keys_for(parent, parent.name).unwrap_or_else(by_keys)));
+            return Err(self.error(parent, keys_for(parent, &parent.name).unwrap_or_else(by_keys)));
         }
         let mut entries = self.table(parent, &CONDITION_KEYS)?;
         if !named(&entries, "periodic").map_or(Ok(true), |entry| self.flag(entry))? {
             entries.retain(|entry| entry.name != "periodic");
         }
-        let exclusive = entries.iter().find(|entry| ["value", "periodic"].contains(&entry.name));
+        let exclusive = entries.iter().find(|entry| ["value", "periodic"].contains(&entry.name.as_str()));
         if let Some(exclusive) = exclusive {
             if let Some(other) = entries.iter().find(|entry| entry.name != exclusive.name) {
                 let cause =
@@ -109,9 +109,9 @@ impl<'a> Reader<'a> {
         Ok(Condition::inflow(flux?, transfer?, ambient?))
     }
 
-    pub(super) fn probes(&mut self, mut builder: ProblemBuilder, section: &Entry<'a>) -> Result<ProblemBuilder> {
+    pub(super) fn probes(&mut self, mut builder: ProblemBuilder, section: &Entry) -> Result<ProblemBuilder> {
         for entry in self.entries(section)? {
-            builder = builder.probe(entry.name, &self.list(&entry, Self::scalar)?);
+            builder = builder.probe(&entry.name, &self.list(&entry, Self::scalar)?);
         }
         Ok(builder)
     }

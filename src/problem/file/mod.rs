@@ -4,11 +4,14 @@ mod body;
 mod definitions;
 mod reader;
 mod sections;
+mod syntax;
+mod value;
 
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+pub use self::value::Value;
 use super::{ProblemBuilder, text};
 use crate::error::suggest;
 use crate::{Error, Result};
@@ -41,7 +44,7 @@ const EXAMPLES: &[(&str, &str)] = &examples![
     "melting"
 ];
 
-/// The text of a problem file, with any replacements for its `[define]` entries.
+/// A problem in the words of the problem file, with any replacements.
 ///
 /// ```
 /// let file = parasine::ProblemFile::example("riesz")?.set("alpha1", "1.8");
@@ -53,8 +56,13 @@ const EXAMPLES: &[(&str, &str)] = &examples![
 pub struct ProblemFile {
     name: String,
     text: String,
+    /// In place of the text.
+    tables: Option<Value>,
     folder: PathBuf,
+    /// Of entries under [define].
     replacements: BTreeMap<String, String>,
+    /// Dotted keys, and their new values.
+    changes: Vec<(String, Value)>,
 }
 
 impl ProblemFile {
@@ -82,7 +90,19 @@ impl ProblemFile {
 
     /// Takes the text of a file. Arrays and tables that it names are relative to the working directory.
     pub fn from_text(text: &str) -> Self {
-        Self { name: "problem".into(), text: text.into(), folder: PathBuf::new(), replacements: BTreeMap::new() }
+        Self {
+            name: "problem".into(),
+            text: text.into(),
+            tables: None,
+            folder: PathBuf::new(),
+            replacements: BTreeMap::new(),
+            changes: Vec::new(),
+        }
+    }
+
+    /// Takes the file's tables from a program. It has no text, and its paths are relative to the working directory.
+    pub fn from_value(tables: Value) -> Self {
+        Self { tables: Some(tables), ..Self::from_text("") }
     }
 
     /// One of the built-in files.
@@ -110,8 +130,20 @@ impl ProblemFile {
         self
     }
 
+    /// Replaces or adds a key, such as `equation.source`. A formula may use the names under `[define]`.
+    #[must_use]
+    pub fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
+        self.changes.push((key.into(), value.into()));
+        self
+    }
+
     /// Parses the file and loads its arrays. Calls on the builder then override the file.
     pub fn builder(&self) -> Result<ProblemBuilder> {
-        sections::read(self, &text::normalize(&self.text))
+        let text = text::normalize(&self.text);
+        let mut root = self.tables.clone().map_or_else(|| syntax::parse(self, &text), Ok)?;
+        for (key, value) in &self.changes {
+            root = root.with(&key.split('.').collect::<Vec<_>>(), value.clone());
+        }
+        sections::read(self, &text, root)
     }
 }

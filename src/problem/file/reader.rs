@@ -1,48 +1,49 @@
-//! Reads values from the parsed TOML, and names the file, line and key of whatever is wrong.
+//! Reads values from the tables, and names the file, line and key of whatever is wrong.
 
+use std::path::Path;
 use std::sync::Arc;
 
-use toml::Spanned;
-use toml::de::{DeTable, DeValue};
-
-use super::ProblemFile;
 use super::sections::home_of;
+use super::value::Kind;
+use super::{ProblemFile, Value};
 use crate::error::suggest;
 use crate::problem::array::{Array, Selection};
-use crate::problem::formula::{Formula, FormulaError, Scope, excerpt};
+use crate::problem::formula::{Formula, FormulaError, Scope};
 use crate::problem::{Field, FieldKind, Origins};
 use crate::{Error, Result};
 
-const ARRAY_ENDINGS: [&str; 6] = [".npy", ".npz", ".png", ".tif", ".tiff", ".csv"];
+const ARRAY_ENDINGS: [&str; 7] = [".npy", ".npz", ".mat", ".png", ".tif", ".tiff", ".csv"];
 
 /// A value with its own name and its dotted key.
 #[derive(Clone)]
-pub(super) struct Entry<'a> {
-    pub name: &'a str,
+pub(super) struct Entry {
+    pub name: String,
     pub key: String,
-    pub value: &'a Spanned<DeValue<'a>>,
+    pub value: Value,
 }
 
-impl<'a> Entry<'a> {
+impl Entry {
     /// The items of a list, or a single value as a list of one.
     pub fn items(&self) -> Vec<Self> {
-        match self.value.get_ref() {
-            DeValue::Array(items) => items.iter().map(|value| Self { value, ..self.clone() }).collect(),
-            _ => vec![self.clone()],
-        }
+        let items = self.value.items().unwrap_or_else(|| vec![self.value.clone()]);
+        items.into_iter().map(|value| Self { name: self.name.clone(), key: self.key.clone(), value }).collect()
     }
 
-    pub fn text(&self) -> Option<&'a str> {
-        self.value.get_ref().as_str()
+    pub fn text(&self) -> Option<&str> {
+        if let Kind::Text(text) = &self.value.kind { Some(text) } else { None }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        if let Kind::Path(path) = &self.value.kind { Some(path) } else { self.text().map(Path::new) }
     }
 
     pub fn is_table(&self) -> bool {
-        self.value.get_ref().is_table()
+        matches!(self.value.kind, Kind::Table(_))
     }
 }
 
 /// The entry of this name.
-pub(super) fn named<'a, 'b>(entries: &'b [Entry<'a>], name: &str) -> Option<&'b Entry<'a>> {
+pub(super) fn named<'a>(entries: &'a [Entry], name: &str) -> Option<&'a Entry> {
     entries.iter().find(|entry| entry.name == name)
 }
 
@@ -52,63 +53,47 @@ pub(super) struct Reader<'a> {
     /// Where each line break is.
     breaks: Vec<usize>,
     pub scope: Scope,
-    pub definitions: Vec<Entry<'a>>,
+    pub definitions: Vec<Entry>,
     /// Of every key that has been met.
     pub origins: Origins,
-}
-
-pub(super) fn parse<'a>(file: &ProblemFile, text: &'a str) -> Result<Spanned<DeValue<'a>>> {
-    if let Some(at) = text.find(char::REPLACEMENT_CHARACTER) {
-        let cause = "this character is not UTF-8, and its code page cannot be known; save the file as UTF-8";
-        return Err(text_error(file, text, at..at, cause));
-    }
-    let root = DeTable::parse(text).map_err(|error| syntax_error(file, text, &error))?;
-    Ok(Spanned::new(0..0, DeValue::Table(root.into_inner())))
-}
-
-fn line_number(text: &str, at: usize) -> usize {
-    1 + text.bytes().take(at).filter(|&byte| byte == b'\n').count()
-}
-
-fn text_error(file: &ProblemFile, text: &str, span: std::ops::Range<usize>, cause: &str) -> Error {
-    Error::input(format!("{}:{}: {cause}\n{}", file.name, line_number(text, span.start), excerpt(text, span)))
-}
-
-fn syntax_error(file: &ProblemFile, text: &str, error: &toml::de::Error) -> Error {
-    let span = error.span().unwrap_or(0..0);
-    let line = text.lines().nth(line_number(text, span.start) - 1).unwrap_or("");
-    let hint = match line.split_once('=').map(|(_, value)| value.trim()) {
-        _ if error.message().contains("duplicate") => "",
-        Some(value) if value.contains('\\') => "; write a path with `/`, or between single quotes",
-        Some(value) if value.parse::<f64>().is_ok() || value.starts_with('[') && error.message().contains("digits") => {
-            "; write a number with a digit on each side of the point"
-        }
-        Some(value) if value.replacen(',', ".", 1).parse::<f64>().is_ok() => {
-            "; a decimal point is written `.`, and a list stands in brackets"
-        }
-        Some(value) if !value.is_empty() && !value.contains(['"', '\'']) => "; a formula needs quotes around it",
-        _ => "",
-    };
-    text_error(file, text, span, &format!("{}{hint}", error.message()))
+    /// The number of axes, once the domain is read.
+    pub dimension: usize,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(file: &'a ProblemFile, text: &'a str) -> Self {
         let breaks = text.match_indices('\n').map(|(at, _)| at).collect();
-        Self { file, text, breaks, scope: Scope::default(), definitions: Vec::new(), origins: Origins::default() }
+        Self {
+            file,
+            text,
+            breaks,
+            scope: Scope::default(),
+            definitions: Vec::new(),
+            origins: Origins::default(),
+            dimension: 0,
+        }
     }
 
-    fn place(&self, entry: &Entry, lines_further: usize) -> String {
-        let line = 1 + self.breaks.partition_point(|&at| at < entry.value.span().start);
-        format!("{}:{}", self.file.name, line + lines_further)
+    /// What a program gave has none.
+    fn place(&self, entry: &Entry, lines_further: usize) -> Option<String> {
+        let offset = entry.value.offset?;
+        let line = 1 + self.breaks.partition_point(|&at| at < offset);
+        Some(format!("{}:{}", self.file.name, line + lines_further))
     }
 
     pub fn remember(&mut self, entry: &Entry) {
-        self.origins.0.insert(entry.key.clone(), self.place(entry, 0));
+        match self.place(entry, 0) {
+            Some(place) => self.origins.0.insert(entry.key.clone(), place),
+            None => self.origins.0.remove(&entry.key),
+        };
     }
 
     pub fn located(&self, entry: &Entry, error: Error) -> Error {
-        error.within(&entry.key).within(self.place(entry, 0))
+        self.located_further(entry, 0, error)
+    }
+
+    fn located_further(&self, entry: &Entry, lines: usize, error: Error) -> Error {
+        self.place(entry, lines).iter().fold(error.within(&entry.key), Error::within)
     }
 
     pub fn error(&self, entry: &Entry, cause: impl Into<String>) -> Error {
@@ -116,36 +101,37 @@ impl<'a> Reader<'a> {
     }
 
     pub fn mismatch(&self, entry: &Entry, expected: &str) -> Error {
-        self.error(entry, format!("expected {expected}, found this {}", entry.value.get_ref().type_str()))
+        self.error(entry, format!("expected {expected}, found this {}", entry.value.noun()))
     }
 
     /// The entries of a table, in the order of the file.
-    pub fn entries(&mut self, parent: &Entry<'a>) -> Result<Vec<Entry<'a>>> {
-        let table = parent.value.get_ref().as_table().ok_or_else(|| self.mismatch(parent, "a table"))?;
+    pub fn entries(&mut self, parent: &Entry) -> Result<Vec<Entry>> {
+        let Kind::Table(table) = &parent.value.kind else { return Err(self.mismatch(parent, "a table")) };
         let prefix = if parent.key.is_empty() { String::new() } else { format!("{}.", parent.key) };
-        let entry = |(name, value): (&'a Spanned<std::borrow::Cow<'a, str>>, _)| Entry {
-            name: name.get_ref(),
-            key: format!("{prefix}{}", name.get_ref()),
-            value,
+        let entry = |(name, value): &(String, Value)| Entry {
+            name: name.clone(),
+            key: format!("{prefix}{name}"),
+            value: value.clone(),
         };
-        let mut entries: Vec<Entry> = table.iter().map(entry).collect();
-        entries.sort_by_key(|entry| entry.value.span().start);
+        let entries: Vec<Entry> = table.iter().map(entry).collect();
         entries.iter().for_each(|entry| self.remember(entry));
         Ok(entries)
     }
 
     /// The entries of a table whose keys must all be among `known`.
-    pub fn table(&mut self, parent: &Entry<'a>, known: &[&str]) -> Result<Vec<Entry<'a>>> {
+    pub fn table(&mut self, parent: &Entry, known: &[&str]) -> Result<Vec<Entry>> {
         let entries = self.entries(parent)?;
-        let Some(entry) = entries.iter().find(|entry| !known.contains(&entry.name)) else { return Ok(entries) };
-        let cure = match home_of(entry.name) {
+        let Some(entry) = entries.iter().find(|entry| !known.contains(&entry.name.as_str())) else {
+            return Ok(entries);
+        };
+        let cure = match home_of(&entry.name) {
             Some(home) => format!("it belongs under {home}"),
-            None => suggest(entry.name, known.iter().copied()),
+            None => suggest(&entry.name, known.iter().copied()),
         };
         Err(self.error(entry, format!("unknown key; {cure}")))
     }
 
-    pub fn list<T>(&mut self, entry: &Entry<'a>, read: fn(&mut Self, &Entry<'a>) -> Result<T>) -> Result<Vec<T>> {
+    pub fn list<T>(&mut self, entry: &Entry, read: fn(&mut Self, &Entry) -> Result<T>) -> Result<Vec<T>> {
         entry.items().iter().map(|item| read(self, item)).collect()
     }
 
@@ -158,37 +144,67 @@ impl<'a> Reader<'a> {
     }
 
     pub fn flag(&self, entry: &Entry) -> Result<bool> {
-        entry.value.get_ref().as_bool().ok_or_else(|| self.mismatch(entry, "true or false, without quotes"))
+        let Kind::Flag(flag) = entry.value.kind else {
+            return Err(self.mismatch(entry, "true or false, without quotes"));
+        };
+        Ok(flag)
     }
 
-    pub fn field(&mut self, entry: &Entry<'a>) -> Result<Field> {
-        if let Some(name) = entry.text().filter(|text| ARRAY_ENDINGS.iter().any(|ending| text.ends_with(ending))) {
-            return Err(self.error(entry, format!("to load an array, write `{{ file = \"{name}\" }}`")));
-        } else if !entry.is_table() {
-            return Field::from_formula(self.formula(entry)?).map_err(|cause| self.error(entry, cause));
-        } else if named(&self.entries(entry)?, "table").is_some() {
-            let cause = "a table needs an argument; give it a name under [define], and write `name(t)` here";
-            return Err(self.error(entry, cause));
+    pub fn field(&mut self, entry: &Entry) -> Result<Field> {
+        let array = match (&entry.value.kind, entry.value.as_array()) {
+            (_, Some(array)) => array,
+            (Kind::Field(field), _) => return Ok(field.clone()),
+            (Kind::Stretch(_), _) => {
+                return Err(self.error(entry, "only `stretch` has the variable s; use x, y, z, t or u"));
+            }
+            (Kind::Path(path), _) => self.load(entry, path, Selection::default())?,
+            (Kind::Text(name), _) if ARRAY_ENDINGS.iter().any(|ending| name.ends_with(ending)) => {
+                return Err(self.error(entry, format!("to load an array, write `{{ file = \"{name}\" }}`")));
+            }
+            (Kind::Table(entries), _) if entries.iter().any(|(name, _)| name == "table") => {
+                let cause = "a table needs an argument; give it a name under [define], and write `name(t)` here";
+                return Err(self.error(entry, cause));
+            }
+            (Kind::Table(_), _) => self.array(entry)?,
+            _ => return Field::from_formula(self.formula(entry)?).map_err(|cause| self.error(entry, cause)),
+        };
+        Ok(Field(FieldKind::Array(array)))
+    }
+
+    /// One field for all axes, or a list with one for each.
+    pub fn fields_of_axes(&mut self, entry: &Entry) -> Result<Vec<Field>> {
+        // A program's numbers, unless there is one for each axis, are the values of one field.
+        let is_list = |array: &Array| match array.given_shape[..] {
+            [count] => count == 1 || count == self.dimension,
+            [count, ..] => count == self.dimension && array.given_shape.len() > self.dimension,
+            [] => false,
+        };
+        match entry.value.as_array() {
+            Some(array) if !is_list(&array) => Ok(vec![Field(FieldKind::Array(array))]),
+            _ => self.list(entry, Self::field),
         }
-        self.array(entry).map(|array| Field(FieldKind::Array(array)))
     }
 
-    pub fn array(&mut self, parent: &Entry<'a>) -> Result<Arc<Array>> {
+    fn load(&self, entry: &Entry, path: &Path, selection: Selection) -> Result<Arc<Array>> {
+        Array::read(&self.file.folder.join(path), selection).map(Arc::new).map_err(|error| self.located(entry, error))
+    }
+
+    pub fn array(&mut self, parent: &Entry) -> Result<Arc<Array>> {
         let entries = self.table(parent, &["file", "array", "colours", "colors"])?;
-        let name = named(&entries, "file").and_then(Entry::text);
+        let name = named(&entries, "file").and_then(Entry::path);
         let name = name.ok_or_else(|| self.error(parent, "name an array as in `{ file = \"values.npy\" }`"))?;
         let array = named(&entries, "array").map(|entry| entry.text().ok_or_else(|| self.mismatch(entry, "a name")));
-        let mut colours = Vec::new();
-        for legend in entries.iter().filter(|entry| entry.name.starts_with("colo")) {
-            for colour in self.entries(legend)? {
-                colours.push((colour.name, self.scalar(&colour)?));
+        let mut legend = Vec::new();
+        for table in entries.iter().filter(|entry| entry.name.starts_with("colo")) {
+            for colour in self.entries(table)? {
+                legend.push((self.scalar(&colour)?, colour.name));
             }
         }
-        let selection = Selection { array: array.transpose()?, colours: &colours };
-        Array::read(&self.file.folder.join(name), selection).map(Arc::new).map_err(|error| self.located(parent, error))
+        let colours: Vec<_> = legend.iter().map(|(value, colour)| (colour.as_str(), *value)).collect();
+        self.load(parent, name, Selection { array: array.transpose()?, colours: &colours })
     }
 
-    pub fn count(&mut self, entry: &Entry<'a>) -> Result<usize> {
+    pub fn count(&mut self, entry: &Entry) -> Result<usize> {
         let value = self.scalar(entry)?;
         // A quotient such as 0.3/0.1 misses its whole number by rounding alone.
         if value >= 0.0 && (value - value.round()).abs() <= 4.0 * f64::EPSILON * value {
@@ -197,7 +213,10 @@ impl<'a> Reader<'a> {
         Err(self.error(entry, format!("must be a whole number and not negative, but is {value}")))
     }
 
-    pub fn scalar(&mut self, entry: &Entry<'a>) -> Result<f64> {
+    pub fn scalar(&mut self, entry: &Entry) -> Result<f64> {
+        if let Kind::Number(number @ f64::MIN..=f64::MAX) = entry.value.kind {
+            return Ok(number);
+        }
         let field = Field::from_formula(self.formula(entry)?).map_err(|cause| self.error(entry, cause))?;
         field.constant().ok_or_else(|| self.error(entry, "must be a constant, without x, y, z or t, and without u"))
     }
@@ -208,14 +227,12 @@ impl<'a> Reader<'a> {
     }
 
     pub fn formula_text(&self, entry: &Entry) -> Result<String> {
-        let number = match entry.value.get_ref() {
-            DeValue::String(text) => return Ok(text.to_string()),
-            DeValue::Integer(whole) => i128::from_str_radix(whole.as_str(), whole.radix()).ok().map(|n| n as f64),
-            DeValue::Float(real) => real.as_str().parse().ok(),
-            _ => return Err(self.mismatch(entry, "a number or a formula in quotes")),
-        };
-        let number = number.filter(|number| number.is_finite());
-        number.map(|number| format!("{number:e}")).ok_or_else(|| self.error(entry, "must be a finite number"))
+        match &entry.value.kind {
+            Kind::Text(text) => Ok(text.clone()),
+            Kind::Number(number) if number.is_finite() => Ok(format!("{number:e}")),
+            Kind::Number(_) => Err(self.error(entry, "must be a finite number")),
+            _ => Err(self.mismatch(entry, "a number or a formula in quotes")),
+        }
     }
 
     pub fn formula_error(&self, entry: &Entry, error: FormulaError) -> Error {
@@ -223,10 +240,10 @@ impl<'a> Reader<'a> {
         if let Some(name) = name.filter(|name| self.file.replacements.contains_key(*name)) {
             return Error::input(error.message).within(format!("the value set for `{name}`"));
         }
-        let entry = self.definitions.iter().find(|entry| Some(entry.name) == name).unwrap_or(entry);
+        let entry = self.definitions.iter().find(|entry| Some(entry.name.as_str()) == name).unwrap_or(entry);
         // TOML drops a line break that follows the opening quotes.
-        let opening_break = self.text[entry.value.span()].get(3..4) == Some("\n");
-        let place = self.place(entry, error.lines_before + usize::from(opening_break));
-        Error::input(error.message).within(&entry.key).within(place)
+        let opening = entry.value.offset.and_then(|offset| self.text.get(offset..offset + 4));
+        let opening_break = matches!(opening, Some("\"\"\"\n" | "'''\n"));
+        self.located_further(entry, error.lines_before + usize::from(opening_break), Error::input(error.message))
     }
 }

@@ -1,15 +1,18 @@
 //! The sections of a problem file, and what each key sets.
 
-use super::ProblemFile;
 use super::body::{CONDITION_KEYS, MATERIAL_KEYS};
-use super::reader::{self, Entry, Reader, named};
+use super::reader::{Entry, Reader, named};
+use super::value::Kind;
+use super::{ProblemFile, Value};
 use crate::{Coordinates, ProblemBuilder, Result, RieszScheme, Stretch};
 
-type Setter = for<'a> fn(&mut Reader<'a>, ProblemBuilder, &Entry<'a>) -> Result<ProblemBuilder>;
+type Setter = fn(&mut Reader, ProblemBuilder, &Entry) -> Result<ProblemBuilder>;
 
 const GRID: &[(&str, Setter)] = &[
     ("domain", |reader, builder, entry| {
-        Ok(builder.segments(&reader.list(entry, |reader, axis| reader.list(axis, Reader::scalar))?))
+        let axes = reader.list(entry, |reader, axis| reader.list(axis, Reader::scalar))?;
+        reader.dimension = axes.len();
+        Ok(builder.segments(&axes))
     }),
     ("cells", |reader, builder, entry| {
         Ok(builder.segment_cells(&reader.list(entry, |reader, axis| reader.list(axis, Reader::count))?))
@@ -66,10 +69,9 @@ pub(super) fn home_of(name: &str) -> Option<String> {
     }
 }
 
-pub(super) fn read(file: &ProblemFile, text: &str) -> Result<ProblemBuilder> {
-    let root = reader::parse(file, text)?;
+pub(super) fn read(file: &ProblemFile, text: &str, root: Value) -> Result<ProblemBuilder> {
     let mut reader = Reader::new(file, text);
-    let sections = reader.table(&Entry { name: "", key: String::new(), value: &root }, &SECTIONS)?;
+    let sections = reader.table(&Entry { name: String::new(), key: String::new(), value: root }, &SECTIONS)?;
     let mut settings = Vec::new();
     for (name, keys) in PLAIN_SECTIONS {
         // A key that is missing is named with the file alone.
@@ -89,7 +91,7 @@ pub(super) fn read(file: &ProblemFile, text: &str) -> Result<ProblemBuilder> {
         builder = setter(&mut reader, builder, entry)?;
     }
     for section in &sections {
-        builder = match section.name {
+        builder = match section.name.as_str() {
             "material" => reader.materials(builder, section)?,
             "boundary" => reader.conditions(builder, section)?,
             "hold" => reader.holds(builder, section)?,
@@ -101,7 +103,7 @@ pub(super) fn read(file: &ProblemFile, text: &str) -> Result<ProblemBuilder> {
     Ok(builder)
 }
 
-impl<'a> Reader<'a> {
+impl Reader<'_> {
     fn check_exclusions(&self, entries: &[&Entry]) -> Result<()> {
         let find = |name: &str| entries.iter().find(|entry| entry.name == name);
         match ["diffusivity", "riesz", "material"].map(find) {
@@ -120,11 +122,16 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn stretch(&mut self, entry: &Entry<'a>) -> Result<Stretch> {
+    fn stretch(&mut self, entry: &Entry) -> Result<Stretch> {
+        match &entry.value.kind {
+            Kind::Stretch(stretch) => return Ok(stretch.clone()),
+            Kind::Field(_) => return Err(self.mismatch(entry, "a formula or a function of `s` alone")),
+            _ => {}
+        }
         Stretch::from_formula(self.formula(entry)?).map_err(|cause| self.error(entry, cause))
     }
 
-    fn riesz(&mut self, builder: ProblemBuilder, parent: &Entry<'a>) -> Result<ProblemBuilder> {
+    fn riesz(&mut self, builder: ProblemBuilder, parent: &Entry) -> Result<ProblemBuilder> {
         let entries = self.table(parent, &["alpha", "coefficient", "scheme"])?;
         let alpha = named(&entries, "alpha");
         let alpha = alpha.ok_or_else(|| self.error(parent, "`alpha` is missing, as in `{ alpha = 1.5 }`"))?;

@@ -33,6 +33,12 @@ impl Variables {
     }
 }
 
+impl FromIterator<usize> for Variables {
+    fn from_iter<I: IntoIterator<Item = usize>>(variables: I) -> Self {
+        Self(variables.into_iter().fold(0, |set, variable| set | 1 << variable))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {
     /// The bits of an f64.

@@ -156,6 +156,10 @@ impl Table {
         loose.chain(whole).fold(arguments.map(|argument| self.at(argument)), Bounds::join)
     }
 
+    pub(super) fn has_rows_of(&self, other: &Self) -> bool {
+        self.0.rows == other.0.rows && self.0.is_slope == other.0.is_slope
+    }
+
     pub(super) fn file(&self) -> Option<&Path> {
         self.0.file.as_deref()
     }

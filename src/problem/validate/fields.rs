@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::problem::array::Array;
-use crate::problem::formula::{TIME, VARIABLES};
+use crate::problem::formula::{TIME, VARIABLES, Variables};
 use crate::problem::{Datum, FieldKind, Law, Operator, Problem, Property, Surface};
 
 /// Where an array may have its values.
@@ -78,19 +78,22 @@ impl Problem {
 
     fn fault_in(&self, Datum { field, .. }: &Datum, places: Places, timing: Timing) -> Option<String> {
         let dimension = self.axes.len();
+        let extra_axis = |variables: Variables| {
+            let axis = (dimension..TIME).find(|&axis| variables.has(axis))?;
+            Some(format!("uses `{}`, but the domain is {dimension}D; add the axis", VARIABLES[axis]))
+        };
         let fault = match &field.0 {
             FieldKind::Array(array) if array.is_picture => self.fault_in_shape(array, Places::Either, Timing::Fixed),
             FieldKind::Array(array) => self.fault_in_shape(array, places, timing),
             FieldKind::Formula(formula) => {
                 let in_array = field.arrays().into_iter().find_map(|array| {
                     let fault = self.fault_in_shape(array, Places::Either, Timing::Fixed)?;
-                    Some(format!("{}: {fault}", array.file.as_deref()?.display()))
+                    let name = array.file.as_deref().map_or("under [define]".into(), |file| file.display().to_string());
+                    Some(format!("{name}: {fault}"))
                 });
-                let extra_axis = (dimension..TIME).find(|&axis| formula.variables().has(axis));
-                in_array.or(extra_axis
-                    .map(|axis| format!("uses `{}`, but the domain is {dimension}D; add the axis", VARIABLES[axis])))
+                in_array.or(extra_axis(formula.variables()))
             }
-            FieldKind::Closure { .. } => None,
+            FieldKind::Closure(closure) => extra_axis(closure.variables),
         };
         fault.or(match timing {
             Timing::Fixed | Timing::Once | Timing::Varying if field.depends_on_u() => {
