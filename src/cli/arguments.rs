@@ -6,6 +6,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
 use super::{console, count};
+use crate::output::{Paths, Save};
 use crate::{
     Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemFile, Result,
     TimeSolve, WindowSize,
@@ -23,6 +24,13 @@ pub struct ProblemArguments {
     /// A built-in problem file; `parasine example` lists them
     #[arg(long, value_name = "NAME")]
     example: Option<String>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+// What replaces a problem's own settings.
+#[derive(Args)]
+pub struct Overrides {
     /// Intervals on each axis, or in each of its segments; one number serves all axes
     #[arg(long, value_name = "N[,N[,N]]", value_delimiter = ',', value_parser = count::parse)]
     cells: Vec<usize>,
@@ -35,6 +43,22 @@ pub struct ProblemArguments {
     /// Replace a [define] entry with a number or a formula; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = parse_setting)]
     set: Vec<(String, String)>,
+}
+
+impl Overrides {
+    pub fn apply(&self, file: ProblemFile) -> Result<Problem> {
+        let mut builder = self.set.iter().fold(file, |file, (name, value)| file.set(name, value)).builder()?;
+        if !self.cells.is_empty() {
+            builder = builder.cells(&self.cells);
+        }
+        builder = self.steps.into_iter().fold(builder, |builder, steps| builder.steps(steps));
+        self.theta.into_iter().fold(builder, |builder, theta| builder.theta(theta)).build()
+    }
+
+    pub fn warning(&self, problem: &Problem) -> Option<&'static str> {
+        let is_idle = problem.is_steady() && (self.steps.is_some() || self.theta.is_some());
+        is_idle.then_some("a steady state has no time, so --steps and --theta have no effect")
+    }
 }
 
 impl ProblemArguments {
@@ -57,16 +81,33 @@ impl ProblemArguments {
             Some(path) => ProblemFile::read(path)?,
             None => ProblemFile::example(&self.name())?,
         };
-        let mut builder = self.set.iter().fold(file, |file, (name, value)| file.set(name, value)).builder()?;
-        if !self.cells.is_empty() {
-            builder = builder.cells(&self.cells);
-        }
-        builder = self.steps.into_iter().fold(builder, |builder, steps| builder.steps(steps));
-        let problem = self.theta.into_iter().fold(builder, |builder, theta| builder.theta(theta)).build()?;
-        if problem.is_steady() && (self.steps.is_some() || self.theta.is_some()) {
-            console::note("warning", "a steady state has no time, so --steps and --theta have no effect");
+        let problem = self.overrides.apply(file)?;
+        if let Some(warning) = self.overrides.warning(&problem) {
+            console::note("warning", warning);
         }
         Ok(problem)
+    }
+}
+
+#[derive(Args)]
+pub struct OutputArguments {
+    /// Write the solution; the extension picks .npy, .npz, .mat, .csv or .pvd; repeatable
+    #[arg(short, long, value_name = "PATH")]
+    output: Vec<PathBuf>,
+    /// Which frames to write; K means every K-th, with the first and the last
+    #[arg(long, value_name = "all|final|K", default_value = "all", value_parser = parse_save)]
+    pub save: Save,
+    /// Draw a .png or .svg figure, or an animated .gif; repeatable
+    #[arg(long, value_name = "PATH")]
+    plot: Vec<PathBuf>,
+    /// Write the probes, the flows and the content after every step to a .csv
+    #[arg(long, value_name = "PATH")]
+    history: Option<PathBuf>,
+}
+
+impl OutputArguments {
+    pub fn paths(&self) -> Paths<'_> {
+        Paths { frames: &self.output, plots: &self.plot, history: self.history.as_deref() }
     }
 }
 
@@ -80,7 +121,7 @@ pub enum Backend {
     Cpu,
 }
 
-#[derive(Args)]
+#[derive(Args, PartialEq)]
 #[command(next_help_heading = "Solver")]
 pub struct SolverArguments {
     /// Where to compute
@@ -144,7 +185,7 @@ impl SolverArguments {
         Ok(options)
     }
 
-    fn device(&self) -> Result<Device> {
+    pub fn device(&self) -> Result<Device> {
         let open = || Adapter::find(self.adapter.as_deref())?.open();
         match (self.backend, &self.adapter) {
             (Backend::Auto, None) => Ok(Device::Auto),
@@ -170,6 +211,15 @@ fn parse_setting(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(name, value)| (name.trim().into(), value.into()))
         .ok_or("write NAME=VALUE, as in alpha1=1.8")
+}
+
+fn parse_save(text: &str) -> Result<Save, &'static str> {
+    match (text, count::parse(text)) {
+        ("all", _) => Ok(Save::Every(1)),
+        ("final", _) => Ok(Save::Final),
+        (_, Ok(stride @ 1..)) => Ok(Save::Every(stride)),
+        _ => Err("write all, final, or a number of steps from 1 up"),
+    }
 }
 
 fn parse_window(text: &str) -> Result<WindowSize, &'static str> {

@@ -13,7 +13,7 @@ pub struct Example {
 }
 
 /// A built-in file starts with a comment that describes it.
-fn description(file: &ProblemFile) -> &str {
+pub fn description(file: &ProblemFile) -> &str {
     file.text().lines().next().unwrap_or_default().trim_start_matches("# ")
 }
 

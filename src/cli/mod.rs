@@ -9,17 +9,20 @@ mod count;
 mod devices;
 mod example;
 mod interrupt;
+mod keywords;
 mod limit;
 mod order;
 mod paper;
 mod solve;
-#[cfg(target_os = "linux")]
 pub mod wayland;
 
 use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
 
+pub use self::arguments::SolverArguments;
+pub use self::example::description;
+pub use self::keywords::{Keywords, respell};
 use crate::ErrorKind;
 
 /// Solves heat flow and diffusion, many time steps at once, on a GPU or the CPU.

@@ -1,27 +1,16 @@
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::time::Instant;
 
-use super::arguments::{ProblemArguments, SolverArguments};
+use super::arguments::{OutputArguments, ProblemArguments, SolverArguments};
 use super::console::{self, Warnings, cells_of, counted, figure};
-use super::{count, interrupt};
-use crate::output::{Outputs, Paths, Save};
+use super::interrupt;
+use crate::output::Outputs;
 use crate::{FrameSink, Problem, Reading, Readings, Report, Result};
 
 #[derive(clap::Args)]
 pub struct Solve {
-    /// Write the solution; the extension picks .npy, .npz, .csv or .pvd; repeatable
-    #[arg(short, long, value_name = "PATH")]
-    output: Vec<PathBuf>,
-    /// Which frames to write; K means every K-th, with the first and the last
-    #[arg(long, value_name = "all|final|K", default_value = "all", value_parser = parse_save)]
-    save: Save,
-    /// Draw a .png or .svg figure, or an animated .gif; repeatable
-    #[arg(long, value_name = "PATH")]
-    plot: Vec<PathBuf>,
-    /// Write the probes, the flows and the content after every step to a .csv
-    #[arg(long, value_name = "PATH")]
-    history: Option<PathBuf>,
+    #[command(flatten)]
+    outputs: OutputArguments,
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
@@ -29,15 +18,6 @@ pub struct Solve {
     problem: ProblemArguments,
     #[command(flatten)]
     solver: SolverArguments,
-}
-
-fn parse_save(text: &str) -> Result<Save, &'static str> {
-    match (text, count::parse(text)) {
-        ("all", _) => Ok(Save::Every(1)),
-        ("final", _) => Ok(Save::Final),
-        (_, Ok(stride @ 1..)) => Ok(Save::Every(stride)),
-        _ => Err("write all, final, or a number of steps from 1 up"),
-    }
 }
 
 /// Lets Ctrl-C through while a long window is being written.
@@ -68,12 +48,12 @@ impl Solve {
     pub fn run(self) -> Result<()> {
         let start = Instant::now();
         let problem = self.problem.load()?;
-        let paths = Paths { frames: &self.output, plots: &self.plot, history: self.history.as_deref() };
+        let paths = self.outputs.paths();
         let mut options = self.solver.options()?;
         options.readings = if paths.need_every_reading() { Readings::EveryStep } else { Readings::AtEnd };
         let loading = start.elapsed().as_secs_f64();
         let mut solver = console::watched_solver(&problem, &options)?;
-        let mut outputs = Outputs::create(&problem, &self.problem.name(), &paths, self.save)?;
+        let mut outputs = Outputs::create(&problem, &self.problem.name(), &paths, self.outputs.save)?;
         let outcome = solver.solve_into(&mut Interruptible(&mut outputs));
         drop(solver);
         let mut report = match outcome {

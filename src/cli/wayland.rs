@@ -4,9 +4,7 @@
 //! libwayland then prints a line that starts with `error:`. It fails quietly if `WAYLAND_DISPLAY` is an absolute path.
 //! Changing a process's own environment is `unsafe`, so the program starts itself again, which keeps its process id.
 
-use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::Command;
 
 const DISPLAY: &str = "WAYLAND_DISPLAY";
 /// No compositor can be listening here, and none could have been found anyway.
@@ -16,11 +14,18 @@ fn names_absolute_path(variable: &str) -> bool {
     std::env::var_os(variable).is_some_and(|value| Path::new(&value).is_absolute())
 }
 
+/// The variable and the value that keep the driver quiet, unless it will be anyway.
+pub fn quieting_variable() -> Option<(&'static str, &'static str)> {
+    let is_quiet = names_absolute_path("XDG_RUNTIME_DIR") || names_absolute_path(DISPLAY);
+    (cfg!(target_os = "linux") && !is_quiet).then_some((DISPLAY, NO_COMPOSITOR))
+}
+
 /// Returns only if no restart is needed or possible. It must come before any input is read.
+#[cfg(target_os = "linux")]
 pub fn restart_if_it_would_complain() {
-    if names_absolute_path("XDG_RUNTIME_DIR") || names_absolute_path(DISPLAY) {
-        return;
-    }
+    use std::os::unix::process::CommandExt;
+
+    let Some((variable, value)) = quieting_variable() else { return };
     let mut arguments = std::env::args_os();
     let (Ok(program), Some(name)) = (std::env::current_exe(), arguments.next()) else { return };
     // A program that was started as `ld.so parasine` is told that it is the loader.
@@ -28,5 +33,5 @@ pub fn restart_if_it_would_complain() {
         return;
     }
     // If this fails, the run goes on with the harmless line.
-    _ = Command::new(program).arg0(name).args(arguments).env(DISPLAY, NO_COMPOSITOR).exec();
+    _ = std::process::Command::new(program).arg0(name).args(arguments).env(variable, value).exec();
 }

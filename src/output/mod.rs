@@ -2,14 +2,17 @@
 
 mod csv;
 mod history;
+mod matlab;
 mod numpy;
 mod plot;
+mod recording;
 mod staged;
 mod vtk;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use self::recording::Recording;
 use self::staged::Staged;
 use crate::{Error, ErrorKind, FrameSink, Problem, Reading, Report, Result};
 
@@ -24,8 +27,13 @@ pub enum Save {
 }
 
 impl Save {
-    fn includes(self, step: usize, steps: usize) -> bool {
+    pub fn includes(self, step: usize, steps: usize) -> bool {
         step == steps || matches!(self, Self::Every(stride) if step.is_multiple_of(stride))
+    }
+
+    /// The first step from `step` on that it includes.
+    fn next(self, step: usize, steps: usize) -> usize {
+        if let Self::Every(stride) = self { step.next_multiple_of(stride).min(steps) } else { steps }
     }
 
     fn count(self, steps: usize) -> usize {
@@ -48,6 +56,7 @@ trait Format: Send {
 }
 
 /// The files that were asked for.
+#[derive(Default)]
 pub struct Paths<'a> {
     pub frames: &'a [PathBuf],
     pub plots: &'a [PathBuf],
@@ -77,7 +86,7 @@ struct FileOption {
     extensions: &'static [&'static str],
 }
 
-const OUTPUT: FileOption = FileOption { name: "--output", extensions: &["npy", "npz", "csv", "pvd"] };
+const OUTPUT: FileOption = FileOption { name: "--output", extensions: &["npy", "npz", "mat", "csv", "pvd"] };
 const PLOT: FileOption = FileOption { name: "--plot", extensions: &["png", "svg", "gif"] };
 const HISTORY: FileOption = FileOption { name: "--history", extensions: &["csv"] };
 
@@ -116,12 +125,17 @@ fn write_error(path: &Path, cause: io::Error) -> Error {
         }
         _ => "",
     };
-    Error::new(ErrorKind::Io, format!("cannot write {}: {cause}{cure}", path.display()))
+    Error::of_system(cause.kind(), format!("cannot write {}: {cause}{cure}", path.display()))
 }
 
 impl Outputs {
     /// Creates the temporary files, so that a bad path is known before the solve.
     pub fn create(problem: &Problem, title: &str, paths: &Paths, save: Save) -> Result<Self> {
+        Self::drawing_from(Save::Every(1), problem, title, paths, save)
+    }
+
+    /// Plots choose among the `available` frames.
+    fn drawing_from(available: Save, problem: &Problem, title: &str, paths: &Paths, save: Save) -> Result<Self> {
         let frames = save.count(problem.steps());
         let mut formats = Vec::new();
         for path in paths.frames {
@@ -129,6 +143,10 @@ impl Outputs {
             let format: io::Result<Box<dyn Format>> = match extension(path, &OUTPUT)?.as_str() {
                 "npy" => numpy::Npy::create(path, problem, frames).map(|format| Box::new(format) as _),
                 "npz" => numpy::Npz::create(path, problem, frames).map(|format| Box::new(format) as _),
+                "mat" => {
+                    matlab::check_size(problem, frames).map_err(|error| error.within(path.display()))?;
+                    matlab::Mat::create(path, problem).map(|format| Box::new(format) as _)
+                }
                 "csv" => csv::Csv::create(path, problem).map(|format| Box::new(format) as _),
                 _ => vtk::Collection::create(path, problem).map(|format| Box::new(format) as _),
             };
@@ -140,7 +158,8 @@ impl Outputs {
                 "svg" => plot::Kind::Svg,
                 _ => plot::Kind::Gif,
             };
-            let plot = plot::Plot::create(path, kind, problem, title).map_err(|cause| write_error(path, cause))?;
+            let plot =
+                plot::Plot::create(path, kind, problem, title, available).map_err(|cause| write_error(path, cause))?;
             formats.push((path.clone(), Box::new(plot)));
         }
         if let Some(path) = paths.history {

@@ -57,6 +57,11 @@ impl Staged {
         &self.target
     }
 
+    /// A file with no name. It lies beside the target, since the system's folder for them may be in memory.
+    pub fn scratch_file(&self) -> io::Result<File> {
+        self.temporary.as_ref().and_then(|path| path.parent()).map_or_else(tempfile::tempfile, tempfile::tempfile_in)
+    }
+
     /// Flushes the file. One that will replace another must reach the disk first.
     pub fn close(self, writer: Writer) -> io::Result<Self> {
         let file = writer.into_inner()?;

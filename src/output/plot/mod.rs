@@ -14,8 +14,8 @@ use std::path::Path;
 use self::figure::{Figure, Snapshot};
 use self::readings::ReadingPanels;
 use self::slice::Slice;
-use super::Format;
 use super::staged::{Staged, Writer};
+use super::{Format, Save};
 use crate::{Problem, Reading, Report};
 
 /// The most intervals in time between the pictures of an animation.
@@ -38,7 +38,7 @@ pub struct Plot {
 }
 
 impl Plot {
-    pub fn create(path: &Path, kind: Kind, problem: &Problem, title: &str) -> io::Result<Self> {
+    pub fn create(path: &Path, kind: Kind, problem: &Problem, title: &str, available: Save) -> io::Result<Self> {
         let (staged, writer) = Staged::create(path)?;
         let total = problem.steps();
         let (most_nodes, mut steps): (_, Vec<usize>) = match (kind, problem.axes().len()) {
@@ -51,6 +51,7 @@ impl Plot {
                 (800, tenths.iter().map(|&tenths| (tenths * total as u64).div_ceil(10) as usize).collect())
             }
         };
+        steps.iter_mut().for_each(|step| *step = available.next(*step, total));
         steps.dedup();
         let figure = Figure {
             title: title.into(),
