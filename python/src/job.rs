@@ -44,7 +44,7 @@ impl Job {
             match waited {
                 Some(Ok(event)) => return Ok(event),
                 Some(Err(RecvTimeoutError::Timeout)) => py.check_signals()?,
-                _ => return Err(PyRuntimeError::new_err("a later solve on the same Solver has ended this one")),
+                _ => return Err(PyRuntimeError::new_err("the solve has ended")),
             }
         }
     }

@@ -51,7 +51,7 @@ struct Kept {
 #[pyclass(frozen, module = "parasine._native")]
 #[derive(Default)]
 pub struct Session {
-    /// A solve holds the lock, so those of several threads take turns.
+    /// A solve holds the lock, so the next one waits until a cancelled one has ended.
     kept: Arc<Mutex<Option<Kept>>>,
 }
 
