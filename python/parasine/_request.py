@@ -1,7 +1,7 @@
-"""All that one solve needs, copied from the caller's objects, and the loop that serves it."""
+"""All that one solve needs, copied from the caller's objects."""
 
 import os
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -53,19 +53,11 @@ class Request:
         options = _options.merged(self.options, {name: keywords[name] for name in keywords if name not in _DATA})
         return Request(self.source, changes, functions, options, self.progress if progress is None else progress)
 
-    def run(self, session: _native.Session, goal: Goal) -> Generator[Frame | _native.Record, None, None]:
-        """Yields the frames of a stream, and then the record, unless the problem is only checked."""
+    def start(self, session: _native.Session, goal: Goal) -> _native.Job:
         keywords = _options.keywords(self.options)
-        job = session.start(self.source, self.changes, keywords, goal, self.progress is not None)
-        try:
-            while isinstance(event := job.advance(self._evaluate, self.progress), tuple):
-                yield event
-        finally:
-            job.cancel()
-        if event is not None:
-            yield event
+        return session.start(self.source, self.changes, keywords, goal, self.progress is not None)
 
-    def _evaluate(self, index: int, variables: Mapping[str, object], count: int) -> Array:
+    def evaluate(self, index: int, variables: Mapping[str, object], count: int) -> Array:
         return self.functions[index](variables, count)
 
 

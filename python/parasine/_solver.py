@@ -1,15 +1,14 @@
 """Solving once, again and again, or frame by frame."""
 
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from . import _native
 from ._errors import warn
 from ._request import Frame, Goal, Problem, Progress, Request
 from ._result import Result, result_of
-
-_Events = Generator[Frame | _native.Record, None, None]
+from ._run import Run
 
 
 def solve(
@@ -37,7 +36,7 @@ def solve(
         MemoryError: The solve or its frames would not fit.
     """
     request = Request().of_problem(problem, example).updated(progress, options)
-    return _result(request.run(_native.Session(), "keep"))
+    return _result(Run(request, "keep", []))
 
 
 class Solver:
@@ -59,7 +58,7 @@ class Solver:
         self._request = Request().of_problem(problem, example).updated(progress, options)
         # By process, since a forked one has none of a session's threads.
         self._idle: dict[int, list[_native.Session]] = {}
-        next(self._run(self._request, "check"), None)
+        self._run(self._request, "check").advance()
 
     def solve(self, problem: Problem | None = None, *, progress: Progress | None = None, **options: Any) -> Result:
         """Solve with what is given here in place of the solver's own, for this call only.
@@ -80,16 +79,8 @@ class Solver:
         request = self._request if problem is None else self._request.of_problem(problem, None)
         return request.updated(progress, options)
 
-    def _run(self, request: Request, goal: Goal) -> _Events:
-        idle = self._idle.setdefault(os.getpid(), [])
-        try:
-            session = idle.pop()
-        except IndexError:
-            session = _native.Session()
-        try:
-            yield from request.run(session, goal)
-        finally:
-            idle.append(session)
+    def _run(self, request: Request, goal: Goal) -> Run:
+        return Run(request, goal, self._idle.setdefault(os.getpid(), []))
 
 
 class Frames(Iterator[Frame]):
@@ -98,26 +89,30 @@ class Frames(Iterator[Frame]):
     The accuracy is promised only once the last frame has come. `report` is None until then.
     """
 
-    def __init__(self, events: _Events) -> None:
-        self._events = events
+    def __init__(self, run: Run) -> None:
+        self._run = run
         self.report: dict[str, Any] | None = None
 
     def __next__(self) -> Frame:
-        event = next(self._events)
+        try:
+            event = self._run.advance()
+        except StopIteration as error:
+            # As itself it would end the caller's loop in silence.
+            raise RuntimeError("a function of the problem raised StopIteration") from error
         if isinstance(event, tuple):
             return event
-        self.close()
-        self.report = event.report()
-        warn(self.report["warnings"])
+        if event is not None:
+            self.report = event.report()
+            warn(self.report["warnings"])
         raise StopIteration
 
     def close(self) -> None:
         """End the solve, if it still runs."""
-        self._events.close()
+        self._run.close()
 
 
-def _result(events: _Events) -> Result:
-    [record] = events
+def _result(run: Run) -> Result:
+    record = run.advance()
     assert isinstance(record, _native.Record)
     result = result_of(record)
     warn(result.report["warnings"])

@@ -23,3 +23,4 @@ mod resolution;
 mod shell;
 mod support;
 mod survey;
+mod sweeps;

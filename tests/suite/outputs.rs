@@ -1,10 +1,12 @@
-//! Output files, and what a failed run leaves. `tests/python/check_outputs.py` reads them with NumPy and VTK.
+//! Output files, and what a failed run leaves. `tests/python/test_formats.py` reads them with NumPy and VTK.
 
 use std::fs;
 use std::path::Path;
 
+use parasine::{Device, Field, ProblemFile};
+
 use crate::command_line::{expect, parasine};
-use crate::support::{assert_mentions, difference, fixture, read_npy};
+use crate::support::{assert_mentions, difference, fixture, read_npy, solve};
 
 const SMALL: &str = "solve --example heat-2 --cells 8 --steps 5 --backend cpu";
 
@@ -58,6 +60,18 @@ fn a_final_frame_starts_the_next_run_and_is_not_overwritten_by_it() {
 }
 
 #[cfg(unix)]
+#[test]
+fn a_mat_file_holds_the_frames_and_starts_the_next_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut first = parasine(folder.path(), "solve --backend cpu --save final -o end.mat -o end.npy");
+    expect(first.arg(fixture("diffusion-2d.toml")), 0);
+    let problem = ProblemFile::read(fixture("diffusion-2d.toml")).unwrap().builder().unwrap();
+    let start = |field| solve(&problem.clone().initial(field).build().unwrap(), &Device::Cpu, |_| ());
+    let from_mat = start(Field::mat(folder.path().join("end.mat"), "u").unwrap());
+    assert_eq!(from_mat.values(), start(Field::npy(folder.path().join("end.npy")).unwrap()).values());
+    assert_mentions(Field::mat(folder.path().join("end.mat"), "v").unwrap_err(), &["end.mat", "`v`"]);
+}
+
 #[test]
 fn a_link_stays_a_link() {
     let folder = tempfile::tempdir().unwrap();

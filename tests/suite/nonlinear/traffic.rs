@@ -34,7 +34,7 @@ fn closures_and_rare_functions_leave_the_gpu_and_say_so() {
     let Some(device) = gpu() else { return };
     let bar = Problem::builder().domain(&[[0.0, 1.0]]).cells(&[32]).end(1.0).steps(8).theta(1.0).diffusivity(1.0);
     let closure = Field::function_of_u(|_, _, u| 1.0 - u * u);
-    for (source, cause) in [(closure, "is a closure of u"), (formula("erfc(u)"), "applies `erfc` to u")] {
+    for (source, cause) in [(closure, "is a function of u"), (formula("erfc(u)"), "applies `erfc` to u")] {
         let solution = solve(&bar.clone().source(source).build().unwrap(), &device, |options| options.verify = true);
         assert_eq!(solution.report().gpu.unwrap().residual_on, "host");
         assert_mentions(solution.report().warnings.concat(), &["`equation.source`", cause, "on the host"]);
