@@ -41,7 +41,8 @@ impl Staged {
                 builder.permissions(existing.permissions());
             }
             Err(_) if !folder.is_dir() => {
-                return Err(io::Error::other(format!("the folder {} does not exist; create it", folder.display())));
+                let message = format!("the folder {} does not exist; create it", folder.display());
+                return Err(io::Error::new(io::ErrorKind::NotFound, message));
             }
             Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(cause),
             Err(_) => {

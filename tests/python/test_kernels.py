@@ -50,7 +50,7 @@ def test_lists_of_integers():
         (lambda: parasine.dst([1, 2], backend="gpu"), "float32"),
         (lambda: parasine.toeplitz([1], [1, 2]), "needs 2"),
         (lambda: parasine.triangular([1], [1, 2]), "`columns`"),
-        (lambda: parasine.triangular([0, 1], [1, 2], inverse=True), "diagonal"),
+        (lambda: parasine.triangular([0, 1], [1, 2], inverse=True), "no inverse"),
     ],
 )
 def test_bad_input(call, message):

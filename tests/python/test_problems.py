@@ -80,6 +80,7 @@ def test_a_file_finds_its_arrays_after_the_working_directory_changes(tmp_path, m
         assert_close(solver.solve().u, KNOWN)
 
 
+@pytest.mark.filterwarnings("ignore:Crank")
 def test_a_function_gets_whole_arrays():
     calls = []
     parasine.solve(plate(source=lambda t, y: calls.append((t, y)) or 1), cells=64)
@@ -197,7 +198,7 @@ def test_a_bad_problem_is_a_value_error(problem, message):
         ({"steps": 2.5}, "`steps` cannot be `2.5`"),
         ({"steps": [1, 2]}, "one value"),
         ({"tol": "small"}, "write a number"),
-        ({"tol": 1e-30}, "`tol`"),
+        ({"tol": 1e-30}, "^tol=1e-30 .* use about tol=1e-14"),
         ({"verify": "yes"}, "True or False"),
         ({"set": {"k": 1}}, "`k`"),
         ({"set": {"k": np.ones(3)}}, "number or a formula"),

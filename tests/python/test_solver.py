@@ -13,6 +13,7 @@ import parasine
 SWEPT = plate(diffusivity="k", source="q", initial="x*y*(1 - x)*(2 - y)") | {"define": {"k": 0.1, "q": 1}}
 
 
+@pytest.mark.filterwarnings("ignore:.*residuals are taken on the host")
 def test_each_change_gives_the_bits_of_a_new_solver_and_is_then_forgotten(backend):
     solver = parasine.Solver(SWEPT, backend=backend, set={"q": 2})
     first = solver.solve().u
