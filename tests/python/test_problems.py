@@ -15,8 +15,8 @@ import parasine
 @pytest.mark.filterwarnings("ignore::parasine.SolverWarning")
 @pytest.mark.parametrize("name", parasine.examples())
 def test_python_and_the_command_give_the_same_bits(name, command, tmp_path):
-    printed = command("solve", "--example", name, "--backend=cpu", "--save=16", "--json", "-o", tmp_path / "u.npy")
-    result = parasine.solve(example=name, backend="cpu", save=16)
+    printed = command("solve", "--example", name, "--backend=cpu", "--cells=12", "--json", "-o", tmp_path / "u.npy")
+    result = parasine.solve(example=name, backend="cpu", cells=12)
     assert result.u.tobytes() == np.load(tmp_path / "u.npy").tobytes()
     assert result.report | {"seconds": None, "warnings": None} == json.loads(printed.stdout) | {
         "seconds": None,
