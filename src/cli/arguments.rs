@@ -173,16 +173,23 @@ pub struct SolverArguments {
 
 impl SolverArguments {
     pub fn options(&self) -> Result<Options> {
-        let mut options = Options::default();
-        options.device = self.device()?;
-        (options.precision, options.basis, options.tolerance) = (self.precision, self.basis, self.tol);
-        (options.restart, options.max_iterations) = (self.restart, self.max_iterations);
-        (options.preconditioner, options.omega, options.time_solve) =
-            (self.preconditioner, self.omega, self.time_solve);
-        (options.window, options.threads, options.memory) =
-            (self.window.unwrap_or_default(), self.threads, self.memory);
-        (options.verify, options.host_residual) = (self.verify, self.host_residual);
-        Ok(options)
+        Ok(Options {
+            device: self.device()?,
+            precision: self.precision,
+            basis: self.basis,
+            tolerance: self.tol,
+            restart: self.restart,
+            max_iterations: self.max_iterations,
+            preconditioner: self.preconditioner,
+            omega: self.omega,
+            time_solve: self.time_solve,
+            window: self.window.unwrap_or_default(),
+            threads: self.threads,
+            memory: self.memory,
+            verify: self.verify,
+            host_residual: self.host_residual,
+            ..Options::default()
+        })
     }
 
     pub fn device(&self) -> Result<Device> {

@@ -52,8 +52,10 @@ fn unsigned(bytes: &[u8], is_big_endian: bool) -> u64 {
     if is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
 }
 
+type FromBits = fn(u64) -> f64;
+
 /// The bytes of a number of this element type, and its value from them.
-fn number_type(element: u64) -> Option<(usize, fn(u64) -> f64)> {
+fn number_type(element: u64) -> Option<(usize, FromBits)> {
     Some(match element {
         1 => (1, |bits| f64::from(bits as i8)),
         2 => (1, |bits| bits as f64),
