@@ -18,10 +18,10 @@ def test_python_and_the_command_give_the_same_bits(name, command, tmp_path):
     printed = command("solve", "--example", name, "--backend=cpu", "--cells=12", "--json", "-o", tmp_path / "u.npy")
     result = parasine.solve(example=name, backend="cpu", cells=12)
     assert result.u.tobytes() == np.load(tmp_path / "u.npy").tobytes()
-    assert result.report | {"seconds": None, "warnings": None} == json.loads(printed.stdout) | {
-        "seconds": None,
-        "warnings": None,
-    }
+    # JSON has null for the NaN of a probe in a void.
+    report = json.loads(json.dumps(result.report), parse_constant=lambda _: None)
+    differing = {"seconds": None, "warnings": None}
+    assert report | differing == json.loads(printed.stdout) | differing
 
 
 def test_the_bits_agree_on_a_gpu(gpu, command, tmp_path):
@@ -84,7 +84,8 @@ def test_a_file_finds_its_arrays_after_the_working_directory_changes(tmp_path, m
 def test_a_function_gets_whole_arrays():
     calls = []
     parasine.solve(plate(source=lambda t, y: calls.append((t, y)) or 1), cells=64)
-    assert len(calls) < 4 * len(TIMES)
+    # A few for each step, since the check of the resolution samples too.
+    assert len(calls) < 5 * len(TIMES)
     assert all(isinstance(t, float) for t, _ in calls)
     assert max(y.size for _, y in calls) >= 63 * 63
 
