@@ -1,65 +1,125 @@
 //! The memory of a Caputo derivative across windows.
 //!
-//! The strictly lower part of T is cut into squares that double in size away from the diagonal (Hairer, Lubich and
-//! Schlichte, 1985). Each is a Toeplitz product by FFT, so all windows together cost O(M log² M).
+//! Step i of a window owes bᵢ times the frame before it, less the earlier increments, each times the L1 weight of its
+//! age. Those weights are a sum of exponentials, so one running sum for each exponential replaces all earlier frames.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::Result;
-use crate::backend::Setup;
-use crate::backend::cpu::{Buffer, Input, Lines, Threads, Toeplitz, memory};
-use crate::backend::recipe::Embedding;
+use crate::backend::cpu::{Buffer, Dense, Threads, bands};
+use crate::discretize::exponentials::Exponential;
 use crate::discretize::{System, Window};
-use crate::simd::{add_scaled, update};
+use crate::problem::Time;
+use crate::simd::{update, vectorized};
+
+/// The error of the L1 weights, over the tolerance.
+const ERROR_SHARE: f64 = 1e-3;
+/// Nodes whose sums and increments stay in the first-level cache, for windows of the usual length.
+const NODES: usize = 32;
 
 pub(crate) struct Past {
     frame: usize,
-    /// A frame for each step: the solution where it is known, and after that its share of the right-hand side.
+    exponentials: Vec<Exponential>,
+    /// The frames of the window last solved.
     frames: Buffer<f64>,
-    /// By their order.
-    squares: HashMap<usize, Toeplitz<f64>>,
-    setup: Setup,
+    /// For each run of nodes: a row for each exponential's sum, and then the frame up to which they reach.
+    sums: Buffer<f64>,
+    /// From a window's increments to their share of the sums.
+    gathering: Dense<f64>,
+    /// From the sums and the last frame to what each step owes.
+    spreading: Dense<f64>,
 }
 
 impl Past {
-    pub fn bytes(frame: f64, steps: usize, threads: usize) -> f64 {
-        8.0 * frame * steps as f64 + 2.0 * memory::transform_bytes(steps, frame, threads)
+    pub fn bytes(time: &Time, tolerance: f64, frame: f64, window: usize, threads: usize) -> f64 {
+        let (rows, window) = (time.exponentials(ERROR_SHARE * tolerance).len() as f64 + 4.0, window as f64);
+        let for_threads = (threads * (NODES + 4)) as f64;
+        8.0 * ((frame + NODES as f64 + for_threads) * (rows + window) + 2.0 * rows * (window + 4.0))
     }
 
-    pub fn new(system: &System, setup: Setup) -> Result<Self> {
-        let frame = system.layout.len;
-        Ok(Self { frame, frames: Buffer::zeroed(frame * system.time.steps)?, squares: HashMap::new(), setup })
+    /// `start` is the unknown before the first step.
+    pub fn new(system: &System, tolerance: f64, window: usize, start: &[f64]) -> Result<Self> {
+        let (frame, time) = (system.layout.len, system.time);
+        let exponentials = time.exponentials(ERROR_SHARE * tolerance);
+        let rows = exponentials.len() + 1;
+        let mut sums = Buffer::zeroed(rows * frame.next_multiple_of(NODES))?;
+        for (sums, start) in sums.chunks_mut(rows * NODES).zip(start.chunks(NODES)) {
+            sums[(rows - 1) * NODES..][..start.len()].copy_from_slice(start);
+        }
+        let owed = |step: usize, row: usize| match exponentials.get(row) {
+            Some(term) => -term.weight * term.decay(step + 1),
+            None => time.l1_weight(step),
+        };
+        Ok(Self {
+            frame,
+            frames: Buffer::zeroed(window * frame)?,
+            sums,
+            gathering: Dense::new(rows - 1, window, |row, step| exponentials[row].decay(window - 1 - step)),
+            spreading: Dense::new(window, rows, |step, row| system.mass * owed(step, row)),
+            exponentials,
+        })
     }
 
-    /// Adds the share of all earlier windows to a window's right-hand side.
+    /// Takes in the window last solved, and adds the share of all steps so far to the next one's right-hand side.
     pub fn add_to(&mut self, system: &System, window: &mut Window) {
         if window.first == 0 {
             return;
         }
-        let len = self.setup.window << (window.first / self.setup.window).trailing_zeros();
-        let (entries, lines) = (len * self.frame, Lines { len, inner: self.frame });
-        let square = self.squares.entry(len).or_insert_with(|| {
-            let entry = |lag: isize| -system.mass * system.time.derivative_weight(len.saturating_add_signed(lag));
-            Toeplitz::new(&Embedding::toeplitz(len, entry), self.setup.engine(lines, entries))
+        let Self { frame, exponentials, frames, sums, gathering, spreading } = self;
+        let (frame, steps, rows) = (*frame, frames.len() / *frame, exponentials.len() + 1);
+        let decays: Vec<f64> = exponentials.iter().map(|term| term.decay(steps)).collect();
+        let nothing = vec![0.0; steps];
+        window.dense.resize(window.steps * frame, 0.0);
+
+        let threads = Threads::for_entries(frames.len() + sums.len());
+        let width = threads.share(frame, NODES);
+        let shares = bands(&mut window.dense, frame, width).into_iter().zip(sums.chunks_mut(rows * width));
+        threads.map(shares.collect(), |(mut loads, sums)| {
+            let mut rows_of_steps = vec![[0.0; NODES]; steps];
+            for (offset, sums) in (0..).step_by(NODES).zip(sums.as_chunks_mut().0.chunks_mut(rows)) {
+                let nodes = loads.first + offset..frame.min(loads.first + offset + NODES);
+                let (running, last) = sums.split_at_mut(rows - 1);
+                take_increments(frames.chunks(frame).map(|frame| &frame[nodes.clone()]), &mut last[0], &mut rows_of_steps);
+                gathering.multiply_rows(&rows_of_steps, running, &decays);
+                spreading.multiply_rows(sums, &mut rows_of_steps, &nothing);
+                let masses = system.masses.as_ref().map_or(&[1.0; NODES][..], |masses| &masses[nodes.clone()]);
+                add_loads(&rows_of_steps, masses, loads.rows.iter_mut().map(|row| &mut row[offset..][..nodes.len()]));
+            }
         });
-        let (past, future) = self.frames.split_at_mut(window.first * self.frame);
-        let reached = entries.min(future.len());
-        let input = Input::AddedFrom(&past[past.len() - entries..]);
-        square.apply(lines, input, &mut future[..reached], Threads::for_entries(entries));
-        window.dense.resize(window.steps * self.frame, 0.0);
-        for (load, owed) in window.dense.chunks_mut(self.frame).zip(future.chunks_mut(self.frame)) {
-            system.masses.iter().for_each(|masses| update(owed, masses, |value, mass| value * mass));
-            add_scaled(load, 1.0, owed);
-        }
     }
 
-    /// Stores `unit` times the solved frames that follow `done` steps.
-    pub fn record(&mut self, done: usize, frames: &[f64], unit: f64) {
-        update(&mut self.frames[done * self.frame..], frames, |_, value| unit * value);
+    /// Stores `unit` times the solved frames, from this step of the window on.
+    pub fn record(&mut self, step: usize, frames: &[f64], unit: f64) {
+        update(&mut self.frames[step * self.frame..], frames, |_, value| unit * value);
     }
 
-    pub fn frames(&self, done: Range<usize>) -> &[f64] {
-        &self.frames[done.start * self.frame..done.end * self.frame]
+    /// Of the window last solved.
+    pub fn frames(&self, steps: Range<usize>) -> &[f64] {
+        &self.frames[steps.start * self.frame..steps.end * self.frame]
     }
+}
+
+/// Moves `last` through the frames, and leaves the increment of each step.
+fn take_increments<'a>(frames: impl Iterator<Item = &'a [f64]>, last: &mut [f64; NODES], increments: &mut [[f64; NODES]]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (frame, increments) in frames.zip(increments) {
+                for ((&now, before), increment) in frame.iter().zip(&mut *last).zip(increments) {
+                    *increment = now - std::mem::replace(before, now);
+                }
+            }
+        },
+    );
+}
+
+fn add_loads<'a>(owed: &[[f64; NODES]], masses: &[f64], loads: impl Iterator<Item = &'a mut [f64]>) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (loads, owed) in loads.zip(owed) {
+                loads.iter_mut().zip(owed).zip(masses).for_each(|((load, owed), mass)| *load += owed * mass);
+            }
+        },
+    );
 }

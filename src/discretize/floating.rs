@@ -3,12 +3,12 @@
 //! With very long steps, rounding in the conduction would outweigh all that sets such a mean. But conduction does not
 //! change it, so it follows from the loads alone. The solver is given the rest, whose mean is zero.
 
+use super::exponentials::{Exponential, FINEST};
 use super::partition::{Partition, Sets};
 use super::volumes::{Block, Volumes};
 use super::{Layout, System};
 use crate::Result;
-use crate::problem::Time;
-use crate::simd::{Real, dot};
+use crate::simd::{Real, dot, update};
 
 /// Where conduction exceeds what a step stores by more than this, f32 starts to blur the mean.
 const STIFF: f64 = 1e5;
@@ -108,39 +108,41 @@ impl Floating {
 
 /// The means of the floating pieces, step after step.
 pub(super) struct Means {
-    time: Time,
-    /// For each piece, the mean at the start, and how far a net load of 1 moves it in the first step.
-    initial: Vec<f64>,
-    gains: Vec<f64>,
-    /// For each piece, its rise over that in the steps so far. The θ-method keeps only the last.
-    rises: Vec<Vec<f64>>,
-    /// The first column of T, from its second entry on and in reverse.
-    weights: Vec<f64>,
+    exponentials: Vec<Exponential>,
+    pieces: Vec<Mean>,
+}
+
+struct Mean {
+    initial: f64,
+    /// How far a net load of 1 moves it in the first step.
+    gain: f64,
+    rise: f64,
+    /// For each exponential of a Caputo derivative, what is left of the increments so far.
+    remembered: Vec<f64>,
 }
 
 impl Means {
     pub fn new(system: &System, floating: &Floating, initial: Vec<f64>) -> Self {
         let time = system.time;
-        let gain = |capacity: &f64| if time.is_steady { 0.0 } else { time.tau() / (capacity * system.source_gain) };
-        let remembered = if time.is_fractional() { time.steps } else { 1 };
-        Self {
-            time,
-            gains: floating.capacities.iter().map(gain).collect(),
-            rises: vec![Vec::new(); initial.len()],
-            weights: (1..=remembered).rev().map(|lag| time.derivative_weight(lag)).collect(),
+        let exponentials = time.exponentials(FINEST);
+        let mean = |(initial, capacity): (f64, &f64)| Mean {
             initial,
-        }
+            gain: if time.is_steady { 0.0 } else { time.tau() / (capacity * system.source_gain) },
+            rise: 0.0,
+            remembered: vec![0.0; exponentials.len()],
+        };
+        Self { pieces: initial.into_iter().zip(&floating.capacities).map(mean).collect(), exponentials }
     }
 
     /// Takes one step with these net loads, and appends the means after it.
     pub fn advance(&mut self, nets: &[f64], means: &mut Vec<f64>) {
-        for (piece, rises) in self.rises.iter_mut().enumerate() {
-            let rise = self.gains[piece] * nets[piece] - dot(rises, &self.weights[self.weights.len() - rises.len()..]);
-            if !self.time.is_fractional() {
-                rises.clear();
-            }
-            rises.push(rise);
-            means.push(self.initial[piece] + rise);
+        let (weights, decays): (Vec<f64>, Vec<f64>) =
+            self.exponentials.iter().map(|term| (term.weight, term.decay(1))).unzip();
+        for (mean, net) in self.pieces.iter_mut().zip(nets) {
+            let increment = mean.gain * net - dot(&mean.remembered, &weights);
+            update(&mut mean.remembered, &decays, |sum, decay| (sum + increment) * decay);
+            mean.rise += increment;
+            means.push(mean.initial + mean.rise);
         }
     }
 }

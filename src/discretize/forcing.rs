@@ -182,7 +182,9 @@ impl Forcing {
         for done in first..first + steps {
             self.source.push_weights(system.time.within_step(done), system.source_gain, &mut window.weights)?;
             window.weights.extend(self.steady_boundary);
-            let remembered = |magnitude| magnitude * system.mass * system.time.l1_weight(done);
+            // For later windows, the history has it.
+            let share = if first == 0 { system.time.l1_weight(done) } else { 0.0 };
+            let remembered = |magnitude| magnitude * system.mass * share;
             window.weights.extend(self.remembered_initial.map(remembered));
         }
         let is_dense = self.source.is_dense() || self.moving_boundary.is_some();

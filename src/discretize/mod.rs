@@ -6,6 +6,7 @@ mod caveats;
 mod difference;
 mod equations;
 mod evaluate;
+pub(crate) mod exponentials;
 mod floating;
 mod flows;
 mod forcing;

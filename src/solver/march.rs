@@ -86,7 +86,7 @@ impl<'a> March<'a> {
         let unit = unit_near(largest);
         let norm = unknown.iter().map(|value| (value / unit).powi(2)).sum::<f64>().sqrt();
         Ok(Self {
-            past: has_past.then(|| Past::new(system, setup)).transpose()?,
+            past: has_past.then(|| Past::new(system, engine.options.tolerance(), setup.window, &unknown)).transpose()?,
             refinement: Refinement::new(engine, forcing.offset),
             newton,
             growth: Growth::default(),
@@ -258,9 +258,9 @@ impl<'a> March<'a> {
         let least = (self.before.peak * fall).max(DEEPEST_FALL * (self.peak / self.unit));
         self.before = Magnitude { norm: solution.norm.max(least), peak: solution.peak.max(least) };
 
-        let mut unrecorded = self.solved();
+        let mut unrecorded = 0..self.window.steps;
         while let Some(past) = self.past.as_mut().filter(|_| !unrecorded.is_empty()) {
-            let frames = self.engine.backend.frames(unrecorded.start - self.window.first..self.window.steps)?;
+            let frames = self.engine.backend.frames(unrecorded.clone())?;
             past.record(unrecorded.start, frames, self.unit);
             unrecorded.start += frames.len() / self.engine.equations.system.layout.len;
         }
@@ -284,17 +284,17 @@ impl<'a> March<'a> {
 
     /// At least the first of the frames that end the given solved steps, and their unit. They lack the offset.
     pub fn frames(&mut self, steps: Range<usize>) -> Result<(&[f64], f64)> {
-        let first = self.window.first;
+        let steps = steps.start - self.window.first..steps.end - self.window.first;
         let (frames, unit) = match &self.past {
             Some(past) => (past.frames(steps.clone()), 1.0),
-            None => (self.engine.backend.frames(steps.start - first..steps.end - first)?, self.unit),
+            None => (self.engine.backend.frames(steps.clone())?, self.unit),
         };
         let System { floating: Some(floating), layout, .. } = &self.engine.equations.system else {
             return Ok((frames, unit));
         };
         self.with_means.clear();
         self.with_means.extend(frames.iter().map(|value| unit * value));
-        let means = self.window.means.chunks(floating.count()).skip(steps.start - first);
+        let means = self.window.means.chunks(floating.count()).skip(steps.start);
         for (frame, means) in self.with_means.chunks_mut(layout.len).zip(means) {
             floating.set_means(frame, |piece| means[piece]);
         }

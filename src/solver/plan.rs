@@ -21,7 +21,7 @@ const HIGH_CONTRAST: f64 = 3.0;
 const HIGH_CONTRAST_ENTRIES: f64 = (1 << 16) as f64;
 /// The steps that fill a vector of f32. Multigrid takes no longer for them than for a few.
 const MULTIGRID_WINDOW: f64 = 16.0;
-/// The history of a Caputo derivative costs an f64 convolution for each doubling from the window to all steps.
+/// Each window passes over the running sums of a Caputo derivative's history, which are some forty frames.
 const SHORTEST_CAPUTO_WINDOW: usize = 32;
 /// Extrapolation does not reach further than this.
 const LONGEST_EXTRAPOLATION: usize = 32;
@@ -271,7 +271,8 @@ impl<'a> Planner<'a> {
         };
         let sampled_frames = f64::from(sizes.has_dense_forcing) + sizes.terms.moving_frames;
         let forcing = sampled_windows * window as f64 * (sizes.shapes as f64 + sampled_frames * frame);
-        let history = if has_history { Past::bytes(frame, steps, resources.threads) } else { 0.0 };
+        let past_bytes = || Past::bytes(&self.problem.time, options.tolerance(), frame, window, resources.threads);
+        let history = if has_history { past_bytes() } else { 0.0 };
         Plan { bytes: backend + history + 8.0 * (forcing + self.host_frames * frame), sizes, setup }
     }
 
@@ -310,11 +311,6 @@ impl<'a> Planner<'a> {
         };
         let cure = match self.fits(&self.plan(shorter, restart)) {
             true => format!("use --window {shorter} or less, or --window auto"),
-            false if self.sizes.is_fractional => {
-                format!(
-                    "with `order` below 1 the history of all steps stays in memory, so {last_resort} fewer --cells or --steps"
-                )
-            }
             false => format!("{last_resort} fewer --cells"),
         };
         let subject =
@@ -377,7 +373,11 @@ mod tests {
         let all = Options { window: WindowSize::All, ..Options::default() };
         let message = plan("heat-1", [1024, 32], all, Resources { gpu: Some(GPU), ..HOST }).unwrap_err().to_string();
         assert!(message.contains("binds at most 128.0 MiB") && message.contains("--window 16"), "{message}");
-        let message = plan("subdiffusion", [256, 1_000_000], Options::default(), HOST).unwrap_err().to_string();
-        assert!(message.contains("history"), "{message}");
+    }
+
+    #[test]
+    fn the_memory_of_a_caputo_derivative_hardly_grows_with_the_steps() {
+        let bytes = |steps| plan("subdiffusion", [256, steps], Options::default(), HOST).unwrap().bytes;
+        assert!(bytes(40_960) < 1.05 * bytes(4096));
     }
 }

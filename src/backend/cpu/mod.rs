@@ -16,9 +16,9 @@ use self::krylov::{Krylov, hessenberg::Hessenberg};
 use self::operator::{Operator, entries_per_node, tangent::Tangent};
 use self::threads::Groups;
 pub(crate) use self::transform::{
-    basis::BasisChange, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,
+    basis::BasisChange, dense::Dense, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,
 };
-pub(crate) use self::{lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads};
+pub(crate) use self::{lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands};
 use super::{Backend, Opening, Precision, Setup, Status, Swing};
 use crate::discretize::{Equations, Terms, Window};
 use crate::simd::peak;

@@ -68,13 +68,13 @@ fn run_in_parallel(tasks: usize, work: &(dyn Fn(usize) + Sync)) {
 }
 
 /// A range of the columns of a matrix, row by row.
-pub(super) struct Band<'a, T> {
+pub(crate) struct Band<'a, T> {
     pub first: usize,
     pub rows: Vec<&'a mut [T]>,
 }
 
 /// Cuts a matrix with rows of `row_len` entries into bands of `width` columns.
-pub(super) fn bands<T>(matrix: &mut [T], row_len: usize, width: usize) -> Vec<Band<'_, T>> {
+pub(crate) fn bands<T>(matrix: &mut [T], row_len: usize, width: usize) -> Vec<Band<'_, T>> {
     let band = |first| Band { first, rows: Vec::with_capacity(matrix.len() / row_len) };
     let mut bands: Vec<_> = (0..row_len).step_by(width).map(band).collect();
     for row in matrix.chunks_exact_mut(row_len) {

@@ -8,7 +8,7 @@ use super::toeplitz::Toeplitz;
 use crate::backend::cpu::lane::{Cx, Lane, LineEngine, Scalar};
 use crate::backend::cpu::threads::Threads;
 use crate::backend::recipe::radices;
-use crate::backend::waves::{Direction, Waves};
+use crate::backend::waves::{Direction, Waves, dense_entry};
 use crate::discretize::Ends;
 
 pub(crate) struct BasisChange<T> {
@@ -39,7 +39,8 @@ impl<T: Scalar> BasisChange<T> {
 
     /// Even a lone line is as fast in lanes as without.
     pub fn dense(vectors: &[f64], direction: Direction, lines: Lines) -> Self {
-        Self { lines, engine: LineEngine::Lanes, method: Method::Dense(Dense::new(vectors, lines.len, direction)) }
+        let matrix = Dense::new(lines.len, lines.len, |to, from| dense_entry(vectors, lines.len, direction, from, to));
+        Self { lines, engine: LineEngine::Lanes, method: Method::Dense(matrix) }
     }
 
     pub fn apply(&self, input: Input<T>, target: &mut [T], threads: Threads) {

@@ -1,32 +1,55 @@
 //! The product of every line with one dense matrix.
 
-use crate::backend::cpu::lane::{Cx, Lane, Scalar};
+use crate::backend::cpu::lane::{Cx, Lane, LaneWork, LineEngine, Scalar};
 use crate::backend::cpu::storage::with_scratch;
-use crate::backend::waves::{Direction, dense_entry};
 
 /// Outputs that are summed side by side. Their sums just fit in AVX2's registers.
 const ROWS: usize = 4;
 
-pub(super) struct Dense<T> {
+pub(crate) struct Dense<T> {
+    inputs: usize,
     /// For each few outputs, and within that for each input.
     weights: Vec<[T; ROWS]>,
 }
 
 impl<T: Scalar> Dense<T> {
-    pub fn new(vectors: &[f64], len: usize, direction: Direction) -> Self {
+    /// `entry(output, input)` is the weight of that input in that output.
+    pub fn new(outputs: usize, inputs: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         // A localised mode's far entries add nothing, and would be slow once subnormal.
         let least = T::min_positive_value().wide().sqrt();
-        let weight =
-            |from, to| Some(dense_entry(vectors, len, direction, from, to)).filter(|weight| weight.abs() > least);
+        let weight = |to, from| (to < outputs).then(|| entry(to, from)).filter(|weight| weight.abs() > least);
         let block = |first: usize| {
-            (0..len).map(move |from| std::array::from_fn(|row| T::of(weight(from, first + row).unwrap_or(0.0))))
+            (0..inputs).map(move |from| std::array::from_fn(|row| T::of(weight(first + row, from).unwrap_or(0.0))))
         };
-        Self { weights: (0..len).step_by(ROWS).flat_map(block).collect() }
+        Self { inputs, weights: (0..outputs).step_by(ROWS).flat_map(block).collect() }
     }
 
-    pub fn run<V: Lane<T>>(&self, tile: &mut [Cx<V>]) {
-        let (len, proof) = (tile.len(), tile[0].0[0]);
-        with_scratch(len, proof, |inputs| {
+    /// Gives `take` each output and its sum, for a vector of lines.
+    #[inline(always)]
+    pub(super) fn multiply<V: Lane<T>, O>(
+        &self,
+        proof: V,
+        inputs: impl Iterator<Item = V> + Clone,
+        outputs: &mut [O],
+        take: impl Fn(usize, &mut O, V),
+    ) {
+        for (index, (outputs, block)) in outputs.chunks_mut(ROWS).zip(self.weights.chunks_exact(self.inputs)).enumerate() {
+            let mut sums = [proof.splat(T::zero()); ROWS];
+            for (input, weights) in inputs.clone().zip(block) {
+                for row in 0..ROWS {
+                    sums[row] = input.times_plus(proof.splat(weights[row]), sums[row]);
+                }
+            }
+            for (row, (output, sum)) in outputs.iter_mut().zip(sums).enumerate() {
+                take(ROWS * index + row, output, sum);
+            }
+        }
+    }
+
+    /// For a square matrix, in place.
+    pub(super) fn run<V: Lane<T>>(&self, tile: &mut [Cx<V>]) {
+        let proof = tile[0].0[0];
+        with_scratch(tile.len(), proof, |inputs| {
             proof.vectorize(
                 #[inline(always)]
                 || {
@@ -34,20 +57,42 @@ impl<T: Scalar> Dense<T> {
                         for (input, entry) in inputs.iter_mut().zip(&*tile) {
                             *input = entry.0[half];
                         }
-                        for (outputs, block) in tile.chunks_mut(ROWS).zip(self.weights.chunks_exact(len)) {
-                            let mut sums = [proof.splat(T::zero()); ROWS];
-                            for (input, weights) in inputs.iter().zip(block) {
-                                for row in 0..ROWS {
-                                    sums[row] = input.times_plus(proof.splat(weights[row]), sums[row]);
-                                }
-                            }
-                            for (output, sum) in outputs.iter_mut().zip(sums) {
-                                output.0[half] = sum;
-                            }
-                        }
+                        self.multiply(proof, inputs.iter().copied(), tile, #[inline(always)] |_, output, sum| output.0[half] = sum);
                     }
                 },
             );
         });
+    }
+
+    /// For `N` lines side by side, a multiple of any vector's width. Each output keeps the share of itself in `kept`.
+    pub fn multiply_rows<const N: usize>(&self, inputs: &[[T; N]], outputs: &mut [[T; N]], kept: &[T]) {
+        LineEngine::Lanes.run(RowProduct { matrix: self, inputs, outputs, kept });
+    }
+}
+
+struct RowProduct<'a, T, const N: usize> {
+    matrix: &'a Dense<T>,
+    inputs: &'a [[T; N]],
+    outputs: &'a mut [[T; N]],
+    kept: &'a [T],
+}
+
+impl<T: Scalar, const N: usize> LaneWork<T> for RowProduct<'_, T, N> {
+    fn run<V: Lane<T>>(self, zero: V) {
+        let Self { matrix, inputs, outputs, kept } = self;
+        zero.vectorize(
+            #[inline(always)]
+            || {
+                for line in (0..N / V::WIDTH).map(|vector| vector * V::WIDTH) {
+                    matrix.multiply(
+                        zero,
+                        inputs.iter().map(#[inline(always)] |row| zero.read(&row[line..])),
+                        outputs,
+                        #[inline(always)]
+                        |index, row, sum| (zero.read(&row[line..]) * kept[index] + sum).write(&mut row[line..]),
+                    );
+                }
+            },
+        );
     }
 }

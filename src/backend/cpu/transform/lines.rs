@@ -24,7 +24,7 @@ pub(crate) struct Lines {
 pub(crate) enum Input<'a, T> {
     InPlace,
     From(&'a [T]),
-    /// The result is added to the target. A lone strided slab may have fewer rows in the target.
+    /// The result is added to the target.
     AddedFrom(&'a [T]),
 }
 

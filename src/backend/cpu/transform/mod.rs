@@ -1,7 +1,7 @@
 //! Linear maps of every line along one axis of an array.
 
 pub(super) mod basis;
-mod dense;
+pub(super) mod dense;
 mod fft;
 mod folding;
 mod halving;

@@ -1,0 +1,80 @@
+//! The L1 weights as a sum of exponentials, so that a few running sums can stand for all earlier steps.
+//!
+//! With β the order, bⱼ = (1 − β) / Γ(β) ∫ s^(β − 2) (1 − e⁻ˢ) e⁻ˢʲ ds. The trapezoid rule converges geometrically
+//! on it after s = exp(x − e⁻ˣ) / steps, which also cuts short the tail of slow rates.
+
+use std::f64::consts::PI;
+
+use crate::problem::Time;
+
+/// A finer sum would be lost in the rounding of its terms.
+pub(crate) const FINEST: f64 = 1e-15;
+
+/// Its share of bⱼ is `weight` · exp(−`rate` · j).
+#[derive(Clone, Copy)]
+pub(crate) struct Exponential {
+    pub weight: f64,
+    rate: f64,
+}
+
+impl Exponential {
+    /// What is left after so many steps. Less than counts is nothing, so that no product becomes subnormal.
+    pub fn decay(self, steps: usize) -> f64 {
+        let left = (-self.rate * steps as f64).exp();
+        if left < FINEST * FINEST { 0.0 } else { left }
+    }
+}
+
+impl Time {
+    /// They give every weight from b₁ to the last step's with this relative error. The θ-method has none.
+    pub fn exponentials(&self, error: f64) -> Vec<Exponential> {
+        if !self.is_fractional() {
+            return Vec::new();
+        }
+        let (order, steps, error) = (self.order, self.steps as f64, error.max(FINEST));
+        // The rule errs by about exp(−π² / spacing), times a factor for which the test shows this margin to suffice.
+        let spacing = PI * PI / (2.5 - 1.1 * error.ln());
+        let factor = spacing * (1.0 - order) / libm::tgamma(order);
+        let mut exponentials = Vec::new();
+        // Rates too slow to matter within the run are gathered in one constant.
+        let mut constant = Exponential { weight: 0.0, rate: 0.0 };
+        let mut x = (-error.ln() * steps).ln() + spacing;
+        loop {
+            let log_rate = x - (-x).exp() - steps.ln();
+            let rate = log_rate.exp().max(f64::MIN_POSITIVE);
+            let weight = factor * (order * log_rate).exp() * (1.0 + (-x).exp()) * (-(-rate).exp_m1() / rate);
+            if rate * steps > error {
+                exponentials.push(Exponential { weight, rate });
+            } else if weight > f64::EPSILON * constant.weight {
+                constant.weight += weight;
+            } else {
+                exponentials.push(constant);
+                return exponentials;
+            }
+            x -= spacing;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ProblemFile;
+    use crate::problem::Time;
+
+    #[test]
+    fn the_sum_gives_every_weight_with_few_terms() {
+        let example = ProblemFile::example("subdiffusion").unwrap().builder().unwrap().build().unwrap();
+        for order in [1e-9, 0.001, 0.05, 0.3, 0.5, 0.9, 0.999_999] {
+            for (steps, error) in [2, 5, 100, 8192, 100_000_000].into_iter().flat_map(|steps| [1e-8, 1e-11, 1e-14].map(|error| (steps, error))) {
+                let time = Time { order, steps, ..example.time };
+                let exponentials = time.exponentials(error);
+                assert!(exponentials.len() < 100);
+                for lag in std::iter::successors(Some(steps), |lag| Some(lag * 9 / 10)).take_while(|&lag| lag > 0) {
+                    let sum: f64 = exponentials.iter().map(|term| term.weight * term.decay(lag)).sum();
+                    let miss = sum / time.l1_weight(lag) - 1.0;
+                    assert!(miss.abs() < error, "{miss:e} at lag {lag} of {steps}, order {order}");
+                }
+            }
+        }
+    }
+}
