@@ -12,5 +12,5 @@ fn read_source(line: Line, position: u32) -> Complex {
 }
 
 fn write_destination(line: Line, mode: u32, value: Complex) {
-    write_row(line, mode, select(1.0, params.end_gains.y, is_end(mode)) * value, mode <= CELLS);
+    write_row(line, folded(mode), select(1.0, params.end_gains.y, is_end(mode)) * value, is_needed(mode));
 }

@@ -1,10 +1,10 @@
 // What the stages of an in-place FFT share. src/backend/gpu/transform/stages.rs writes the stages themselves, unrolled.
 //
-// A workgroup takes TILE lines. If they fit in workgroup memory it transforms them whole. Otherwise the first stages
-// each pass through `scratch`, until blocks of BLOCK entries are left that do fit.
+// A workgroup takes TILE lines of ENTRIES entries. If they fit in workgroup memory it transforms them whole. Otherwise
+// the first stages each pass through `scratch`, until PARTS blocks of BLOCK entries are left that do fit.
 //
-// A butterfly writes exactly the entries that it read, and no two butterflies of a stage share one. So one barrier
-// between stages is enough, and `source` and `destination` are never the same buffer.
+// No two butterflies of a stage share an entry, and after the first stage each writes exactly those that it read. So
+// one barrier between stages is enough, and `source` and `destination` are never the same buffer.
 
 struct Params {
     // This dispatch's share of the complex lines, and the real lines of the whole array.
@@ -24,9 +24,6 @@ struct Params {
     zero: u32,
     // The distances in `spectra` between positions, and between lines.
     spectrum_strides: vec2<u32>,
-    // The other axes of space, from last to first: their entries, and the one whose lines must come out as zero.
-    sideways_lens: vec2<u32>,
-    sideways_padding: vec2<u32>,
     // Of the first and the last entry of a cosine transform, on the way in and on the way out.
     end_gains: vec2<f32>,
 }
@@ -54,7 +51,8 @@ struct Task {
 // Neighbouring threads touch neighbouring memory: the next line if lines are strided, else the next butterfly.
 fn task_of(group: u32, item: u32, each: u32) -> Task {
     let tiles = (params.lines + TILE - 1u) / TILE;
-    let part = group / tiles;
+    var part = 0u;
+    if PARTS > 1u { part = group / tiles; }
     let in_tile = select(item / each, item % TILE, STRIDED);
     let in_dispatch = (group - part * tiles) * TILE + in_tile;
     let butterfly = part * each + select(item % each, item / TILE, STRIDED);
@@ -63,12 +61,13 @@ fn task_of(group: u32, item: u32, each: u32) -> Task {
 
 // The XOR spreads strides of a power of two over the memory banks.
 fn tile_index(line: Line, position: u32) -> u32 {
-    let index = select(line.in_tile * BLOCK + position % BLOCK, position % BLOCK * TILE + line.in_tile, STRIDED);
+    let in_block = select(position, position % BLOCK, PARTS > 1u);
+    let index = select(line.in_tile * BLOCK + in_block, in_block * TILE + line.in_tile, STRIDED);
     return index ^ (((index >> 4u) ^ (index >> 8u)) & 15u);
 }
 
 fn scratch_index(line: Line, position: u32) -> u32 {
-    return select(line.in_dispatch * LENGTH + position, position * params.lines + line.in_dispatch, STRIDED);
+    return select(line.in_dispatch * ENTRIES + position, position * params.lines + line.in_dispatch, STRIDED);
 }
 
 fn read_tile(line: Line, position: u32) -> Complex { return tile[tile_index(line, position)]; }

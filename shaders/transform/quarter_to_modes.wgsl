@@ -5,5 +5,6 @@ fn read_source(line: Line, position: u32) -> Complex {
 }
 
 fn write_destination(line: Line, mode: u32, value: Complex) {
-    write_row(line, row_at(mode), select(value, Complex(), mode == CELLS), mode <= CELLS);
+    write_row(line, row_at(folded(mode)), value, is_needed(mode));
+    write_row(line, row_at(CELLS), Complex(), mode == 0u);
 }

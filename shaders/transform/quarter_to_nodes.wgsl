@@ -5,5 +5,5 @@ fn read_source(line: Line, position: u32) -> Complex {
 }
 
 fn write_destination(line: Line, node: u32, value: Complex) {
-    write_row(line, row_at(node), times(value, weights[node]), node <= CELLS);
+    write_row(line, row_at(folded(node)), times(value, weights[node]), is_needed(node));
 }

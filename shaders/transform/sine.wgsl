@@ -9,5 +9,6 @@ fn read_source(line: Line, position: u32) -> Complex {
 }
 
 fn write_destination(line: Line, mode: u32, value: Complex) {
-    write_row(line, mode, select(-turned(value), Complex(), mode == 0u), true);
+    let sums = select(-turned(value), turned(value), mode > CELLS);
+    write_row(line, folded(mode), select(sums, Complex(), mode == 0u), is_needed(mode) && mode != CELLS);
 }

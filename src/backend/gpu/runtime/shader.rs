@@ -24,8 +24,6 @@ pub(crate) use wgsl;
 pub(crate) enum Number {
     Single,
     DoubleSingle,
-    /// Two independent f32, for the FFT of the DST.
-    Twin,
 }
 
 impl Number {
@@ -47,9 +45,9 @@ impl Number {
     }
 
     pub(crate) fn encode_complex(self, values: impl IntoIterator<Item = num_complex::Complex64>) -> Vec<f32> {
-        let parts = values.into_iter().map(|value| match (Self::split(value.re), Self::split(value.im)) {
-            (re, im) if self == Self::Twin => [re[0], re[0], im[0], im[0]],
-            (re, im) => [re[0], im[0], re[1], im[1]],
+        let parts = values.into_iter().map(|value| {
+            let (re, im) = (Self::split(value.re), Self::split(value.im));
+            [re[0], im[0], re[1], im[1]]
         });
         parts.flat_map(|parts| parts.into_iter().take(2 * self.parts())).collect()
     }
@@ -96,7 +94,6 @@ impl Shader {
         self.with(match number {
             Number::Single => wgsl!("lib/single"),
             Number::DoubleSingle => wgsl!("lib/double_single"),
-            Number::Twin => wgsl!("lib/twin"),
         })
     }
 

@@ -3,7 +3,6 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::fft::Batch;
-use super::stages::with_four_lines;
 use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
 use crate::backend::gpu::runtime::shader::{Shader, wgsl};
@@ -21,7 +20,8 @@ struct Params {
 }
 
 pub(crate) fn dense_shader(inner: usize) -> Shader {
-    with_four_lines(Shader::new("dense", wgsl!("transform/dense", "transform/lines")), inner)
+    Shader::new("dense", wgsl!("transform/dense", "transform/lines"))
+        .with(if inner.is_multiple_of(4) { wgsl!("transform/adjacent") } else { wgsl!("transform/apart") })
         .constant("STRIDED", inner > 1)
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::stages::{FftPlan, Job};
+use super::plan::{FftPlan, Job, Kernel, Sideways, Workgroup};
 use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch};
 use crate::backend::gpu::runtime::shader::Number;
@@ -39,27 +39,12 @@ impl Batch {
     }
 }
 
-/// The axes of space across a batch's lines, from last to first.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct Sideways {
-    lens: [u32; 2],
-    /// The entry that is padding, or one past the end.
-    padding: [u32; 2],
-}
-
-impl Default for Sideways {
-    fn default() -> Self {
-        Self { lens: [1; 2], padding: [1; 2] }
-    }
-}
-
 impl Sideways {
     pub fn across(layout: &Layout, axis: usize) -> Self {
         let mut sideways = Self::default();
         for (index, other) in (0..layout.dimension()).rev().filter(|&other| other != axis).enumerate() {
-            sideways.lens[index] = layout.shape[other] as u32;
-            sideways.padding[index] = layout.padding(other).unwrap_or(layout.shape[other]) as u32;
+            sideways.lens[index] = layout.shape[other];
+            sideways.padding[index] = layout.padding(other).unwrap_or(layout.shape[other]);
         }
         sideways
     }
@@ -82,7 +67,6 @@ struct Params {
     adds: u32,
     zero: u32,
     spectrum_strides: [u32; 2],
-    sideways: Sideways,
     end_gains: [f32; 2],
 }
 
@@ -138,13 +122,18 @@ impl Fft {
     }
 
     pub fn prepare(&self, stream: &mut Stream, launch: Launch) -> Result<Vec<Dispatch>> {
-        let Launch { job, batch, destination, .. } = launch;
-        let workgroup_bytes = stream.gpu.0.device.limits().max_compute_workgroup_storage_size as usize;
+        let Launch { job, batch, destination, sideways, .. } = launch;
+        let limits = stream.gpu.0.device.limits();
+        let workgroup = Workgroup {
+            bytes: limits.max_compute_workgroup_storage_size as usize,
+            threads: limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize,
+        };
         let loops = stream.gpu.info().uses_fxc;
-        let plan = FftPlan { job, len: self.len, inner: batch.inner, number: self.number, workgroup_bytes, loops };
+        let plan = FftPlan { job, len: self.len, inner: batch.inner, sideways, number: self.number, workgroup, loops };
         let kernels = plan.kernels();
-        let lines = if matches!(job, Job::Waves(..)) { batch.lines().div_ceil(4) } else { batch.lines() };
-        let line_bytes = 2 * self.number.bytes() * self.len;
+        let shaders: Vec<_> = kernels.iter().map(|kernel| plan.shader(kernel)).collect();
+        let lines = batch.lines().div_ceil(plan.riders());
+        let line_bytes = 2 * self.number.bytes() * plan.entries();
         let (at_once, scratch) = if kernels.len() == 1 {
             (lines, None)
         } else {
@@ -169,11 +158,10 @@ impl Fft {
                 adds: launch.adds.into(),
                 zero: 0,
                 spectrum_strides: launch.spectrum_strides.map(|stride| stride as u32),
-                sideways: launch.sideways,
                 end_gains: launch.end_gains,
             };
-            for (index, kernel) in kernels.iter().enumerate() {
-                let (is_first, is_last) = (index == 0, index + 1 == kernels.len());
+            for (kernel, shader) in kernels.iter().zip(&shaders) {
+                let Kernel { is_first, is_last, .. } = *kernel;
                 let output = if launch.adds { Bind::Update(destination) } else { Bind::Write(destination) };
                 let binds = [
                     Bind::Read(&self.twiddles),
@@ -181,11 +169,11 @@ impl Fft {
                     output.when(is_last && job != Job::Spectrum),
                     scratch.as_ref().map_or(Bind::Absent, if is_first || is_last { Bind::Write } else { Bind::Update }),
                     launch.weights.map_or(Bind::Absent, Bind::Read),
-                    launch.spectra.map_or(Bind::Absent, Bind::Read).when(kernel.filters),
+                    launch.spectra.map_or(Bind::Absent, Bind::Read).when(kernel.filters()),
                     output.when(is_last && job == Job::Spectrum),
                 ];
                 let groups = count.div_ceil(kernel.tile) * kernel.parts;
-                dispatches.push(stream.prepare(&kernel.shader, params, &binds, groups)?);
+                dispatches.push(stream.prepare(shader, params, &binds, groups)?);
             }
         }
         Ok(dispatches)

@@ -2,7 +2,8 @@
 
 pub(super) mod dense;
 pub(super) mod fft;
-pub(super) mod stages;
+pub(super) mod plan;
+mod stages;
 pub(super) mod toeplitz;
 pub(super) mod triangular;
 pub(super) mod waves;

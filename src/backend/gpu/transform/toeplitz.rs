@@ -1,7 +1,7 @@
 //! Products with a Toeplitz matrix that all lines share.
 
 use super::fft::{Batch, Fft, Launch};
-use super::stages::Job;
+use super::plan::Job;
 use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Buffer, Dispatch};
 use crate::backend::gpu::runtime::shader::Number;

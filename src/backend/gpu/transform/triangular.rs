@@ -1,7 +1,7 @@
 //! Products with a different lower-triangular Toeplitz matrix for each line, by FFT.
 
 use super::fft::{Batch, Launch};
-use super::stages::Job;
+use super::plan::Job;
 use super::toeplitz::Convolver;
 use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};

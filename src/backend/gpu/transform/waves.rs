@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::fft::{Batch, Fft, Launch, Sideways};
-use super::stages::Job;
+use super::fft::{Batch, Fft, Launch};
+use super::plan::{Job, Sideways};
 use super::toeplitz::Toeplitz;
 use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Buffer, Dispatch};
@@ -45,8 +45,8 @@ impl WaveTransform {
         let period = if waves.ends == Ends::Periodic { waves.cells } else { 2 * waves.cells };
         let is_quarter = matches!(waves.ends, Ends::HeldLow | Ends::HeldHigh);
         let twiddles =
-            is_quarter.then(|| stream.table(&Number::Twin.encode_complex(quarter_twiddles(waves)))).transpose()?;
-        Ok(Self { waves, method: Method::Extension(Fft::new(stream, period, Number::Twin)?, twiddles) })
+            is_quarter.then(|| stream.table(&Number::Single.encode_complex(quarter_twiddles(waves)))).transpose()?;
+        Ok(Self { waves, method: Method::Extension(Fft::new(stream, period, Number::Single)?, twiddles) })
     }
 
     /// Lines that lie in the padding of the other axes stay exactly zero.
