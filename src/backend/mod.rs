@@ -5,6 +5,7 @@
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod past;
+mod predictor;
 pub(crate) mod recipe;
 #[cfg(test)]
 mod tests;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::predictor::{FRAMES, PROBED_FRAMES, Predictor};
+use crate::backend::predictor::{FRAMES, PROBED_FRAMES, Predictor};
 use crate::Result;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::Buffer;

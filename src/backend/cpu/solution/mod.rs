@@ -1,7 +1,6 @@
 //! A window's solution and its residual, in the wider precision.
 
 pub(super) mod guess;
-pub(super) mod predictor;
 pub(super) mod swing;
 pub(super) mod terms;
 

@@ -5,8 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::backend::cpu::lane::Scalar;
-use crate::simd::{add_scaled, dot};
+use crate::simd::{Real, add_scaled, dot};
 
 /// Increments from which the next is predicted.
 const ORDER: usize = 4;
@@ -40,7 +39,7 @@ impl Predictor {
         self.history.clear();
     }
 
-    pub fn record<T: Scalar>(&mut self, frame: &[T]) {
+    pub fn record<T: Real>(&mut self, frame: &[T]) {
         self.history.push_front(self.nodes.iter().map(|&node| frame[node].wide()).collect());
         self.history.truncate(PROBED_FRAMES);
     }
