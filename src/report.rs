@@ -93,6 +93,8 @@ pub struct GpuCounters {
     pub iteration_dispatches: u64,
     /// Bytes that those dispatches read and wrote in device memory, each buffer counted once a dispatch.
     pub iteration_bytes: u64,
+    /// The same for all dispatches that ran: set-up, guesses, residuals and corrections too.
+    pub device_bytes: u64,
     /// Where the residual is computed: `"device"` or `"host"`.
     pub residual_on: &'static str,
 }

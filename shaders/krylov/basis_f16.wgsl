@@ -9,3 +9,6 @@ fn packed(values: vec4<f32>) -> Stored {
 fn unpacked(stored: Stored) -> vec4<f32> {
     return vec4(unpack2x16float(stored.x), unpack2x16float(stored.y)) / F16_GAIN;
 }
+
+// store.wgsl has applied it.
+fn gain_of(vector: u32) -> f32 { return 1.0; }

@@ -17,6 +17,7 @@ fn main() {
     state.loss = 0.0;
     state.first_repeated = MAX_RESTART;
     state.rotated[0] = 1.0;
-    state.gain = 1.0 / max(norm, 1e-30);
+    state.gains[0] = 1.0 / max(norm, 1e-30);
+    state.work_gain = gain_of(0u);
     set_finished(!(norm > 0.0));
 }

@@ -1,4 +1,4 @@
-// Each workgroup's sum of squares and peak. The low parts of double-single numbers are too small to matter.
+// Each workgroup's sum of squares and peak.
 
 struct Params {
     quads: u32,

@@ -15,11 +15,14 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     for (var share = thread; share < params.groups; share += THREADS) {
         sums += partials[group.x * params.groups + share];
     }
-    let total = sum_over_group(thread, sums);
+    let products = sum_over_group(thread, sums);
     if thread != 0u {
         return;
     }
-    state.projections[group.x] = total;
+    let first = 4u * group.x;
+    let gains = vec4(gain_of(first), gain_of(first + 1u), gain_of(first + 2u), gain_of(first + 3u));
+    let total = gains * products;
+    state.projections[group.x] = gains * total;
     if params.is_second_pass == 0u {
         state.column[group.x] = total;
     } else if state.iterations >= state.first_repeated {

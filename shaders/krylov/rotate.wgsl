@@ -47,7 +47,7 @@ fn solve(columns: u32) {
         }
         let weight = rest / state.triangle[column_start(row) + row];
         state.rotated[row] = weight;
-        state.weights[row / 4u][row % 4u] = -weight * state.magnitudes[0].x;
+        state.weights[row / 4u][row % 4u] = -weight * (state.magnitudes[0].x * gain_of(row));
         squares += vec2(weight * weight, removed * removed);
     }
     state.growth = sqrt(squares.x / squares.y);
@@ -67,7 +67,8 @@ fn main(@builtin(local_invocation_index) thread: u32) {
     state.estimates[column] = estimate;
     state.iterations = column + 1u;
     if estimate > state.goal && state.iterations < state.limit {
-        state.gain = 1.0 / norm;
+        state.gains[column + 1u] = 1.0 / norm;
+        state.work_gain = gain_of(column + 1u);
     } else {
         solve(state.iterations);
         set_finished(true);

@@ -1,8 +1,6 @@
 // All of GMRES's scalars. The host reads only the start, up to the estimates that exist.
 
 struct State {
-    // The swing, that of the early steps, minus the least of the solution, and its greatest.
-    swing: vec4<f32>,
     // The norm and peak of the residual in the operator's basis, of the residual on the nodes, of the solution, and
     // of the shifts that would balance the grains.
     magnitudes: array<vec2<f32>, 4>,
@@ -13,16 +11,18 @@ struct State {
     first_repeated: u32,
     estimates: array<f32, MAX_RESTART>,
 
-    // What makes the work vector a unit vector.
-    gain: f32,
+    // What makes each basis vector a unit vector. Scaling them in memory would cost a pass.
+    gains: array<f32, MAX_RESTART + 4u>,
+    // What the work vector is multiplied by as the projections are taken off it.
+    work_gain: f32,
     goal: f32,
     limit: u32,
     // An estimate of the largest product of two basis vectors, had each taken one pass.
     loss: f32,
-    // Of the last Gram-Schmidt pass, and their sums over both passes.
+    // The stored vectors' shares in the last Gram-Schmidt pass, and the unit vectors' in both passes.
     projections: array<vec4<f32>, MAX_RESTART / 4u>,
     column: array<vec4<f32>, MAX_RESTART / 4u>,
-    // Once finished, minus the weight of each basis vector in the correction.
+    // Once finished, minus the weight of each stored vector in the correction.
     weights: array<vec4<f32>, MAX_RESTART / 4u>,
     // The cosine and sine of each Givens rotation.
     rotations: array<vec2<f32>, MAX_RESTART>,

@@ -1,4 +1,4 @@
-// Normalises the work vector into the basis, and into the input of the next product.
+// For a basis in f16: normalises the work vector into the basis, and into the input of the next product.
 
 struct Params {
     quads: u32,
@@ -13,7 +13,7 @@ struct Params {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let gain = state.gain;
+    let gain = state.gains[state.iterations];
     let share = share_of(group, thread);
     for (var quad = share.x; quad < share.y; quad += THREADS) {
         let stored = packed(gain * work[quad]);

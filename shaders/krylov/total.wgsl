@@ -1,4 +1,4 @@
-// Gathers the shares from measure.wgsl into one of the state's magnitudes, or with OF_SWING those from swing.wgsl.
+// Gathers the workgroups' sums of squares and peaks into one of the state's magnitudes.
 
 struct Params {
     groups: u32,
@@ -11,18 +11,12 @@ struct Params {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(local_invocation_index) thread: u32) {
-    let by_max = vec4(OF_SWING, true, true, true);
-    var own = vec4(0.0);
+    var own = vec2(0.0);
     for (var share = thread; share < params.groups; share += THREADS) {
-        own = select(own + partials[share], max(own, partials[share]), by_max);
+        own = vec2(own.x + partials[share].x, max(own.y, partials[share].y));
     }
-    let total = reduce(thread, own, by_max);
-    if thread != 0u {
-        return;
-    }
-    if OF_SWING {
-        state.swing = total;
-    } else {
+    let total = magnitude_over_group(thread, own);
+    if thread == 0u {
         state.magnitudes[params.slot] = vec2(sqrt(total.x), total.y);
     }
 }

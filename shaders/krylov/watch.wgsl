@@ -13,7 +13,11 @@ struct Params {
 @compute @workgroup_size(THREADS)
 fn main(@builtin(local_invocation_index) thread: u32) {
     let norm = work_norm(thread);
-    if thread != 0u || state.finished != 0u || state.iterations >= state.first_repeated || norm == 0.0 {
+    if thread != 0u || state.finished != 0u {
+        return;
+    }
+    state.work_gain = 1.0;
+    if state.iterations >= state.first_repeated || norm == 0.0 {
         return;
     }
     var squares = 0.0;

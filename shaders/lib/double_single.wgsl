@@ -19,9 +19,12 @@ fn upper_half(a: vec2<f32>) -> vec2<f32> {
     return bitcast<vec2<f32>>(bitcast<vec2<u32>>(a) & vec2(0xfffff000u));
 }
 
-fn renormalized(high: vec2<f32>, low: vec2<f32>) -> Complex {
-    let sum = opaque(high + low);
-    return Complex(sum, opaque(low - opaque(sum - high)));
+// `plus` and `scaled` err by a share of their operands, which is all that an FFT needs. They leave the low part as it
+// comes, and it may outweigh the high part after a cancellation. `add` and `mul` bring the two in order.
+fn renormalized(a: Complex) -> Complex {
+    let low = opaque(a.zw);
+    let sum = opaque(a.xy + low);
+    return Complex(sum, opaque(low - opaque(sum - a.xy)));
 }
 
 // Knuth's two-sum on the high parts.
@@ -29,7 +32,7 @@ fn plus(a: Complex, b: Complex) -> Complex {
     let sum = opaque(a.xy + b.xy);
     let from_b = opaque(sum - a.xy);
     let error = opaque(a.xy - opaque(sum - from_b)) + opaque(b.xy - from_b);
-    return renormalized(sum, opaque(error + a.zw + b.zw));
+    return Complex(sum, error + a.zw + b.zw);
 }
 
 // Dekker's product on the high parts.
@@ -43,7 +46,7 @@ fn scaled(a: Complex, factor: Real) -> Complex {
     var error = opaque(a_upper * b_upper - product);
     error = opaque(error + a_upper * b_lower);
     error = opaque(error + a_lower * b_upper);
-    return renormalized(product, opaque(error + a_lower * b_lower + a.xy * factor.y + a.zw * b));
+    return Complex(product, error + a_lower * b_lower + a.xy * factor.y + a.zw * b);
 }
 
 fn complex(real_part: Real, imaginary_part: Real) -> Complex {
@@ -54,5 +57,5 @@ fn im(a: Complex) -> Real { return a.yw; }
 
 fn real(parts: vec2<f32>) -> Real { return parts; }
 fn narrow(a: Real) -> f32 { return a.x; }
-fn add(a: Real, b: Real) -> Real { return re(plus(a.xxyy, b.xxyy)); }
-fn mul(a: Real, b: Real) -> Real { return re(scaled(a.xxyy, b)); }
+fn add(a: Real, b: Real) -> Real { return re(renormalized(plus(a.xxyy, b.xxyy))); }
+fn mul(a: Real, b: Real) -> Real { return re(renormalized(scaled(a.xxyy, b))); }

@@ -57,14 +57,20 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         p_before = p_at((first - 1u) * params.modes + mode, mu);
         if SOLVES && !ONLY_ENDS { y = chunks[index].x; }
     }
-    for (var m = first; m < min(first + params.chunk, params.steps); m++) {
-        let at = m * params.modes + mode;
-        let p = p_at(at, mu);
-        let q = dot(params.weights, vec2(p, p_before));
-        p_before = p;
-        y = direction * y + (gain * q - direction * loss * y);
-        lost += loss - loss * lost;
-        if !ONLY_ENDS { destination[at] = select(q, y, SOLVES); }
+    let end = min(first + params.chunk, params.steps);
+    for (var four = first; four < end; four += 4u) {
+        // The loads of four steps are in flight together, which a card needs where modes are few.
+        let at = min(four + vec4(0u, 1u, 2u, 3u), vec4(end - 1u)) * params.modes + mode;
+        let p = vec4(p_at(at.x, mu), p_at(at.y, mu), p_at(at.z, mu), p_at(at.w, mu));
+        let q = params.weights.x * p + params.weights.y * vec4(p_before, p.xyz);
+        p_before = p.w;
+        for (var step = 0u; step < 4u; step++) {
+            if four + step < end {
+                y = direction * y + (gain * q[step] - direction * loss * y);
+                lost += loss - loss * lost;
+                if !ONLY_ENDS { destination[at[step]] = select(q[step], y, SOLVES); }
+            }
+        }
     }
     if ONLY_ENDS { chunks[index] = vec2(y, lost); }
 }

@@ -1,4 +1,4 @@
-// H u. It comes before the operator in space, so that Crank-Nicolson's alternating modes cancel while they are small.
+// H u, for an operator that has kernels of its own.
 
 @group(0) @binding(3) var<storage, read_write> mean: array<Real>;
 
@@ -9,7 +9,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     for (var m = task.first; m < task.end; m++) {
         let at = m * params.frame + task.node;
         let now = solution[at];
-        mean[at] = add(mul(real(params.theta), now), mul(real(params.rest_of_theta), before));
+        mean[at] = mean_of(now, before);
         before = now;
     }
 }

@@ -1,7 +1,6 @@
 // The gain times b - product - mass M (u[m] - u[m-1]), rounded to f32.
 // A Caputo derivative is part of the product, and the mass is then 0.
 
-@group(0) @binding(3) var<storage> product: array<Real>;
 @group(0) @binding(4) var<storage> shapes: array<Real>;
 @group(0) @binding(5) var<storage> weights: array<Real>;
 @group(0) @binding(6) var<storage> dense: array<Real>;
@@ -14,10 +13,12 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     var mass = real(params.mass);
     if HAS_MASSES { mass = mul(mass, masses[task.node]); }
     var before = before_first_step(task);
+    var products = products_of(task);
     for (var m = task.first; m < task.end; m++) {
         let at = m * params.frame + task.node;
         let now = solution[at];
-        var sum = add(mul(mass, add(before, -now)), -product[at]);
+        var sum = mul(mass, add(before, -now));
+        if m < params.product_steps { sum = add(sum, -next_product(&products, m)); }
         if HAS_DENSE { sum = add(sum, dense[at]); }
         for (var shape = 0u; shape < params.shapes; shape++) {
             sum = add(sum, mul(weights[m * params.shapes + shape], shapes[shape * params.frame + task.node]));

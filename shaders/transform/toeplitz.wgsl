@@ -31,10 +31,10 @@ fn filtered(line: Line, position: u32, value: Complex) -> Complex {
 fn write_destination(line: Line, position: u32, value: Complex) {
     if position < params.write_count {
         let index = entry_index(line.in_array, params.write_first + position);
-        var result = params.gain * re(times(value, weights[LENGTH + position]));
+        var before = Real();
         if params.adds != 0u {
-            result = add(result, destination[index]);
+            before = destination[index];
         }
-        destination[index] = result;
+        destination[index] = add(params.gain * re(times(value, weights[LENGTH + position])), before);
     }
 }

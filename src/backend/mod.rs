@@ -106,7 +106,7 @@ pub(crate) struct Setup {
     /// Never `Auto`.
     pub preconditioner: Preconditioner,
     pub blocks: Blocks,
-    /// The relative noise in earlier frames, if the host is to extrapolate its guesses from them.
+    /// The relative noise in earlier frames, if guesses are to be extrapolated from them.
     pub extrapolate: Option<f64>,
     pub residual_on_host: bool,
 }
@@ -235,7 +235,7 @@ pub(crate) struct Status {
     pub gauges: Gauges,
 }
 
-/// The steps of refinement and GMRES. Only `status` and `frames` wait for the work that the others queue.
+/// The steps of refinement and GMRES. Those that return data wait for the work that the others queue.
 pub(crate) trait Backend: Send {
     /// Starts a solve with the forcing's shapes and terms.
     fn load(&mut self, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()>;
@@ -261,8 +261,16 @@ pub(crate) trait Backend: Send {
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]>;
     /// The frame before the window.
     fn start(&mut self) -> Result<Vec<f64>>;
-    /// Of the solved window, if the system may ring. It is asked once for each window.
-    fn swing(&mut self, window: &Window) -> Swing;
+    /// Ends a solved window. Returns its swing, if the system may ring.
+    fn close(&mut self, window: &Window) -> Result<Swing>;
+    /// After `load`: offers the shapes of an exact solution, which a backend takes if its frames are dear to fetch.
+    fn load_exact(&mut self, _shapes: &[Vec<f64>]) -> Result<()> {
+        Ok(())
+    }
+    /// If it took them: the solved window's largest distance from their sums, with these weights for each step.
+    fn error(&mut self, _weights: &[f64]) -> Result<Option<f64>> {
+        Ok(None)
+    }
     /// The counters since they were last taken.
     fn take_counters(&mut self) -> Option<GpuCounters>;
 }

@@ -79,7 +79,11 @@ impl Past {
             for (offset, sums) in (0..).step_by(NODES).zip(sums.as_chunks_mut().0.chunks_mut(rows)) {
                 let nodes = loads.first + offset..frame.min(loads.first + offset + NODES);
                 let (running, last) = sums.split_at_mut(rows - 1);
-                take_increments(frames.chunks(frame).map(|frame| &frame[nodes.clone()]), &mut last[0], &mut rows_of_steps);
+                take_increments(
+                    frames.chunks(frame).map(|frame| &frame[nodes.clone()]),
+                    &mut last[0],
+                    &mut rows_of_steps,
+                );
                 gathering.multiply_rows(&rows_of_steps, running, &decays);
                 spreading.multiply_rows(sums, &mut rows_of_steps, &nothing);
                 let masses = system.masses.as_ref().map_or(&[1.0; NODES][..], |masses| &masses[nodes.clone()]);
@@ -100,7 +104,11 @@ impl Past {
 }
 
 /// Moves `last` through the frames, and leaves the increment of each step.
-fn take_increments<'a>(frames: impl Iterator<Item = &'a [f64]>, last: &mut [f64; NODES], increments: &mut [[f64; NODES]]) {
+fn take_increments<'a>(
+    frames: impl Iterator<Item = &'a [f64]>,
+    last: &mut [f64; NODES],
+    increments: &mut [[f64; NODES]],
+) {
     vectorized(
         #[inline(always)]
         || {

@@ -15,7 +15,7 @@ pub(crate) const FRAMES: usize = ORDER + 1;
 const SHIFTS: usize = 4;
 /// Frames whose probes are kept.
 pub(crate) const PROBED_FRAMES: usize = FRAMES + SHIFTS;
-const PROBES: usize = 48;
+pub(crate) const PROBES: usize = 48;
 /// Larger weights would amplify the earlier frames' errors past any gain.
 const LARGEST_WEIGHT: f64 = 300.0;
 
@@ -35,12 +35,21 @@ impl Predictor {
         Self { nodes, history: VecDeque::new(), noise }
     }
 
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
     pub fn clear(&mut self) {
         self.history.clear();
     }
 
     pub fn record<T: Real>(&mut self, frame: &[T]) {
-        self.history.push_front(self.nodes.iter().map(|&node| frame[node].wide()).collect());
+        self.record_probes(self.nodes.iter().map(|&node| frame[node].wide()).collect());
+    }
+
+    /// Takes a frame's values at the `nodes`.
+    pub fn record_probes(&mut self, probes: Vec<f64>) {
+        self.history.push_front(probes);
         self.history.truncate(PROBED_FRAMES);
     }
 

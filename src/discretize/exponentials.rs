@@ -65,7 +65,10 @@ mod tests {
     fn the_sum_gives_every_weight_with_few_terms() {
         let example = ProblemFile::example("subdiffusion").unwrap().builder().unwrap().build().unwrap();
         for order in [1e-9, 0.001, 0.05, 0.3, 0.5, 0.9, 0.999_999] {
-            for (steps, error) in [2, 5, 100, 8192, 100_000_000].into_iter().flat_map(|steps| [1e-8, 1e-11, 1e-14].map(|error| (steps, error))) {
+            for (steps, error) in [2, 5, 100, 8192, 100_000_000]
+                .into_iter()
+                .flat_map(|steps| [1e-8, 1e-11, 1e-14].map(|error| (steps, error)))
+            {
                 let time = Time { order, steps, ..example.time };
                 let exponentials = time.exponentials(error);
                 assert!(exponentials.len() < 100);

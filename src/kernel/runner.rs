@@ -138,6 +138,7 @@ impl OnGpu {
                 matrices.prepare(stream, batch.len, buffers)?
             }
         };
+        stream.compile()?;
         Ok(Self { stream: own_stream, len, source, target, dispatches })
     }
 }

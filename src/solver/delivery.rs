@@ -26,8 +26,24 @@ pub(super) struct Delivery<'a> {
     offset: f64,
     /// Of u, where there is a reference.
     extremes: Extremes,
+    pending: Pending,
     /// An earlier attempt has given the sink all that it wants before this step.
     pub next_step: usize,
+}
+
+/// What goes with a frame of a march.
+#[derive(Clone, Copy)]
+struct Label {
+    step: usize,
+    unit: f64,
+    compares_exact: bool,
+}
+
+/// Frames that are fetched from a GPU, and delivered while it works on the next window.
+#[derive(Default)]
+struct Pending {
+    labels: Vec<Label>,
+    frames: Vec<f64>,
 }
 
 struct Gauge {
@@ -83,6 +99,7 @@ impl<'a> Delivery<'a> {
             reference: reference.map(|march| (march, 0.0)),
             offset,
             extremes: Extremes::default(),
+            pending: Pending::default(),
             next_step,
             volumes,
         })
@@ -134,12 +151,15 @@ impl<'a> Delivery<'a> {
             .is_some_and(|gauge| gauge.reads_every_step || step == 0 || step + 1 >= self.problem.time.steps)
     }
 
-    /// Delivers the frames of the window that `march` last solved.
+    /// Delivers the frames of the window that `march` last solved, or leaves them pending while it solves the next.
     pub fn deliver(&mut self, march: &mut March, tick: &mut Tick) -> Result<()> {
         let Range { start: mut done, end } = march.solved();
+        let compares_exact = self.exact.is_some() && !self.take_error(march)?;
+        // The reference keeps in step on the same threads, and reports to the same callback.
+        let defers = march.engine.backend.runs_ahead() && end < self.problem.time.steps && self.reference.is_none();
         let mut wanted_until = done;
         while done < end {
-            let compares = self.exact.is_some() || self.reference.is_some();
+            let compares = compares_exact || self.reference.is_some();
             let is_wanted = |done: &usize| compares || self.sink_wants(done + 1) || self.gauge_wants(done + 1);
             if done == wanted_until {
                 let Some(next) = (done..end).find(is_wanted) else { break };
@@ -148,18 +168,55 @@ impl<'a> Delivery<'a> {
             let (frames, unit) = march.frames(done..wanted_until)?;
             for frame in frames.chunks_exact(self.volumes.layout.len) {
                 done += 1;
-                self.compare(done, frame, unit, tick)?;
-                self.write(done, frame, unit, self.offset)?;
+                let label = Label { step: done, unit, compares_exact };
+                if defers {
+                    self.pending.labels.push(label);
+                    self.pending.frames.extend_from_slice(frame);
+                } else {
+                    self.compare_reference(label, frame, tick)?;
+                    self.pass_on(label, frame)?;
+                }
             }
         }
         Ok(())
     }
 
-    fn compare(&mut self, step: usize, frame: &[f64], unit: f64, tick: &mut Tick) -> Result<()> {
-        if let Some(Exact { series, frame: exact, error }) = &mut self.exact {
+    pub fn has_pending(&self) -> bool {
+        !self.pending.labels.is_empty()
+    }
+
+    pub fn deliver_pending(&mut self) -> Result<()> {
+        let Pending { mut labels, mut frames } = std::mem::take(&mut self.pending);
+        let mut labelled = labels.drain(..).zip(frames.chunks_exact(self.volumes.layout.len));
+        let outcome = labelled.try_for_each(|(label, frame)| self.pass_on(label, frame));
+        drop(labelled);
+        frames.clear();
+        self.pending = Pending { labels, frames };
+        outcome
+    }
+
+    /// Has the backend compare the window with the exact solution. Returns whether it did.
+    fn take_error(&mut self, march: &mut March) -> Result<bool> {
+        let Some(Exact { series, error, .. }) = &mut self.exact else { return Ok(false) };
+        if series.is_dense() || !march.engine.backend.runs_ahead() {
+            return Ok(false);
+        } else if march.solved().start == 0 {
+            march.offer_exact(&series.shapes)?;
+        }
+        let mut weights = Vec::new();
+        march.solved().try_for_each(|done| series.push_weights((done + 1) as f64, 1.0, &mut weights))?;
+        Ok(march.error(&weights)?.map(|found| *error = peak(&[*error, found])).is_some())
+    }
+
+    fn pass_on(&mut self, Label { step, unit, compares_exact }: Label, frame: &[f64]) -> Result<()> {
+        if let Some(Exact { series, frame: exact, error }) = self.exact.as_mut().filter(|_| compares_exact) {
             let (shape, weight) = series.frame_at(&self.volumes.layout, step as f64, exact)?;
             *error = peak(&[*error, distance(frame, unit, shape, weight)]);
         }
+        self.write(step, frame, unit, self.offset)
+    }
+
+    fn compare_reference(&mut self, Label { step, unit, .. }: Label, frame: &[f64], tick: &mut Tick) -> Result<()> {
         if let Some((reference, gap)) = &mut self.reference {
             if reference.solved().end < step {
                 reference.advance(tick).map_err(|error| error.within("in the f64 solve for --verify"))?;

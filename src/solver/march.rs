@@ -23,6 +23,8 @@ const STEEPEST_WINDOW_FALL: f64 = 1e-24;
 const DEEPEST_FALL: f64 = 1e-100;
 /// The squares of a solution below this, in the backend's unit, are near the end of f32's range.
 const LEAST_SIZE: f64 = 1e-14;
+/// Sums of numbers below this stay within that range.
+const LARGEST_SIZE: f64 = 1e30;
 
 pub(super) struct March<'a> {
     pub engine: &'a mut Engine,
@@ -86,7 +88,9 @@ impl<'a> March<'a> {
         let unit = unit_near(largest);
         let norm = unknown.iter().map(|value| (value / unit).powi(2)).sum::<f64>().sqrt();
         Ok(Self {
-            past: has_past.then(|| Past::new(system, engine.options.tolerance(), setup.window, &unknown)).transpose()?,
+            past: has_past
+                .then(|| Past::new(system, engine.options.tolerance(), setup.window, &unknown))
+                .transpose()?,
             refinement: Refinement::new(engine, forcing.offset),
             newton,
             growth: Growth::default(),
@@ -244,7 +248,7 @@ impl<'a> March<'a> {
             self.remedies = failure.remedies();
             return Err(failure.error());
         }
-        self.ringing.record(self.engine.backend.swing(&self.window), self.unit, self.forcing.offset);
+        self.ringing.record(self.engine.backend.close(&self.window)?, self.unit, self.forcing.offset);
         self.peak = self.peak.max(solution.peak * self.unit);
         self.growth.fastest = self.growth.fastest.max(gauges.growth);
         self.growth.e_folds += self.volumes.problem.time.e_folds(gauges.growth, self.window.steps);
@@ -280,6 +284,24 @@ impl<'a> March<'a> {
             )?;
         }
         Ok(self.newton.as_ref().and_then(Newton::trespass).map(String::from))
+    }
+
+    /// Lets the backend hold the shapes of an exact solution. It lacks the means of floating pieces.
+    pub fn offer_exact(&mut self, shapes: &[Vec<f64>]) -> Result<()> {
+        if self.engine.equations.system.floating.is_some() || self.past.is_some() {
+            return Ok(());
+        }
+        match self.engine.backend.load_exact(shapes) {
+            Err(error) if error.kind() == ErrorKind::Memory => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// The last window's largest distance from those shapes with these weights, if the backend can find it.
+    pub fn error(&mut self, weights: &[f64]) -> Result<Option<f64>> {
+        let weights: Vec<f64> = weights.iter().map(|weight| weight / self.unit).collect();
+        let error = if peak(&weights) < LARGEST_SIZE { self.engine.backend.error(&weights)? } else { None };
+        Ok(error.map(|error| error * self.unit))
     }
 
     /// At least the first of the frames that end the given solved steps, and their unit. They lack the offset.

@@ -16,6 +16,7 @@ mod options;
 mod plan;
 mod refine;
 mod ringing;
+mod run;
 #[cfg(test)]
 mod tests;
 mod workload;
@@ -27,7 +28,9 @@ use std::time::Instant;
 pub use frames::{FrameSink, Reading, Solution};
 pub use options::{Options, Readings, TimeSolve, WindowSize};
 
-use self::{delivery::Delivery, engine::Engine, failure::Remedies, frames::Collector, march::March, plan::Resources};
+use self::{
+    delivery::Delivery, engine::Engine, failure::Remedies, frames::Collector, march::March, plan::Resources, run::Run,
+};
 use crate::discretize::{Volumes, caveats};
 use crate::{
     Device, Error, ErrorKind, Field, Precision, Preconditioner, Problem, ProblemBuilder, Report, Result, Seconds,
@@ -42,7 +45,7 @@ pub struct Progress {
     pub steps_done: usize,
     /// All steps. A steady state counts as one.
     pub steps: usize,
-    /// GMRES iterations so far in the window after those.
+    /// GMRES iterations so far in the window that is being solved.
     pub iterations: usize,
 }
 
@@ -59,17 +62,6 @@ pub struct Solver {
     callback: Option<Callback>,
     /// Set-up time that no report has counted yet.
     setup_seconds: f64,
-}
-
-/// What lasts from one attempt at a solve to the next.
-struct Run {
-    start: Instant,
-    output_seconds: f64,
-    steps_done: usize,
-    /// The sink has all that it wants before this step.
-    next_step: usize,
-    /// Of the attempts that failed, which a later one must pass.
-    milestones: Vec<milestone::Milestone>,
 }
 
 struct Attempt {
@@ -186,15 +178,13 @@ impl Solver {
         Ok(collector.0)
     }
 
-    /// Solves, and passes each window's frames to `sink`. Memory then does not grow with the number of steps,
-    /// unless the time derivative is fractional.
+    /// Solves, and passes each window's frames to `sink`. Memory then does not grow with the number of steps.
     pub fn solve_into(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
         self.pool.clone().install(|| self.run(sink))
     }
 
     fn run(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
-        let mut run =
-            Run { start: Instant::now(), output_seconds: 0.0, steps_done: 0, next_step: 0, milestones: Vec::new() };
+        let mut run = Run::new();
         let Attempt { report, outcome, .. } = loop {
             let attempt = self.attempt(sink, &mut run)?;
             // A new attempt passes by the frames that the sink has. Its milestones check that they join up.
@@ -239,15 +229,7 @@ impl Solver {
         let mut delivery = Delivery::new(&volumes, sink, readings, reference, march.offset(), run.next_step)?;
         let mut outcome = delivery.start(&march.initial);
         while outcome.is_ok() && march.solved().end < steps {
-            let done = run.steps_done;
-            outcome = march.advance(&mut |iterations| notify(done, iterations)).and_then(|()| {
-                run.milestones.iter().try_for_each(|milestone| milestone.check(&mut march))?;
-                let start = Instant::now();
-                delivery.deliver(&mut march, &mut |iterations| notify(done, iterations))?;
-                run.output_seconds += start.elapsed().as_secs_f64();
-                run.steps_done = done.max(march.solved().end);
-                notify(run.steps_done, 0)
-            });
+            outcome = run.advance(&mut march, &mut delivery, &mut notify);
         }
         run.next_step = delivery.next_step;
         if !march.report.converged && run.next_step > 1 {

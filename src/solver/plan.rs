@@ -8,8 +8,6 @@ use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableModel
 use crate::memory::describe;
 use crate::{Coordinates, Error, ErrorKind, Precision, Preconditioner, Problem, Result};
 
-/// Enough unknowns to fill a large GPU. More would only take memory, and make the first guess worse.
-const GPU_WINDOW_ENTRIES: f64 = (1 << 23) as f64;
 /// A thread's share of a window whose vectors stay in cache.
 const CPU_WINDOW_ENTRIES: f64 = (1 << 17) as f64;
 /// Where frames outgrow the cache, so many share the cost of a guess, as long as they have no more entries than this.
@@ -69,6 +67,7 @@ struct Planner<'a> {
     sizes: Sizes,
     /// The host's frames of coefficients, data and output.
     host_frames: f64,
+    exact_shapes: usize,
     method: Method,
 }
 
@@ -175,7 +174,8 @@ impl<'a> Planner<'a> {
             }
             _ => sizes_of(problem),
         };
-        let series = Forcing::source_extent(problem).frames() + Extent::of(problem, &problem.fields.exact).frames();
+        let exact = Extent::of(problem, &problem.fields.exact);
+        let series = Forcing::source_extent(problem).frames() + exact.frames();
         // A separable model has a few arrays for each axis, and a matrix for each dense one.
         let lines = 4.0 * sizes.shape.iter().map(|&len| len as f64).sum::<f64>() + sizes.dense_entries().sum::<f64>();
         let model = lines + sizes.hierarchy.map_or(0.0, |hierarchy| hierarchy.host_bytes() / 8.0);
@@ -185,7 +185,7 @@ impl<'a> Planner<'a> {
         let of_terms =
             sizes.terms.planes.map_or(0.0, |_| 2.0 * of_model + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
         let host_frames = of_model + of_terms + series as f64 + readings + WORKING_FRAMES;
-        Self { problem, options, resources, sizes, host_frames, method }
+        Self { problem, options, resources, sizes, host_frames, exact_shapes: exact.shapes, method }
     }
 
     fn choose(&self) -> Result<Plan> {
@@ -220,8 +220,12 @@ impl<'a> Planner<'a> {
         };
         let is_multigrid = self.sizes.hierarchy.is_some();
         let entries = match self.resources.gpu {
-            // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
-            Some(_) => for_contrast.max(GPU_WINDOW_ENTRIES * (HIGH_CONTRAST / contrast).min(1.0).powi(2)),
+            Some(_) => {
+                // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
+                let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / contrast).min(1.0).powi(2);
+                let cheapest = gpu::cost::cheapest_window(self.sizes.frame(), steps, LONGEST_EXTRAPOLATION);
+                most.max(for_contrast).min(cheapest as f64 * self.sizes.frame())
+            }
             None if is_multigrid => MULTIGRID_WINDOW * self.sizes.frame(),
             None if contrast >= HIGH_CONTRAST => for_contrast,
             None if extrapolated >= FEWEST_EXTRAPOLATED => cached.max(uncached).min(extrapolated),
@@ -252,7 +256,8 @@ impl<'a> Planner<'a> {
         let is_short = window < steps && window <= LONGEST_EXTRAPOLATION;
         // A lone step is the last resort of Newton's method, and starts from the frame before.
         let is_last_resort = window == 1 && self.sizes.terms.planes.is_some();
-        let extrapolates = resources.gpu.is_none() && preconditioner.estimates_error() && is_short && !is_last_resort;
+        let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::largest_past(frame) <= gpu.binding_bytes);
+        let extrapolates = has_room && preconditioner.estimates_error() && is_short && !is_last_resort;
         let setup = Setup {
             window,
             restart,
@@ -270,10 +275,13 @@ impl<'a> Planner<'a> {
             None => (cpu::memory::bytes(&sizes, &setup, resources.threads), 1.0),
         };
         let sampled_frames = f64::from(sizes.has_dense_forcing) + sizes.terms.moving_frames;
+        // A GPU holds the exact solution, and a window's frames wait on the host while it solves the next.
+        let pending = if window < steps { window } else { 0 };
+        let on_the_way = resources.gpu.map_or(0, |_| self.exact_shapes + pending) as f64;
         let forcing = sampled_windows * window as f64 * (sizes.shapes as f64 + sampled_frames * frame);
         let past_bytes = || Past::bytes(&self.problem.time, options.tolerance(), frame, window, resources.threads);
         let history = if has_history { past_bytes() } else { 0.0 };
-        Plan { bytes: backend + history + 8.0 * (forcing + self.host_frames * frame), sizes, setup }
+        Plan { bytes: backend + history + 8.0 * (forcing + (self.host_frames + on_the_way) * frame), sizes, setup }
     }
 
     fn budget(&self) -> f64 {

@@ -2,8 +2,8 @@
 
 use super::lane::LineEngine;
 use super::operator::entries_per_node;
-use super::solution::predictor;
 use super::threads::Groups;
+use crate::backend::predictor;
 use crate::backend::{Basis, Blocks, Precision, Setup, Sizes};
 use crate::discretize::multigrid::Footprint;
 

@@ -18,7 +18,9 @@ use self::threads::Groups;
 pub(crate) use self::transform::{
     basis::BasisChange, dense::Dense, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,
 };
-pub(crate) use self::{lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands};
+pub(crate) use self::{
+    lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands,
+};
 use super::{Backend, Opening, Precision, Setup, Status, Swing};
 use crate::discretize::{Equations, Terms, Window};
 use crate::simd::peak;
@@ -173,8 +175,8 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         Ok(self.solution.start())
     }
 
-    fn swing(&mut self, window: &Window) -> Swing {
-        self.solution.swing(window)
+    fn close(&mut self, window: &Window) -> Result<Swing> {
+        Ok(self.solution.swing(window))
     }
 
     fn take_counters(&mut self) -> Option<GpuCounters> {

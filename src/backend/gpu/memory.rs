@@ -4,13 +4,22 @@ use super::runtime::stream::TRANSFER_BYTES;
 use super::terms::WIDE_BYTES;
 use super::transform::fft::SCRATCH_BYTES;
 use crate::backend::recipe::smooth_len;
-use crate::backend::{Basis, Blocks, Precision, Setup, Sizes, cpu};
+use crate::backend::{Basis, Blocks, Precision, Setup, Sizes, cpu, predictor};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 
 /// The bytes in a number of the solution, where the device holds it.
 fn wide_bytes(setup: &Setup) -> f64 {
     if setup.precision == Precision::Single || setup.residual_on_host { 4.0 } else { 8.0 }
+}
+
+/// Of the frames from which the device extrapolates.
+fn past_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
+    if setup.extrapolate.is_some() && !setup.residual_on_host { largest_past(sizes.frame()) } else { 0.0 }
+}
+
+pub(crate) fn largest_past(frame: f64) -> f64 {
+    8.0 * predictor::FRAMES as f64 * frame
 }
 
 /// The largest array of one layer of terms.
@@ -31,6 +40,7 @@ pub(crate) fn binding_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
     let arrays = [
         wide * window * frame,
         increments,
+        past_bytes(sizes, setup),
         4.0 * sizes.planes() * window * frame,
         if setup.residual_on_host { 0.0 } else { layer_bytes(&sizes.terms, frame, window) },
         wide * shapes * frame.max(window),
@@ -55,7 +65,7 @@ fn cycle_bytes(hierarchy: Footprint, frame: f64, setup: &Setup) -> f64 {
 pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
     let (frame, wide) = (sizes.frame(), wide_bytes(setup));
     let entries = frame * setup.window as f64;
-    let basis = setup.restart as f64 * if setup.basis == Basis::F16 { 2.0 } else { 4.0 };
+    let basis = (setup.restart + 1) as f64 * if setup.basis == Basis::F16 { 2.0 } else { 4.0 };
     let spectra = if setup.holds_spectra() { 8.0 * smooth_len(setup.window) as f64 * frame } else { 0.0 };
     let krylov = entries * (12.5 + 4.0 * f64::from(sizes.has_masses) + basis)
         + spectra
@@ -64,7 +74,7 @@ pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
         true => cpu::memory::solution_bytes(sizes, setup, threads) + 8.0 * entries,
         false => {
             let windows = 3.0 + f64::from(sizes.has_dense_forcing);
-            let increments = 16.0 * frame;
+            let increments = 16.0 * frame + past_bytes(sizes, setup);
             wide * (entries * windows + frame * (2.0 + sizes.shapes as f64 + sizes.stencil_frames())) + increments
         }
     };

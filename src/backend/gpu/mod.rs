@@ -1,5 +1,6 @@
 //! The GPU backend: WGSL kernels on wgpu, steered by the host from a small status record.
 
+pub(crate) mod cost;
 mod krylov;
 pub(crate) mod memory;
 mod operator;
@@ -9,6 +10,8 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod transform;
+#[cfg(test)]
+mod variants;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -40,6 +43,7 @@ pub(crate) struct GpuBackend {
     krylov: Krylov,
     vectors: Vectors,
     prepared: Option<Prepared>,
+    is_used: bool,
 }
 
 enum HeldSolution {
@@ -63,18 +67,14 @@ impl GpuBackend {
         let mut stream = Stream::new(gpu);
         let entries = setup.window * equations.system.layout.len;
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
-        let solution = match setup.residual_on_host {
-            true => HeldSolution::Host(Box::new(HostSolution::new(equations, &setup)?), Magnitude::default()),
-            false => HeldSolution::Device(Box::new(DeviceSolution::new(
-                &mut stream,
-                equations,
-                sizes,
-                setup.window,
-                number,
-            )?)),
-        };
         let mut krylov = Krylov::new(&mut stream, entries, setup)?;
         krylov.reserve(&mut stream, RESERVED_VECTORS.min(setup.restart))?;
+        let solution = match setup.residual_on_host {
+            true => HeldSolution::Host(Box::new(HostSolution::new(equations, &setup)?), Magnitude::default()),
+            false => {
+                HeldSolution::Device(Box::new(DeviceSolution::new(&mut stream, equations, sizes, &setup, &krylov)?))
+            }
+        };
         stream.staging(number.bytes() * entries)?;
         let mut backend = Self {
             equations: equations.clone(),
@@ -93,6 +93,7 @@ impl GpuBackend {
             },
             krylov,
             prepared: None,
+            is_used: false,
             stream,
         };
         // The chains allocate too, and a refusal must come while the window can still be changed.
@@ -101,10 +102,10 @@ impl GpuBackend {
         Ok(backend)
     }
 
-    /// Reductions read whole vec4s, so what lies past a vector's end must be zero.
+    /// Of what an earlier solve or a longer window has left.
     fn clear_vectors(&mut self) -> Result<()> {
-        let Vectors { newest, work, spare } = &self.vectors;
-        [newest, work, spare].into_iter().try_for_each(|vector| self.stream.clear(vector))
+        self.krylov.clear(&mut self.stream)?;
+        self.stream.clear(&self.vectors.spare)
     }
 
     fn prepare(&mut self, steps: usize, theta: f64) -> Result<Prepared> {
@@ -114,7 +115,9 @@ impl GpuBackend {
             Some(tangent) => tangent.product(&mut self.stream, &mut *self.operator, steps, theta, &self.vectors)?,
             None => product.dispatches,
         };
-        self.clear_vectors()?;
+        // Preparing overwrites these three.
+        let Vectors { newest, work, spare } = &self.vectors;
+        [newest, work, spare].into_iter().try_for_each(|vector| self.stream.clear(vector))?;
         let Self { stream, equations, krylov, vectors, .. } = self;
         debug_assert!([&precondition.newest, &product.newest].iter().all(|end| end.raw() == vectors.work.raw()));
         let len = steps * equations.system.layout.len;
@@ -124,7 +127,8 @@ impl GpuBackend {
         }
         let mut measured = |chain: Chain, len, slot| -> Result<Vec<Dispatch>> {
             let measure = krylov.measure(stream, &chain.newest, len, slot)?;
-            Ok(chain.dispatches.into_iter().chain(measure).collect())
+            let changes = [[&vectors.work, krylov.residual()]];
+            chain.dispatches.iter().chain(&measure).map(|dispatch| dispatch.rebound(&stream.gpu, &changes)).collect()
         };
         let mut peak = measured(to_peak, len, Measured::ResidualOnNodes)?;
         if let Some((chain, count)) = to_imbalances {
@@ -141,12 +145,19 @@ impl Backend for GpuBackend {
             HeldSolution::Device(solution) => {
                 solution.load(stream, shapes)?;
                 let slopes = self.tangent.as_ref().map(|tangent| &tangent.slopes);
-                solution.load_terms(stream, terms.map(Arc::as_ref), system, self.setup.window, slopes)?;
+                solution.load_terms(stream, terms.map(Arc::as_ref), system, slopes)?;
             }
             HeldSolution::Host(solution, _) => solution.load(system, shapes, terms)?,
         }
         // An earlier solve may have ended in a NaN.
-        self.clear_vectors()
+        if std::mem::replace(&mut self.is_used, true) { self.clear_vectors() } else { Ok(()) }
+    }
+
+    fn load_exact(&mut self, shapes: &[Vec<f64>]) -> Result<()> {
+        match &mut self.solution {
+            HeldSolution::Device(solution) => solution.load_exact(&mut self.stream, shapes),
+            HeldSolution::Host(..) => Ok(()),
+        }
     }
 
     fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()> {
@@ -163,6 +174,9 @@ impl Backend for GpuBackend {
         }
         let fitting =
             self.prepared.take().filter(|prepared| prepared.steps == window.steps && prepared.theta == window.theta);
+        if fitting.is_none() {
+            self.krylov.clear(&mut self.stream)?;
+        }
         self.prepared = Some(fitting.map_or_else(|| self.prepare(window.steps, window.theta), Ok)?);
         match &mut self.solution {
             HeldSolution::Device(solution) => solution.guess(&mut self.stream, opening.from_zero),
@@ -245,10 +259,17 @@ impl Backend for GpuBackend {
         }
     }
 
-    fn swing(&mut self, window: &Window) -> Swing {
+    fn close(&mut self, window: &Window) -> Result<Swing> {
         match &mut self.solution {
-            HeldSolution::Device(_) => self.krylov.swing,
-            HeldSolution::Host(solution, _) => solution.swing(window),
+            HeldSolution::Device(solution) => solution.close(&mut self.stream),
+            HeldSolution::Host(solution, _) => Ok(solution.swing(window)),
+        }
+    }
+
+    fn error(&mut self, weights: &[f64]) -> Result<Option<f64>> {
+        match &self.solution {
+            HeldSolution::Device(solution) => solution.error(&mut self.stream, weights),
+            HeldSolution::Host(..) => Ok(None),
         }
     }
 

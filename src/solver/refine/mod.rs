@@ -208,9 +208,9 @@ impl Refinement {
         let mut plateau = Plateau::at(f64::INFINITY);
         solve.backend.residual(solve.window, solve.gain)?;
         loop {
-            // A GPU starts on the previous window's need, and so saves a wait.
+            // A GPU starts on the previous window's need, and so saves a wait, unless that window's guess sufficed.
             let mut needed = self.last_needed;
-            if rounds > 0 || !solve.backend.runs_ahead() {
+            if rounds > 0 || !solve.backend.runs_ahead() || needed >= 1.0 {
                 let norm = solve.read_residual()?;
                 if !solve.is_sound() {
                     return Ok((Verdict::NotFinite, rounds));

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::backend::predictor::{FRAMES, PROBED_FRAMES, Predictor};
 use crate::Result;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::Buffer;
 use crate::backend::cpu::threads::{Threads, bands};
+use crate::backend::predictor::{FRAMES, PROBED_FRAMES, Predictor};
 use crate::simd::{combine, update};
 
 /// Nodes whose earlier frames stay in the first-level cache while all guesses are made.

@@ -33,7 +33,9 @@ impl<T: Scalar> Dense<T> {
         outputs: &mut [O],
         take: impl Fn(usize, &mut O, V),
     ) {
-        for (index, (outputs, block)) in outputs.chunks_mut(ROWS).zip(self.weights.chunks_exact(self.inputs)).enumerate() {
+        for (index, (outputs, block)) in
+            outputs.chunks_mut(ROWS).zip(self.weights.chunks_exact(self.inputs)).enumerate()
+        {
             let mut sums = [proof.splat(T::zero()); ROWS];
             for (input, weights) in inputs.clone().zip(block) {
                 for row in 0..ROWS {
@@ -57,7 +59,13 @@ impl<T: Scalar> Dense<T> {
                         for (input, entry) in inputs.iter_mut().zip(&*tile) {
                             *input = entry.0[half];
                         }
-                        self.multiply(proof, inputs.iter().copied(), tile, #[inline(always)] |_, output, sum| output.0[half] = sum);
+                        self.multiply(
+                            proof,
+                            inputs.iter().copied(),
+                            tile,
+                            #[inline(always)]
+                            |_, output, sum| output.0[half] = sum,
+                        );
                     }
                 },
             );
@@ -86,7 +94,10 @@ impl<T: Scalar, const N: usize> LaneWork<T> for RowProduct<'_, T, N> {
                 for line in (0..N / V::WIDTH).map(|vector| vector * V::WIDTH) {
                     matrix.multiply(
                         zero,
-                        inputs.iter().map(#[inline(always)] |row| zero.read(&row[line..])),
+                        inputs.iter().map(
+                            #[inline(always)]
+                            |row| zero.read(&row[line..]),
+                        ),
                         outputs,
                         #[inline(always)]
                         |index, row, sum| (zero.read(&row[line..]) * kept[index] + sum).write(&mut row[line..]),

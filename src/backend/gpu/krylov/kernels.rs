@@ -19,10 +19,14 @@ pub(crate) enum Pass {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Kernel {
     Begin,
-    /// Into this basis vector.
+    /// Into this vector of a basis in f16.
     Store(usize),
-    /// Over this batch of four basis vectors, of which so many exist.
-    Pass(Pass, usize, usize),
+    /// Over a batch of four basis vectors, of which `used` exist.
+    Pass {
+        pass: Pass,
+        batch: usize,
+        used: usize,
+    },
     /// For so many batches, and whether in the second pass.
     Project(usize, bool),
     Watch,
@@ -31,26 +35,21 @@ pub(crate) enum Kernel {
 
 impl Kernel {
     pub fn shader(self, basis: Basis) -> Shader {
-        match self {
-            Self::Begin => Shader::new("begin", wgsl!("krylov/begin", "krylov/state", "krylov/gates")),
-            Self::Store(_) => Shader::new("store", wgsl!("krylov/store", "krylov/state", "krylov/share")).basis(basis),
-            Self::Pass(pass, _, used) => {
+        let shader = match self {
+            Self::Begin => Shader::new("begin", wgsl!("krylov/begin", "krylov/gates")),
+            Self::Store(_) => Shader::new("store", wgsl!("krylov/store", "krylov/share")),
+            Self::Pass { pass, used, .. } => {
                 let shader = match pass {
                     Pass::Dots => Shader::new("dots", wgsl!("krylov/dots")),
-                    _ => Shader::new("subtract", wgsl!("krylov/subtract", "krylov/state"))
-                        .constant("COMBINES", pass == Pass::Combine),
+                    _ => Shader::new("subtract", wgsl!("krylov/subtract")).constant("COMBINES", pass == Pass::Combine),
                 };
-                shader.with(wgsl!("krylov/basis_four", "lib/reduce", "krylov/share")).basis(basis).size("USED", used)
+                shader.with(wgsl!("krylov/basis_four", "krylov/share")).size("USED", used)
             }
-            Self::Project(..) => Shader::new("project", wgsl!("krylov/project", "krylov/state", "lib/reduce")),
-            Self::Watch => {
-                Shader::new("watch", wgsl!("krylov/watch", "krylov/norm", "krylov/state", "krylov/gates", "lib/reduce"))
-            }
-            Self::Rotate => Shader::new(
-                "rotate",
-                wgsl!("krylov/rotate", "krylov/norm", "krylov/state", "krylov/gates", "lib/reduce"),
-            ),
-        }
+            Self::Project(..) => Shader::new("project", wgsl!("krylov/project")),
+            Self::Watch => Shader::new("watch", wgsl!("krylov/watch", "krylov/norm", "krylov/gates")),
+            Self::Rotate => Shader::new("rotate", wgsl!("krylov/rotate", "krylov/norm", "krylov/gates")),
+        };
+        shader.with(wgsl!("krylov/state", "lib/reduce")).basis(basis)
     }
 }
 
@@ -58,8 +57,8 @@ pub(crate) fn measure_shader() -> Shader {
     Shader::new("measure", wgsl!("krylov/measure", "lib/reduce", "krylov/share"))
 }
 
-pub(crate) fn total_shader(of_swing: bool) -> Shader {
-    Shader::new("total", wgsl!("krylov/total", "krylov/state", "lib/reduce")).constant("OF_SWING", of_swing)
+pub(crate) fn total_shader() -> Shader {
+    Shader::new("total", wgsl!("krylov/total", "krylov/state", "lib/reduce"))
 }
 
 /// Of the shaders that pass over a vector. Only those on the basis have a batch.

@@ -13,18 +13,13 @@ use self::kernels::{
 use super::runtime::dispatch::{Bind, Buffer, Dispatch};
 use super::runtime::shader::{GATES, MAX_RESTART};
 use super::runtime::stream::Stream;
-use crate::backend::{Gauges, Magnitude, Setup, Status, Swing};
-use crate::extremes::Extremes;
+use crate::backend::{Gauges, Magnitude, Setup, Status};
 use crate::{Basis, Result};
 
 /// `State` in `krylov/state.wgsl`, as far as its estimates.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct StatusRecord {
-    amplitude: f32,
-    early_amplitude: f32,
-    minus_low: f32,
-    high: f32,
     magnitudes: [[f32; 2]; 4],
     iterations: u32,
     finished: u32,
@@ -36,7 +31,7 @@ const STATUS_WORDS: usize = size_of::<StatusRecord>() / 4;
 /// The gate after those of the stream, which the device opens once the basis starts to lose its orthogonality.
 const SECOND_PASS_GATE: usize = GATES;
 /// Enough for `State` in `krylov/state.wgsl`.
-const STATE_BYTES: usize = 4 * (MAX_RESTART * (MAX_RESTART + 1) / 2 + 8 * MAX_RESTART);
+const STATE_BYTES: usize = 4 * (MAX_RESTART * (MAX_RESTART + 1) / 2 + 9 * MAX_RESTART);
 /// The state's magnitudes, in order.
 #[derive(Clone, Copy)]
 pub(super) enum Measured {
@@ -51,14 +46,29 @@ pub(super) enum Measured {
 struct Cost {
     dispatches: u64,
     bytes: u64,
+    /// Those that the stream has not counted.
+    gated_bytes: u64,
 }
 
 impl Cost {
     fn of<'a>(dispatches: impl Iterator<Item = &'a Dispatch> + Clone) -> Self {
-        Self { dispatches: dispatches.clone().count() as u64, bytes: dispatches.map(|dispatch| dispatch.bytes).sum() }
+        Self {
+            dispatches: dispatches.clone().count() as u64,
+            bytes: dispatches.clone().map(|dispatch| dispatch.bytes).sum(),
+            gated_bytes: dispatches.filter(|dispatch| dispatch.gate.is_some()).map(|dispatch| dispatch.bytes).sum(),
+        }
     }
 }
 
+/// An iteration's dispatches. The device decides whether the second pass runs.
+struct Iteration {
+    first: Vec<Dispatch>,
+    second_pass: Vec<Dispatch>,
+    rotate: Dispatch,
+}
+
+/// Every iteration is prepared as if it took `newest` to `work`. With a basis in f32, it is then bound to two of the
+/// basis's vectors instead, so that nothing is copied.
 pub(super) struct Krylov {
     /// The vector that is being made.
     pub work: Buffer,
@@ -75,12 +85,11 @@ pub(super) struct Krylov {
     gates: Buffer,
     product: Vec<Dispatch>,
     prepared: HashMap<Kernel, Dispatch>,
+    bound: Vec<Iteration>,
     /// The cost of each iteration queued in this cycle, and that of its second pass.
     queued: Vec<[Cost; 2]>,
     iterations: usize,
     first_repeated: usize,
-    /// As of the last status.
-    pub swing: Swing,
 }
 
 impl Krylov {
@@ -99,10 +108,10 @@ impl Krylov {
             gates: stream.allocate(16 * (GATES + 1), wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::INDIRECT)?,
             product: Vec::new(),
             prepared: HashMap::new(),
+            bound: Vec::new(),
             queued: Vec::new(),
             iterations: 0,
             first_repeated: 0,
-            swing: Swing::default(),
         })
     }
 
@@ -110,23 +119,34 @@ impl Krylov {
     pub fn reshape(&mut self, stream: &mut Stream, len: usize, product: Vec<Dispatch>) -> Result<()> {
         self.len = len;
         self.prepared.clear();
+        self.bound.clear();
         stream.reset_gates(&self.gates);
         self.product = product.into_iter().map(|link| stream.gated(link, &self.open_gates)).collect::<Result<_>>()?;
         // This makes the gate that all passes over the basis share, which must exist before a cycle begins.
-        let [columns, rows] = self.dispatch(stream, Kernel::Store(0))?.groups;
+        let [columns, rows] = self.dispatch(stream, Kernel::Pass { pass: Pass::Dots, batch: 0, used: 1 })?.groups;
         stream.write(&self.open_gates, 4 * SECOND_PASS_GATE, &[columns, rows, 1])
     }
 
     /// Compiles every shader of a cycle, so that one which fails does so while the solve can still move to the CPU.
     pub fn compile(&mut self, stream: &mut Stream) -> Result<()> {
-        let in_first_batch = |pass| (1..=self.setup.restart.min(4)).map(move |used| Kernel::Pass(pass, 0, used));
+        let in_first_batch =
+            |pass| (1..=self.setup.restart.min(4)).map(move |used| Kernel::Pass { pass, batch: 0, used });
         let passes: Vec<Kernel> =
             [Pass::Dots, Pass::Subtract, Pass::Combine].into_iter().flat_map(in_first_batch).collect();
-        self.dispatches(
-            stream,
-            passes.into_iter().chain([Kernel::Begin, Kernel::Project(1, false), Kernel::Watch, Kernel::Rotate]),
-        )
-        .map(drop)
+        self.dispatches(stream, passes.into_iter().chain([Kernel::Begin]))?;
+        let first = self.bind(stream, 0)?;
+        self.bound = vec![first];
+        stream.compile()
+    }
+
+    /// Where a cycle finds its residual.
+    pub fn residual(&self) -> &Buffer {
+        if self.setup.basis == Basis::F16 { &self.work } else { &self.basis[0] }
+    }
+
+    /// Reductions read whole vec4s, so what lies past a vector's end must be zero.
+    pub fn clear(&self, stream: &mut Stream) -> Result<()> {
+        self.basis.iter().chain([&self.newest, &self.work]).try_for_each(|vector| stream.clear(vector))
     }
 
     /// Allocates the first `count` basis vectors.
@@ -140,29 +160,25 @@ impl Krylov {
 
     pub fn measure(&self, stream: &mut Stream, values: &Buffer, words: usize, slot: Measured) -> Result<[Dispatch; 2]> {
         let share = ShareParams::over(words);
-        let (shares, sum) =
-            ([Bind::Read(values), Bind::Write(&self.partials)], [Bind::Write(&self.state), Bind::Read(&self.partials)]);
+        let (groups, binds) = (share.groups as usize, [Bind::Read(values), Bind::Write(&self.partials)]);
         Ok([
-            stream.prepare(&measure_shader(), share, &shares, share.groups as usize)?,
-            stream.prepare(&total_shader(false), TotalParams { groups: share.groups, slot: slot as u32 }, &sum, 1)?,
+            stream.prepare(&measure_shader(), share, &binds, groups)?,
+            self.total(stream, &self.partials, groups, slot)?,
         ])
     }
 
-    /// Puts the largest of so many shares of a swing in the status record.
-    pub fn total_swing(&self, stream: &mut Stream, partials: &Buffer, groups: usize) -> Result<Dispatch> {
-        let binds = [Bind::Write(&self.state), Bind::Read(partials)];
-        stream.prepare(&total_shader(true), TotalParams { groups: groups as u32, slot: 0 }, &binds, 1)
+    /// Puts the magnitude of which so many workgroups have left their shares in the status record.
+    pub fn total(&self, stream: &mut Stream, partials: &Buffer, groups: usize, slot: Measured) -> Result<Dispatch> {
+        let params = TotalParams { groups: groups as u32, slot: slot as u32 };
+        stream.prepare(&total_shader(), params, &[Bind::Write(&self.state), Bind::Read(partials)], 1)
     }
 
     fn dispatch(&mut self, stream: &mut Stream, kernel: Kernel) -> Result<Dispatch> {
         if let Some(dispatch) = self.prepared.get(&kernel) {
             return Ok(dispatch.clone());
         }
-        if let Kernel::Store(index) = kernel {
-            self.reserve(stream, index + 1)?;
-        }
         let dispatch = self.prepare(stream, kernel)?;
-        let is_gated = matches!(kernel, Kernel::Store(_) | Kernel::Pass(Pass::Dots | Pass::Subtract, ..));
+        let is_gated = matches!(kernel, Kernel::Store(_) | Kernel::Pass { pass: Pass::Dots | Pass::Subtract, .. });
         let dispatch = if is_gated { stream.gated(dispatch, &self.open_gates)? } else { dispatch };
         Ok(self.prepared.entry(kernel).or_insert(dispatch).clone())
     }
@@ -179,11 +195,15 @@ impl Krylov {
                 let binds = [Read(&self.state), Read(&self.work), Write(&self.basis[index]), Write(&self.newest)];
                 stream.prepare(&shader, share, &binds, groups)
             }
-            Kernel::Pass(pass, batch, used) => {
+            Kernel::Pass { pass, batch, used } => {
                 let vector = |at| Read(if at < used { &self.basis[4 * batch + at] } else { &self.open_gates });
-                let work = if pass == Pass::Dots { Read(&self.work) } else { Update(&self.work) };
-                let state = Read(&self.state).when(pass != Pass::Dots);
-                let binds = [vector(0), vector(1), vector(2), vector(3), Write(&self.partials), work, state];
+                let work = match pass {
+                    Pass::Dots => Read(&self.work),
+                    Pass::Combine if batch == 0 => Write(&self.work),
+                    _ => Update(&self.work),
+                };
+                let binds =
+                    [vector(0), vector(1), vector(2), vector(3), Write(&self.partials), work, Read(&self.state)];
                 stream.prepare(&shader, ShareParams { batch: batch as u32, ..share }, &binds, groups)
             }
             Kernel::Project(batches, is_second_pass) => {
@@ -211,19 +231,33 @@ impl Krylov {
     pub fn begin(&mut self, stream: &mut Stream, target: f64, limit: usize) -> Result<()> {
         self.queued.clear();
         let begin = self.dispatch(stream, Kernel::Begin)?;
-        stream.set_params(&begin, BeginParams { goal: target as f32, limit: limit as u32 })?;
-        stream.run([&begin])
+        stream.run_with(&begin, BeginParams { goal: target as f32, limit: limit as u32 })
     }
 
+    /// Iterations are asked for in order.
     pub fn iterate(&mut self, stream: &mut Stream, index: usize) -> Result<()> {
-        let store = self.dispatch(stream, Kernel::Store(index))?;
-        let first_pass = self.gram_schmidt_pass(stream, index + 1, false)?;
-        let watch = self.dispatch(stream, Kernel::Watch)?;
-        let second_pass = self.gram_schmidt_pass(stream, index + 1, true)?;
-        let rotate = self.dispatch(stream, Kernel::Rotate)?;
-        let always = [&store].into_iter().chain(&self.product).chain(&first_pass).chain([&watch]);
-        self.queued.push([Cost::of(always.clone().chain([&rotate])), Cost::of(second_pass.iter())]);
-        stream.run(always.chain(&second_pass).chain([&rotate]))
+        if index == self.bound.len() {
+            let iteration = self.bind(stream, index)?;
+            self.bound.push(iteration);
+        }
+        let Iteration { first, second_pass, rotate } = &self.bound[index];
+        self.queued.push([Cost::of(first.iter().chain([rotate])), Cost::of(second_pass.iter())]);
+        stream.run(first.iter().chain(second_pass).chain([rotate]))
+    }
+
+    fn bind(&mut self, stream: &mut Stream, index: usize) -> Result<Iteration> {
+        let is_in_place = self.setup.basis == Basis::Full;
+        self.reserve(stream, index + 1 + usize::from(is_in_place))?;
+        let mut first = self.dispatches(stream, (!is_in_place).then_some(Kernel::Store(index)).into_iter())?;
+        first.extend(self.product.iter().cloned());
+        first.extend(self.gram_schmidt_pass(stream, index + 1, false)?);
+        first.push(self.dispatch(stream, Kernel::Watch)?);
+        let mut second_pass = self.gram_schmidt_pass(stream, index + 1, true)?;
+        for dispatch in first.iter_mut().chain(&mut second_pass).filter(|_| is_in_place) {
+            let changes = [[&self.newest, &self.basis[index]], [&self.work, &self.basis[index + 1]]];
+            *dispatch = dispatch.rebound(&stream.gpu, &changes)?;
+        }
+        Ok(Iteration { first, second_pass, rotate: self.dispatch(stream, Kernel::Rotate)? })
     }
 
     fn gram_schmidt_pass(&mut self, stream: &mut Stream, vectors: usize, is_second: bool) -> Result<Vec<Dispatch>> {
@@ -242,6 +276,7 @@ impl Krylov {
             for cost in &costs[..1 + usize::from(index >= self.first_repeated)] {
                 stream.counters.iteration_dispatches += cost.dispatches;
                 stream.counters.iteration_bytes += cost.bytes;
+                stream.counters.device_bytes += cost.gated_bytes;
             }
         }
         let dispatches = self.dispatches(stream, passes(Pass::Combine, self.iterations))?;
@@ -258,11 +293,6 @@ impl Krylov {
         };
         self.iterations = (record.iterations as usize).min(self.queued.len());
         self.first_repeated = record.first_repeated as usize;
-        self.swing = Swing {
-            amplitude: record.amplitude.into(),
-            early_amplitude: record.early_amplitude.into(),
-            extremes: Extremes { low: (-record.minus_low).into(), high: record.high.into() },
-        };
         let peaks = [Measured::ResidualOnNodes, Measured::Imbalances].map(|slot| magnitude(slot).peak);
         Ok(Status {
             residual: Magnitude { peak: crate::simd::peak(&peaks), ..magnitude(Measured::Residual) },
@@ -276,5 +306,5 @@ impl Krylov {
 }
 
 fn passes(pass: Pass, vectors: usize) -> impl Iterator<Item = Kernel> {
-    (0..vectors.div_ceil(4)).map(move |batch| Kernel::Pass(pass, batch, (vectors - 4 * batch).min(4)))
+    (0..vectors.div_ceil(4)).map(move |batch| Kernel::Pass { pass, batch, used: (vectors - 4 * batch).min(4) })
 }

@@ -12,7 +12,7 @@ use crate::discretize::{Layout, Stencil, System};
 
 /// A stencil, plus the system's Toeplitz matrices.
 pub(crate) struct Stiffness {
-    stencil: DeviceStencil,
+    pub stencil: DeviceStencil,
     toeplitz: Vec<Toeplitz>,
 }
 

@@ -43,7 +43,7 @@ pub(crate) fn chain_errors(gpu: &Gpu, number: Number) -> Result<[f64; CHAINS]> {
     let binds = [Bind::Read(&inputs), Bind::Write(&outputs)];
     let chains = stream.prepare(&arithmetic_shader(number), Params { terms: TERMS as u32, zero: 0 }, &binds, 1)?;
     stream.run([&chains])?;
-    let found: Vec<f64> = number.decode(&stream.download(&outputs, CHAINS * THREADS * number.parts())?).collect();
+    let found = number.decoded(&stream.download(&outputs, CHAINS * THREADS * number.parts())?);
     let expected: Vec<_> = numbers.windows(TERMS + 3).map(expected).collect();
     Ok(std::array::from_fn(|chain| {
         let errors = expected.iter().zip(&found[chain * THREADS..]).map(|(expected, found)| expected[chain] - found);

@@ -1,13 +1,12 @@
-//! An open device, its compiled shaders, and the turning of wgpu's failures into errors.
+//! An open device, and the turning of wgpu's failures into errors.
 
-use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::adapter::AdapterInfo;
-use super::shader::Shader;
+use super::pipeline::Pipelines;
 use crate::{Error, ErrorKind, Result};
 
 /// No submission takes nearly this long on a device that works.
@@ -21,23 +20,11 @@ pub(crate) struct Shared {
     pub device: wgpu::Device,
     pub info: AdapterInfo,
     pub arithmetic_error: OnceLock<f64>,
-    compiled: Mutex<Compiled>,
+    pub(super) pipelines: Mutex<Pipelines>,
     is_stuck: AtomicBool,
     queue: Mutex<wgpu::Queue>,
     #[cfg(test)]
     pub faults: super::stream::faults::Faults,
-}
-
-#[derive(Default)]
-struct Compiled {
-    pipelines: HashMap<String, Pipeline>,
-    time: Duration,
-}
-
-#[derive(Clone)]
-pub(crate) struct Pipeline {
-    pub raw: wgpu::ComputePipeline,
-    pub layout: wgpu::BindGroupLayout,
 }
 
 impl std::fmt::Debug for Gpu {
@@ -71,7 +58,7 @@ impl Gpu {
             device,
             info,
             arithmetic_error: OnceLock::new(),
-            compiled: Mutex::default(),
+            pipelines: Mutex::default(),
             is_stuck: AtomicBool::new(false),
             queue: Mutex::new(queue),
             #[cfg(test)]
@@ -82,15 +69,6 @@ impl Gpu {
     /// The adapter behind the device, with the device's own limit.
     pub fn info(&self) -> &AdapterInfo {
         &self.0.info
-    }
-
-    /// The time spent creating pipelines so far. Some drivers compile further at a shader's first use.
-    pub fn compile_time(&self) -> Duration {
-        self.compiled().time
-    }
-
-    fn compiled(&self) -> MutexGuard<'_, Compiled> {
-        self.0.compiled.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Any submission takes all pending writes with it, so a stream holds this from its first write until it submits.
@@ -137,43 +115,5 @@ impl Gpu {
         self.0.is_stuck.store(true, Ordering::Relaxed);
         std::mem::forget(self.clone());
         device_fault(format!("it did not answer for {} seconds", PATIENCE.as_secs()))
-    }
-
-    /// The pipeline of a shader, whose bindings are the same at every use.
-    pub(crate) fn pipeline(&self, shader: &Shader, entries: &[wgpu::BindGroupLayoutEntry]) -> Result<Pipeline> {
-        if let Some(pipeline) = self.compiled().pipelines.get(&shader.source) {
-            return Ok(pipeline.clone());
-        }
-        let (start, label) = (Instant::now(), Some(shader.name));
-        let mut messages = Vec::new();
-        let pipeline = self.guard(|device| {
-            let source = wgpu::ShaderSource::Wgsl(shader.source.as_str().into());
-            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
-            messages = pollster::block_on(module.get_compilation_info()).messages;
-            let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries });
-            let layouts =
-                wgpu::PipelineLayoutDescriptor { label, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
-            let raw = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label,
-                layout: Some(&device.create_pipeline_layout(&layouts)),
-                module: &module,
-                entry_point: Some("main"),
-                // Every kernel writes workgroup memory before it reads it.
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    zero_initialize_workgroup_memory: false,
-                    ..Default::default()
-                },
-                cache: None,
-            });
-            Pipeline { raw, layout }
-        });
-        let pipeline = pipeline.map_err(|error| match messages.first() {
-            Some(first) => device_fault(format!("the shader `{}` does not compile: {}", shader.name, first.message)),
-            None => error.within(format!("in the shader `{}`", shader.name)),
-        })?;
-        let mut compiled = self.compiled();
-        compiled.time += start.elapsed();
-        compiled.pipelines.insert(shader.source.clone(), pipeline.clone());
-        Ok(pipeline)
     }
 }

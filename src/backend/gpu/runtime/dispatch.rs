@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::device::{Gpu, Pipeline};
+use super::device::Gpu;
+use super::pipeline::Pipeline;
 use super::shader::{GROUPS_PER_ROW, Shader, THREADS};
 use crate::Result;
 
@@ -56,14 +57,15 @@ impl<'a> Bind<'a> {
 
 #[derive(Clone)]
 pub(crate) struct Dispatch {
-    pub(crate) pipeline: Pipeline,
+    pub(crate) pipeline: Arc<Pipeline>,
     pub(crate) bindings: wgpu::BindGroup,
     pub(crate) groups: [u32; 2],
     /// The gate that holds its launch size, if the device may skip it.
     pub(crate) gate: Option<usize>,
     pub(crate) bytes: u64,
     pub(crate) params: Buffer,
-    _buffers: Vec<Buffer>,
+    /// With their bindings.
+    buffers: Vec<(u32, Buffer)>,
 }
 
 /// The workgroups that give each of `threads` things a thread.
@@ -94,24 +96,43 @@ impl Dispatch {
         let pipeline = gpu.pipeline(shader, &layout.collect::<Vec<_>>())?;
         let entry = |&(binding, buffer, _): &(u32, &Buffer, _)| (binding, buffer.clone());
         let buffers: Vec<_> = all.iter().map(entry).collect();
-        let entries: Vec<_> = buffers
-            .iter()
-            .map(|(binding, buffer)| wgpu::BindGroupEntry {
-                binding: *binding,
-                resource: buffer.raw().as_entire_binding(),
-            })
-            .collect();
-        let descriptor =
-            wgpu::BindGroupDescriptor { label: Some(shader.name), layout: &pipeline.layout, entries: &entries };
-        let bindings = gpu.guard(|device| device.create_bind_group(&descriptor))?;
         Ok(Self {
+            bindings: bind_group(gpu, &pipeline, &buffers)?,
             pipeline,
-            bindings,
             groups: launch_size(groups).map(|count| count as u32),
             gate: None,
             bytes,
             params: uniform,
-            _buffers: buffers.into_iter().map(|(_, buffer)| buffer).collect(),
+            buffers,
         })
     }
+
+    /// For a kernel that touches only a part of its buffers, so many bytes in all.
+    pub(crate) fn moving(self, bytes: u64) -> Self {
+        Self { bytes, ..self }
+    }
+
+    /// The same with the second buffer of each pair in place of the first, which is as large.
+    pub(crate) fn rebound(&self, gpu: &Gpu, changes: &[[&Buffer; 2]]) -> Result<Self> {
+        let mut buffers = self.buffers.clone();
+        let mut is_changed = false;
+        for (_, buffer) in &mut buffers {
+            if let Some([_, new]) = changes.iter().find(|[old, _]| old.raw() == buffer.raw()) {
+                *buffer = Buffer::clone(new);
+                is_changed = true;
+            }
+        }
+        let bindings = if is_changed { bind_group(gpu, &self.pipeline, &buffers)? } else { self.bindings.clone() };
+        Ok(Self { bindings, buffers, ..self.clone() })
+    }
+}
+
+fn bind_group(gpu: &Gpu, pipeline: &Pipeline, buffers: &[(u32, Buffer)]) -> Result<wgpu::BindGroup> {
+    let entries: Vec<_> = buffers
+        .iter()
+        .map(|(binding, buffer)| wgpu::BindGroupEntry { binding: *binding, resource: buffer.raw().as_entire_binding() })
+        .collect();
+    let descriptor =
+        wgpu::BindGroupDescriptor { label: Some(pipeline.name), layout: &pipeline.layout, entries: &entries };
+    gpu.guard(|device| device.create_bind_group(&descriptor))
 }

@@ -5,5 +5,6 @@ pub(super) mod arithmetic;
 pub(super) mod chain;
 pub(super) mod device;
 pub(super) mod dispatch;
+mod pipeline;
 pub(super) mod shader;
 pub(super) mod stream;

@@ -4,6 +4,7 @@ use std::fmt::{Display, Write};
 
 use crate::Basis;
 use crate::backend::F16_GAIN;
+use crate::simd::update;
 
 /// Invocations in a workgroup, which is wgpu's default limit. The reductions need a power of 4.
 pub(crate) const THREADS: usize = 256;
@@ -36,12 +37,17 @@ impl Number {
         4 * self.parts()
     }
 
+    #[inline(always)]
     pub(crate) fn split(value: f64) -> [f32; 2] {
         [value as f32, (value - f64::from(value as f32)) as f32]
     }
 
-    pub(crate) fn encode(self, values: impl IntoIterator<Item = f64>) -> Vec<f32> {
-        values.into_iter().flat_map(|value| Self::split(value).into_iter().take(self.parts())).collect()
+    /// Writes `gain` times the values.
+    pub(crate) fn encode(self, values: &[f64], gain: f64, words: &mut [f32]) {
+        match self {
+            Self::Single => update(words, values, |_, value| (gain * value) as f32),
+            Self::DoubleSingle => update(words.as_chunks_mut().0, values, |_, value| Self::split(gain * value)),
+        }
     }
 
     pub(crate) fn encode_complex(self, values: impl IntoIterator<Item = num_complex::Complex64>) -> Vec<f32> {
@@ -52,8 +58,19 @@ impl Number {
         parts.flat_map(|parts| parts.into_iter().take(2 * self.parts())).collect()
     }
 
-    pub(crate) fn decode(self, parts: &[f32]) -> impl Iterator<Item = f64> {
-        parts.chunks_exact(self.parts()).map(|parts| parts.iter().copied().map(f64::from).sum())
+    pub(crate) fn decode(self, words: &[f32], values: &mut [f64]) {
+        match self {
+            Self::Single => update(values, words, |_, word| word.into()),
+            Self::DoubleSingle => {
+                update(values, words.as_chunks().0, |_, [high, low]| f64::from(high) + f64::from(low))
+            }
+        }
+    }
+
+    pub(crate) fn decoded(self, words: &[f32]) -> Vec<f64> {
+        let mut values = vec![0.0; words.len() / self.parts()];
+        self.decode(words, &mut values);
+        values
     }
 }
 

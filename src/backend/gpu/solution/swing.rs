@@ -1,64 +1,70 @@
 //! Measures how far a solution swings from step to step.
 
-use super::WindowParams;
+use super::largest::prepare_largest;
+use super::window::{Frames, window_shader};
 use crate::Result;
-use crate::backend::gpu::krylov::Krylov;
-use crate::backend::gpu::operator::stencil::groups_for_frames;
+use crate::backend::Swing;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch};
 use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
+use crate::extremes::Extremes;
 
 pub(crate) fn swing_shader(number: Number, remembers: bool) -> Shader {
-    let source = wgsl!("solution/swing", "solution/window", "solution/frames", "lib/reduce");
-    Shader::new("swing", source).number(number).constant("REMEMBERS", remembers)
+    window_shader("swing", wgsl!("solution/swing", "solution/frames"), number).constant("REMEMBERS", remembers)
 }
 
 /// The last four increments in time of each node, as of the frame before the window.
-pub(crate) struct Increments {
-    number: Number,
-    frame: usize,
+pub(super) struct Increments {
     halves: [Buffer; 2],
-    partials: Buffer,
 }
 
-pub(crate) struct SwingKernels {
-    /// Finds the workgroups' shares of the swing.
-    pub measure: Dispatch,
-    /// Puts their largest in the status record.
-    pub total: Dispatch,
-    /// Takes the increments to the end of the window.
-    pub remember: Dispatch,
+/// For windows of one length.
+pub(super) struct SwingKernels {
+    measure: Dispatch,
+    largest: Dispatch,
+    remember: Dispatch,
 }
 
 impl Increments {
-    pub fn new(stream: &mut Stream, frame: usize, window: usize, number: Number) -> Result<Self> {
-        let halves = [stream.buffer(8 * frame)?, stream.buffer(8 * frame)?];
-        Ok(Self { number, frame, halves, partials: stream.buffer(16 * groups_for_frames(frame, window))? })
+    pub fn new(stream: &mut Stream, frame: usize) -> Result<Self> {
+        Ok(Self { halves: [stream.buffer(8 * frame)?, stream.buffer(8 * frame)?] })
     }
 
     pub fn clear(&self, stream: &mut Stream) -> Result<()> {
         self.halves.iter().try_for_each(|half| stream.clear(half))
     }
 
-    /// For windows of `steps` steps.
+    /// The swing goes to the first four words of `findings`.
     pub fn prepare(
         &self,
         stream: &mut Stream,
-        krylov: &Krylov,
+        frames: &Frames,
         steps: usize,
-        [start, solution]: [&Buffer; 2],
-        params: WindowParams,
+        findings: &Buffer,
     ) -> Result<SwingKernels> {
         use Bind::{Read, Write};
-        let binds =
-            [Read(start), Read(solution), Write(&self.halves[0]), Write(&self.halves[1]), Write(&self.partials)];
-        let mut prepare =
-            |remembers, groups| stream.prepare(&swing_shader(self.number, remembers), params, &binds, groups);
-        let groups = groups_for_frames(self.frame, steps);
+        let [newer, older] = &self.halves;
+        let binds = [Read(&frames.start), Read(&frames.solution), Write(newer), Write(older), Write(&frames.partials)];
+        // It reads the last five frames, and replaces the increments.
+        let remembered = 5 * frames.start.raw().size() + 4 * newer.raw().size();
         Ok(SwingKernels {
-            measure: prepare(false, groups)?,
-            remember: prepare(true, groups_for_frames(self.frame, 1))?,
-            total: krylov.total_swing(stream, &self.partials, groups)?,
+            measure: frames.prepare(stream, &swing_shader(frames.number, false), &binds, steps)?,
+            remember: frames.prepare(stream, &swing_shader(frames.number, true), &binds, 1)?.moving(remembered),
+            largest: prepare_largest(stream, frames, steps, findings)?,
         })
     }
+}
+
+impl SwingKernels {
+    /// Also takes the increments to the end of the window.
+    pub fn measure(&self, stream: &mut Stream, frames: &Frames) -> Result<()> {
+        frames.run(stream, &self.measure, 1.0)?;
+        stream.run([&self.largest])?;
+        frames.run(stream, &self.remember, 1.0)
+    }
+}
+
+pub(super) fn swing_from(words: &[f32; 4]) -> Swing {
+    let [amplitude, early_amplitude, minus_low, high] = words.map(f64::from);
+    Swing { amplitude, early_amplitude, extremes: Extremes { low: -minus_low, high } }
 }

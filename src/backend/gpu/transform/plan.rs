@@ -103,6 +103,8 @@ pub(crate) struct Kernel {
     /// Complex lines in a workgroup, and workgroups along a line.
     pub tile: usize,
     pub parts: usize,
+    /// The entries of each line that workgroup memory holds.
+    pub block: usize,
     pub threads: usize,
 }
 
@@ -199,7 +201,16 @@ impl FftPlan {
             } else {
                 (wide, stages[0].butterflies.div_ceil(THREADS / wide), THREADS)
             };
-            Kernel { stages: stages.to_vec(), is_first: index == 0, is_last: index + 1 == runs.len(), tile, parts, threads }
+            let block = if stages.len() > 1 { block } else { 1 };
+            Kernel {
+                block,
+                stages: stages.to_vec(),
+                is_first: index == 0,
+                is_last: index + 1 == runs.len(),
+                tile,
+                parts,
+                threads,
+            }
         };
         runs.iter().enumerate().map(kernel).collect()
     }

@@ -23,7 +23,7 @@ impl FftPlan {
             .size("ENTRIES", self.entries())
             .size("TILE", kernel.tile)
             .size("PARTS", kernel.parts)
-            .size("BLOCK", if kernel.stages.len() > 1 { self.entries() / kernel.parts } else { 1 })
+            .size("BLOCK", kernel.block)
             .constant("STRIDED", self.is_strided());
         let turns = [("THIRD_TURN", 1, 3), ("FIFTH_TURN", 1, 5), ("TWO_FIFTHS_TURN", 2, 5), ("EIGHTH_TURN", 1, 8)];
         for (name, numerator, denominator) in turns {
@@ -45,7 +45,11 @@ impl FftPlan {
         };
         let pair = |[last, first]: [usize; 2]| format!("vec2({last}u, {first}u)");
         shader
-            .with(if self.inner.is_multiple_of(2) { wgsl!("transform/pair_adjacent") } else { wgsl!("transform/pair_apart") })
+            .with(if self.inner.is_multiple_of(2) {
+                wgsl!("transform/pair_adjacent")
+            } else {
+                wgsl!("transform/pair_apart")
+            })
             .with(wgsl!("transform/waves"))
             .size("INNER", self.inner)
             .size("FIRST_RADIX", self.radices()[0])
@@ -127,7 +131,11 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
             format!("let first = butterfly / {stride}u * {span}u + butterfly % {stride}u;"),
         ];
         if stride > 1 {
-            lines.extend(self.twiddles("twiddle", &format!("butterfly % {stride}u * {}u", self.len / span), made_legs - 1));
+            lines.extend(self.twiddles(
+                "twiddle",
+                &format!("butterfly % {stride}u * {}u", self.len / span),
+                made_legs - 1,
+            ));
         }
         if kind == Kind::Turn {
             let filtered = |leg| format!("filtered(line, {}, spectrum[{leg}])", position(leg));

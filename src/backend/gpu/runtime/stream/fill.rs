@@ -48,7 +48,7 @@ impl Stream {
         let params = ExtractParams { first: words.start as u32, count: words.len() as u32 };
         let binds = [Bind::Read(source), Bind::Write(destination)];
         let extract = self.prepare(&extract_shader(), params, &binds, groups_for(words.len()))?;
-        self.run([&extract])
+        self.run([&extract.moving(2 * 4 * words.len() as u64)])
     }
 
     /// A plain copy of `words` words, as the yardstick of bandwidth.

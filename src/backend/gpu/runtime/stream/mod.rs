@@ -20,6 +20,7 @@ use wgpu::BufferUsages as Usage;
 
 use self::{allocator::Allocator, gates::Gates, submission::Submission, tally::Tally};
 use super::dispatch::{Bind, Buffer, Dispatch};
+use super::pipeline::Pipeline;
 use super::shader::Shader;
 use crate::Gpu;
 use crate::{ErrorKind, GpuCounters, Result};
@@ -37,7 +38,9 @@ pub(crate) struct Stream {
     /// The bytes uploaded since the device was last idle, for which wgpu may hold staging memory.
     staged_bytes: usize,
     in_flight: VecDeque<wgpu::SubmissionIndex>,
+    due: Vec<Arc<Pipeline>>,
     staging: Option<Buffer>,
+    encoded: Vec<f32>,
     scratch: Option<Buffer>,
     tally: Option<Tally>,
     gates: Option<Gates>,
@@ -57,7 +60,9 @@ impl Stream {
             queued: Submission::default(),
             staged_bytes: 0,
             in_flight: VecDeque::new(),
+            due: Vec::new(),
             staging: None,
+            encoded: Vec::new(),
             scratch: None,
             tally: None,
             gates: None,
@@ -110,7 +115,14 @@ impl Stream {
     ) -> Result<Dispatch> {
         let uniform = self.allocate(size_of_val(&params), Usage::UNIFORM)?;
         self.initialize(&uniform, bytemuck::bytes_of(&params))?;
-        Dispatch::new(&self.gpu, shader, uniform, binds, groups)
+        let dispatch = Dispatch::new(&self.gpu, shader, uniform, binds, groups)?;
+        self.due.extend((!dispatch.pipeline.is_compiled()).then(|| dispatch.pipeline.clone()));
+        Ok(dispatch)
+    }
+
+    /// Compiles the shaders of all prepared dispatches, which otherwise happens when the first is submitted.
+    pub fn compile(&mut self) -> Result<()> {
+        self.gpu.compile(&std::mem::take(&mut self.due))
     }
 
     pub(crate) fn set_params(&mut self, dispatch: &Dispatch, params: impl Pod) -> Result<()> {
@@ -120,9 +132,16 @@ impl Stream {
         self.initialize(&dispatch.params, bytemuck::bytes_of(&params))
     }
 
+    pub(crate) fn run_with(&mut self, dispatch: &Dispatch, params: impl Pod) -> Result<()> {
+        self.set_params(dispatch, params)?;
+        self.run([dispatch])
+    }
+
+    /// Whoever queues a gated dispatch counts its bytes, once it is known to have run.
     pub fn run<'a>(&mut self, dispatches: impl IntoIterator<Item = &'a Dispatch>) -> Result<()> {
         for dispatch in dispatches {
             self.counters.dispatches += 1;
+            self.counters.device_bytes += if dispatch.gate.is_none() { dispatch.bytes } else { 0 };
             self.queued.traffic += dispatch.bytes;
             self.queued.dispatches.push(dispatch.clone());
             if self.queued.traffic >= BYTES_PER_SUBMISSION {

@@ -75,9 +75,14 @@ impl Stream {
         #[cfg(test)]
         self.gpu.0.faults.disturb(&mut submission, self.allocator.held() + self.staged_bytes as u64)?;
 
+        if submission.dispatches.iter().any(|dispatch| !dispatch.pipeline.is_compiled()) {
+            self.compile()?;
+        }
+        let pipelines = submission.dispatches.iter().map(|dispatch| dispatch.pipeline.compiled(&self.gpu));
+        let pipelines: Vec<_> = pipelines.collect::<Result<_>>()?;
         let index = self.gpu.guard(|device| {
             let mut encoder = device.create_command_encoder(&Default::default());
-            self.encode_pass(&mut encoder, &submission);
+            self.encode_pass(&mut encoder, &submission, &pipelines);
             finally(&mut encoder);
             let commands = encoder.finish();
             let queue = self.gpu.lock_queue();
@@ -90,15 +95,20 @@ impl Stream {
         self.wait_until_in_flight(IN_FLIGHT)
     }
 
-    fn encode_pass(&self, encoder: &mut wgpu::CommandEncoder, submission: &Submission) {
+    fn encode_pass(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        submission: &Submission,
+        pipelines: &[&wgpu::ComputePipeline],
+    ) {
         let timestamp_writes = submission.clock.map(|query_set| wgpu::ComputePassTimestampWrites {
             query_set,
             beginning_of_pass_write_index: Some(0),
             end_of_pass_write_index: Some(1),
         });
         let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
-        for dispatch in &submission.dispatches {
-            pass.set_pipeline(&dispatch.pipeline.raw);
+        for (dispatch, pipeline) in submission.dispatches.iter().zip(pipelines) {
+            pass.set_pipeline(pipeline);
             pass.set_bind_group(0, &dispatch.bindings, &[]);
             match dispatch.gate.zip(self.gates.as_ref()) {
                 Some((gate, gates)) => pass.dispatch_workgroups_indirect(gates.buffer.raw(), 16 * gate as u64),

@@ -14,6 +14,8 @@ use crate::backend::gpu::runtime::shader::Number;
 
 /// Uploads up to this size are copied to wait for the next submission. For larger ones a submission costs less.
 pub(super) const QUEUED_UPLOAD_BYTES: usize = 256 << 10;
+/// Numbers are encoded in pieces that are still in cache when wgpu copies them.
+const ENCODED_BYTES: usize = 2 << 20;
 /// A read has already waited for the device, so its callback is late only while another thread runs it.
 const CALLBACK_PATIENCE: Duration = Duration::from_secs(10);
 
@@ -76,10 +78,28 @@ impl Stream {
         values: &[f64],
         gain: f64,
     ) -> Result<()> {
-        let count = TRANSFER_BYTES / number.bytes();
-        (first..).step_by(count).zip(values.chunks(count)).try_for_each(|(at, piece)| {
-            self.write(buffer, at * number.parts(), &number.encode(piece.iter().map(|value| value * gain)))
-        })
+        let mut words = std::mem::take(&mut self.encoded);
+        let count = ENCODED_BYTES / number.bytes();
+        for (at, piece) in (first..).step_by(count).zip(values.chunks(count)) {
+            words.resize(piece.len() * number.parts(), 0.0);
+            number.encode(piece, gain, &mut words);
+            self.write(buffer, at * number.parts(), &words)?;
+        }
+        self.encoded = words;
+        Ok(())
+    }
+
+    /// Writes frames of one length, one after another.
+    pub fn write_frames(&mut self, buffer: &Buffer, number: Number, frames: &[Vec<f64>]) -> Result<()> {
+        let mut placed = frames.iter().enumerate();
+        placed.try_for_each(|(index, frame)| self.write_numbers(buffer, index * frame.len(), number, frame, 1.0))
+    }
+
+    /// Waits for all queued work, and fills `values` from number `first` on.
+    pub fn read_numbers(&mut self, buffer: &Buffer, first: usize, number: Number, values: &mut [f64]) -> Result<()> {
+        let words = first * number.parts()..(first + values.len()) * number.parts();
+        let mut pieces = values.chunks_mut(TRANSFER_BYTES / number.bytes());
+        self.read(buffer, words, |words| number.decode(words, pieces.next().unwrap_or_default()))
     }
 
     /// Memory from which the host can read a piece of `bytes` bytes, and the tally after it.

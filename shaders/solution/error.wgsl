@@ -1,0 +1,23 @@
+// Each workgroup's largest distance between the solution and a weighted sum of shapes.
+
+@group(0) @binding(1) var<storage> solution: array<Real>;
+@group(0) @binding(2) var<storage> shapes: array<Real>;
+@group(0) @binding(3) var<storage> weights: array<Real>;
+@group(0) @binding(4) var<storage, read_write> partials: array<vec4<f32>>;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let task = task_of(group, thread);
+    var own = 0.0;
+    for (var m = task.first; m < task.end; m++) {
+        var gap = -solution[m * params.frame + task.node];
+        for (var shape = 0u; shape < params.shapes; shape++) {
+            gap = add(gap, mul(weights[m * params.shapes + shape], shapes[shape * params.frame + task.node]));
+        }
+        own = max(own, abs(narrow(gap)));
+    }
+    let largest = reduce(thread, vec4(own), vec4(true));
+    if thread == 0u && task.first < task.end {
+        partials[group_index(group)] = largest;
+    }
+}

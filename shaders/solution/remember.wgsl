@@ -1,0 +1,26 @@
+// Takes the last frames of a solved window into the past, in the next window's unit.
+// Before the first window there are no steps, and every frame is the start.
+
+// Newest first.
+@group(0) @binding(3) var<storage, read_write> past: array<Real>;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let node = thread_index(group, thread);
+    if node >= params.frame {
+        return;
+    }
+    // From the oldest on, so that each frame has moved before it is overwritten.
+    for (var left = PAST_FRAMES; left > 0u; left--) {
+        let age = left - 1u;
+        var value = Real();
+        if params.steps == 0u {
+            value = start[node];
+        } else if age < params.steps {
+            value = solution[(params.steps - left) * params.frame + node];
+        } else {
+            value = past[(age - params.steps) * params.frame + node];
+        }
+        past[age * params.frame + node] = params.rescale * value;
+    }
+}
