@@ -87,11 +87,16 @@ pub(crate) fn distance(a: &[f64], a_weight: f64, b: &[f64], b_weight: f64) -> f6
 
 fn peak_of<T: Real>(a: &[T], b: &[T], combine: impl Fn(T, T) -> T) -> f64 {
     let larger = |peak: T, value: T| if value.abs() > peak || value.is_nan() { value.abs() } else { peak };
-    let chains = vectorized(
+    vectorized(
         #[inline(always)]
-        || fold_chains(a, b, |peak, a, b| larger(peak, combine(a, b))),
-    );
-    chains.into_iter().fold(T::zero(), larger).wide()
+        || {
+            let mut chains = fold_chains(a, b, |peak, a, b| larger(peak, combine(a, b)));
+            for half in (0..CHAINS.ilog2()).rev().map(|level| 1 << level) {
+                (0..half).for_each(|chain| chains[chain] = larger(chains[chain], chains[half + chain]));
+            }
+            chains[0].wide()
+        },
+    )
 }
 
 /// Replaces each value of `target` with `combine` of it and its partner in `source`.
@@ -100,6 +105,15 @@ pub(crate) fn update<T: Copy, S: Copy>(target: &mut [T], source: &[S], combine: 
     vectorized(
         #[inline(always)]
         || target.iter_mut().zip(source).for_each(|(value, &partner)| *value = combine(*value, partner)),
+    );
+}
+
+/// Overwrites each value of `target` with `combine` of its partners in two slices.
+#[inline]
+pub(crate) fn join<T, A: Copy, B: Copy>(target: &mut [T], a: &[A], b: &[B], combine: impl Fn(A, B) -> T) {
+    vectorized(
+        #[inline(always)]
+        || target.iter_mut().zip(a).zip(b).for_each(|((value, &a), &b)| *value = combine(a, b)),
     );
 }
 

@@ -94,6 +94,7 @@ impl Compiler<'_> {
 
 impl Evaluator {
     pub fn new(formula: &Formula, lattice: &Lattice, corner: Corner) -> Self {
+        let formula = formula.with_factored_spots();
         let values_left = TABLE_FRAMES * lattice.len() + SMALL_TABLES;
         let axes: Vec<usize> = (0..lattice.shape.len()).collect();
         Compiler { graph: &formula.graph, lattice, corner, tables_left: MAX_TABLES, values_left }

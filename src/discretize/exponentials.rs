@@ -18,10 +18,10 @@ pub(crate) struct Exponential {
 }
 
 impl Exponential {
-    /// What is left after so many steps. Less than counts is nothing, so that no product becomes subnormal.
+    /// What is left after so many steps. What could not count is nothing, which spares its products.
     pub fn decay(self, steps: usize) -> f64 {
         let left = (-self.rate * steps as f64).exp();
-        if left < FINEST * FINEST { 0.0 } else { left }
+        if left < FINEST / 100.0 { 0.0 } else { left }
     }
 }
 

@@ -24,8 +24,11 @@ fn evaluate_at(formula: &Formula, variables: [f64; 4]) -> f64 {
 fn a_series_equals_its_formula_at_every_point() {
     let leaves = prop::sample::select(vec!["x", "y", "z", "t", "1", "2", "0.3"]).prop_map(String::from);
     let formulas = leaves.prop_recursive(5, 40, 2, |inner| {
-        let forms =
-            prop::sample::select(vec!["(A + B)", "(A - B)", "A * B", "A / (2 + cos(B))", "-sin(A) * B", "max(A, B)^2"]);
+        let plain = ["(A + B)", "(A - B)", "A * B", "A / (2 + cos(B))", "-sin(A) * B", "max(A, B)^2"];
+        // The last would overflow as a product.
+        let spots =
+            ["exp(-((A)^2 + (B)^2) / 2)", "exp(-3*(A)^2 - (B)^2)", "min(9, exp(900*(x + 1)^2 - 900*(y + 4)^2))"];
+        let forms = prop::sample::select([&plain[..], &spots].concat());
         (forms, inner.clone(), inner).prop_map(|(form, a, b)| form.replace('A', &a).replace('B', &b))
     });
     let problem = Problem::builder().domain(&[[0.0, 1.0], [-1.0, 0.5], [0.2, 0.9]]).cells(&[5, 9, 7]).end(1.0).steps(4);

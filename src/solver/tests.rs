@@ -26,7 +26,7 @@ impl Backend for Faulty {
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> { self.inner.begin(target, limit) }
     fn correct(&mut self, window: &Window, gain: f64) -> Result<()> { self.inner.correct(window, gain) }
     fn status(&mut self) -> Result<Status> { self.inner.status() }
-    fn swing(&mut self, window: &Window) -> Swing { self.inner.swing(window) }
+    fn close(&mut self, window: &Window) -> Result<Swing> { self.inner.close(window) }
     fn start(&mut self) -> Result<Vec<f64>> { self.inner.start() }
     fn runs_ahead(&self) -> bool { true }
     fn take_counters(&mut self) -> Option<GpuCounters> { None }

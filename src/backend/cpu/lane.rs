@@ -2,13 +2,19 @@
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-use fearless_simd::{ExtractToken, Level, Simd, SimdBase, SimdFloat, dispatch, f32x16, f64x8};
+use fearless_simd::{
+    Bytes, ExtractToken, Level, Simd, SimdBase, SimdCombine, SimdFloat, SimdSplit, dispatch, f32x4, f32x16, f64x2,
+    f64x8, u8x64,
+};
 use num_complex::{Complex, Complex64};
 
 use crate::simd::Real;
 
 /// The most numbers in a lane type. Vectors are one cache line on every CPU, so layouts do not depend on it.
 pub(super) const MAX_WIDTH: usize = 16;
+/// In a vector.
+const BLOCKS: usize = 4;
+pub(super) const MAX_BLOCK: usize = MAX_WIDTH / BLOCKS;
 
 /// Methods that make a value take `self` only as proof that the CPU has the instructions.
 pub trait Lane<T>:
@@ -23,14 +29,21 @@ pub trait Lane<T>:
     + Neg<Output = Self>
 {
     const WIDTH: usize;
+    /// The lanes in 16 bytes. Every CPU moves lanes faster within such a block than between two.
+    const BLOCK: usize;
     fn splat(self, value: T) -> Self;
     fn read(self, values: &[T]) -> Self;
     fn write(self, values: &mut [T]);
     fn times_plus(self, factor: Self, addend: Self) -> Self;
     fn times_minus(self, factor: Self, subtrahend: Self) -> Self;
     fn inverse(self) -> Self;
-    /// Interleaves the lower halves, and the upper halves.
+    /// Within each block, interleaves the lower halves, and the upper halves.
     fn zip(self, other: Self) -> [Self; 2];
+    /// Reads each block from the start of its own slice.
+    fn read_blocks<'a>(self, block: impl Fn(usize) -> &'a [T]) -> Self
+    where
+        T: 'a;
+    fn write_block(self, block: usize, values: &mut [T]);
     /// Moves the lanes up by a power of two below the width. The last lanes of `before` fill the gap.
     fn delayed(self, before: Self, by: usize) -> Self;
     /// Runs `work`, marked `#[inline(always)]`, with this type's instructions.
@@ -47,11 +60,32 @@ pub trait Scalar: Real + Lane<Self> {
     fn widened<'a>(values: &'a [Self], buffer: &'a mut Vec<f64>) -> &'a [f64];
 }
 
+/// A mask of the bytes in every other lane of this size.
+const fn odd_lanes(size: usize) -> [u8; 64] {
+    let (mut mask, mut byte) = ([0; 64], 0);
+    while byte < 64 {
+        mask[byte] = if (byte / size).is_multiple_of(2) { 0 } else { u8::MAX };
+        byte += 1;
+    }
+    mask
+}
+
+/// For each byte of a block, its source if the lanes from byte `first` on are each to appear twice.
+const fn doubled_lanes(size: usize, first: usize) -> [u8; 64] {
+    let (mut sources, mut byte) = ([0; 64], 0);
+    while byte < 64 {
+        sources[byte] = (first + byte % 16 / (2 * size) * size + byte % size) as u8;
+        byte += 1;
+    }
+    sources
+}
+
 macro_rules! lanes {
-    ($scalar:ty, $vector:ident, $widened:expr) => {
+    ($scalar:ty, $vector:ident, $block:ident, $widened:expr) => {
         #[rustfmt::skip]
         impl Lane<$scalar> for $scalar {
             const WIDTH: usize = 1;
+            const BLOCK: usize = 1;
             #[inline(always)] fn splat(self, value: Self) -> Self { value }
             #[inline(always)] fn read(self, values: &[Self]) -> Self { values[0] }
             #[inline(always)] fn write(self, values: &mut [Self]) { values[0] = self }
@@ -59,6 +93,8 @@ macro_rules! lanes {
             #[inline(always)] fn times_minus(self, factor: Self, less: Self) -> Self { self * factor - less }
             #[inline(always)] fn inverse(self) -> Self { 1.0 / self }
             #[inline(always)] fn zip(self, other: Self) -> [Self; 2] { [self, other] }
+            #[inline(always)] fn read_blocks<'a>(self, block: impl Fn(usize) -> &'a [Self]) -> Self { block(0)[0] }
+            #[inline(always)] fn write_block(self, _: usize, values: &mut [Self]) { values[0] = self }
             #[inline(always)] fn delayed(self, before: Self, _: usize) -> Self { before }
             #[inline(always)] fn vectorize<R>(self, work: impl FnOnce() -> R) -> R { work() }
             fn as_plain(data: &mut [Cx<Self>]) -> Option<&mut [Complex<Self>]> { Some(bytemuck::cast_slice_mut(data)) }
@@ -67,13 +103,34 @@ macro_rules! lanes {
         #[rustfmt::skip]
         impl<S: Simd> Lane<$scalar> for $vector<S> {
             const WIDTH: usize = 64 / size_of::<$scalar>();
+            const BLOCK: usize = Self::WIDTH / BLOCKS;
             #[inline(always)] fn splat(self, value: $scalar) -> Self { SimdBase::splat(self.token(), value) }
             #[inline(always)] fn read(self, values: &[$scalar]) -> Self { Self::from_slice(self.token(), &values[..Self::WIDTH]) }
             #[inline(always)] fn write(self, values: &mut [$scalar]) { self.store_slice(&mut values[..Self::WIDTH]) }
             #[inline(always)] fn times_plus(self, factor: Self, addend: Self) -> Self { self.mul_add(factor, addend) }
             #[inline(always)] fn times_minus(self, factor: Self, less: Self) -> Self { self.mul_sub(factor, less) }
             #[inline(always)] fn inverse(self) -> Self { Lane::splat(self, 1.0) / self }
-            #[inline(always)] fn zip(self, other: Self) -> [Self; 2] { self.interleave(other).into() }
+            #[inline(always)] fn zip(self, other: Self) -> [Self; 2] {
+                const SIZE: usize = size_of::<$scalar>();
+                const ODD_LANES: [u8; 64] = odd_lanes(SIZE);
+                const HALVES: [[u8; 64]; 2] = [doubled_lanes(SIZE, 0), doubled_lanes(SIZE, 8)];
+                let bytes = |table: &[u8; 64]| u8x64::from_slice(self.token(), table);
+                let (odd, even) = (bytes(&ODD_LANES), !bytes(&ODD_LANES));
+                let half = |table| {
+                    let spread = |vector: Self| vector.swizzle_dyn_within_blocks(bytes(table)).to_bytes();
+                    Self::from_bytes(spread(self) & even | spread(other) & odd)
+                };
+                [half(&HALVES[0]), half(&HALVES[1])]
+            }
+            #[inline(always)] fn read_blocks<'a>(self, block: impl Fn(usize) -> &'a [$scalar]) -> Self {
+                let read = |values: &[$scalar]| $block::from_slice(self.token(), &values[..Self::BLOCK]);
+                read(block(0)).combine(read(block(1))).combine(read(block(2)).combine(read(block(3))))
+            }
+            #[inline(always)] fn write_block(self, block: usize, values: &mut [$scalar]) {
+                let (low, high) = self.split();
+                let (low, high) = if block < 2 { low.split() } else { high.split() };
+                (if block % 2 == 0 { low } else { high }).store_slice(&mut values[..Self::BLOCK]);
+            }
             #[inline(always)] fn delayed(self, before: Self, by: usize) -> Self {
                 const WIDTH: usize = 64 / size_of::<$scalar>();
                 match by {
@@ -101,8 +158,8 @@ macro_rules! lanes {
     };
 }
 
-lanes!(f64, f64x8, |values, _| values);
-lanes!(f32, f32x16, |values, buffer| {
+lanes!(f64, f64x8, f64x2, |values, _| values);
+lanes!(f32, f32x16, f32x4, |values, buffer| {
     *buffer = crate::simd::cast_all(values);
     buffer
 });

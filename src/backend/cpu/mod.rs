@@ -8,6 +8,7 @@ mod solution;
 mod storage;
 mod threads;
 mod transform;
+mod transpose;
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::rows::gather;
 use super::{Law, Layer, Partner, Terms};
 use crate::discretize::Volumes;
 use crate::problem::formula::{Registers, VARIABLES};
-use crate::simd::{Real, peak, update};
+use crate::simd::{Real, join, peak, update};
 
 /// A correction is cut if it stores this many times what Newton's method expects.
 pub(crate) const EXCESS_CONTENT: f64 = 1.5;
@@ -155,16 +156,18 @@ impl Sites<'_> {
         self.evaluate(sites.clone(), response);
 
         let Response { loads, own_slopes, other_slopes, values, gaps, slopes, .. } = response;
+        if law == Law::Source {
+            let weights = &self.layer.weights[sites];
+            join(loads, weights, values, |weight, value| weight * value);
+            return join(own_slopes, weights, slopes, |weight, slope| -(weight * slope));
+        }
         // With known lengths the loop needs no checks, and is vectorised.
         let [loads, own_slopes, other_slopes, values, gaps, slopes] =
             [loads, own_slopes, other_slopes, values, gaps, slopes].map(|block| &mut block[..len]);
         let has_neighbour = matches!(self.layer.partner, Partner::Neighbours(_));
         for (index, &weight) in (0..len).zip(&self.layer.weights[sites]) {
             let (value, slope, gap) = (weight * values[index], weight * slopes[index], gaps[index]);
-            if law == Law::Source {
-                loads[index] = value;
-                own_slopes[index] = -slope;
-            } else if law == Law::Exchange {
+            if law == Law::Exchange {
                 loads[index] = value * gap;
                 own_slopes[index] = value - slope * gap;
             } else {
@@ -252,12 +255,12 @@ impl Terms {
         mut take: impl FnMut(Range<usize>, &Response),
     ) {
         let (own, shift) = (self.sites(layer, state), state.level - self.offset);
-        let gather = |block: &mut [f64], rows: &[u32], theta: f64| {
-            let [now, before] = [theta, 1.0 - theta].map(|weight| weight * state.unit);
-            for (mean, &row) in block.iter_mut().zip(rows) {
-                *mean = now * state.now[row as usize].wide() + before * state.before[row as usize].wide() + shift;
-            }
+        let mean = |theta: f64| {
+            let [of_now, of_before] = [theta, 1.0 - theta].map(|weight| weight * state.unit);
+            move |now: X, before: X| of_now * now.wide() + of_before * before.wide() + shift
         };
+        let gather =
+            |block: &mut [f64], rows: &[u32], theta| gather(block, rows, [state.now, state.before], mean(theta));
         let longest = own.layer.coefficient.block();
         for block in sites.clone().step_by(longest).map(|first| first..sites.end.min(first + longest)) {
             response.resize(block.len());
@@ -270,7 +273,12 @@ impl Terms {
                 gather(&mut response.arguments, rows, state.theta);
                 match &own.layer.partner {
                     Partner::None => {}
-                    Partner::Neighbours(others) => gather(&mut response.gaps, &others[block.clone()], state.theta),
+                    Partner::Neighbours(others) => {
+                        let mean = mean(state.theta);
+                        for (gap, &row) in response.gaps.iter_mut().zip(&others[block.clone()]) {
+                            *gap = mean(state.now[row as usize], state.before[row as usize]);
+                        }
+                    }
                     Partner::Given(input) => {
                         own.layer.fill(*input, own.moments, block.start, &mut response.gaps[..rows.len()])
                     }

@@ -4,6 +4,7 @@ mod bounds;
 mod derivative;
 mod elementary;
 mod function;
+mod gaussian;
 mod graph;
 mod lexer;
 mod machine;

@@ -1,5 +1,6 @@
 //! The product with a whole window's system, for where the model misses the masses too.
 
+use super::caputo::Caputo;
 use super::stiffness::Stiffness;
 use super::weigh::weigh;
 use crate::Result;
@@ -7,9 +8,7 @@ use crate::backend::Setup;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::Threads;
-use crate::backend::cpu::transform::lines::{Input, Lines};
-use crate::backend::cpu::transform::toeplitz::Toeplitz;
-use crate::backend::recipe::Embedding;
+use crate::backend::cpu::transform::lines::Input;
 use crate::discretize::System;
 use crate::simd::{cast_all, combine, update};
 
@@ -18,15 +17,12 @@ pub(super) struct Inertia<T> {
     /// A frame of zeros, then the window that is multiplied.
     frames: Buffer<T>,
     /// T, for a Caputo derivative.
-    caputo: Option<Toeplitz<T>>,
+    caputo: Option<Caputo<T>>,
 }
 
 impl<T: Scalar> Inertia<T> {
     pub fn new(system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
-        let caputo = system.time.is_fractional().then(|| {
-            let embedding = Embedding::lower(&system.time.derivative_column(1.0, setup.window));
-            Toeplitz::new(&embedding, setup.time_axis(&system.layout).1)
-        });
+        let caputo = system.time.is_fractional().then(|| Caputo::new(system, 1.0, setup));
         Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.window + 1) * masses.len())?, caputo })
     }
 
@@ -42,11 +38,7 @@ impl<T: Scalar> Inertia<T> {
 
     /// Starts the product, with what reaches across the whole window.
     pub fn begin(&self, product: &mut [T]) {
-        let (frame, threads) = (self.masses.len(), Threads::for_entries(product.len()));
-        if let Some(caputo) = &self.caputo {
-            let lines = Lines { len: product.len() / frame, inner: frame };
-            caputo.apply(lines, Input::From(&self.frames[frame..]), product, threads);
-        }
+        self.caputo.iter().for_each(|caputo| caputo.apply(&self.frames[self.masses.len()..], product));
     }
 
     /// Completes `gain` times (masses · T + K H) x in the frames from entry `start` on.

@@ -1,6 +1,7 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
 mod blocks;
+pub(super) mod caputo;
 mod inertia;
 mod modes;
 mod multigrid;

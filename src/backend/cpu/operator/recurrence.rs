@@ -1,6 +1,7 @@
 //! The θ-method's blocks in O(M): (mass + θμ) yₘ = (mass − (1 − θ)μ) yₘ₋₁ + qₘ for each mode.
 
 use crate::backend::cpu::lane::Scalar;
+use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{Band, Threads, bands};
 use crate::simd::vectorized;
 
@@ -24,48 +25,58 @@ impl<T: Scalar> Sweep<'_, T> {
     pub fn apply(self, data: &mut [T]) {
         let (modes, threads) = (self.eigenvalues.len(), Threads::for_entries(data.len()));
         threads.map(bands(data, modes, threads.share(modes, 16)), |mut band| {
-            for start in (0..band.rows[0].len()).step_by(MODES) {
-                vectorized(
-                    #[inline(always)]
-                    || self.sweep_block(&mut band, start),
-                );
-            }
+            with_scratch(4, [T::zero(); MODES], |state| {
+                for start in (0..band.rows[0].len()).step_by(MODES) {
+                    vectorized(
+                        #[inline(always)]
+                        || self.sweep_block(&mut band, start, state),
+                    );
+                }
+            });
         });
     }
 
     #[inline(always)]
-    fn sweep_block(&self, band: &mut Band<T>, start: usize) {
+    fn sweep_block(&self, band: &mut Band<T>, start: usize, state: &mut [[T; MODES]]) {
         let (first, count) = (band.first + start, MODES.min(band.rows[0].len() - start));
         let eigenvalues = &self.eigenvalues[first..][..count];
-        let [mut gain, mut loss, mut p_before, mut y_before] = [[T::zero(); MODES]; 4];
-        if let Some((mass, theta)) = self.solve {
-            let (excess, mass, theta) = (T::of(2.0 * theta - 1.0), T::of(mass), T::of(theta));
-            // A step multiplies by ±(1 − |loss|), with the sign of `loss`. The factor itself would round to ±1.
-            for (mode, &mu) in eigenvalues.iter().enumerate() {
-                let below_minus_one = mass + mass + excess * mu;
-                gain[mode] = (mass + theta * mu).recip();
-                loss[mode] = gain[mode] * if mu <= below_minus_one { mu } else { -below_minus_one };
-            }
-        }
+        let [gain, loss, p_before, y_before] = state else { return };
         let [now, before] = self.weights.map(T::of);
         // Adding and removing this ends a decay before the subnormal numbers, which are slow.
         let tiny = T::min_positive_value().sqrt() * T::of(1e-6);
+        let (mass, theta) = self.solve.unwrap_or_default();
+        let (excess, mass, theta) = (T::of(2.0 * theta - 1.0), T::of(mass), T::of(theta));
+        let is_lone = band.rows.len() == 1;
         for (step, row) in band.rows.iter_mut().enumerate() {
             let row = &mut row[start..][..count];
             if let Some(vector) = self.minus_model {
                 let vector = &vector[step * self.eigenvalues.len() + first..][..count];
                 (0..count).for_each(|mode| row[mode] -= eigenvalues[mode] * vector[mode]);
             }
-            for mode in 0..count {
-                let q = now * row[mode] + before * p_before[mode];
-                p_before[mode] = std::mem::replace(&mut row[mode], q);
-            }
-            if self.solve.is_some() {
-                for mode in 0..count {
-                    let kept = if loss[mode].is_sign_negative() { -y_before[mode] } else { y_before[mode] };
-                    y_before[mode] = kept + (gain[mode] * row[mode] - loss[mode] * y_before[mode]) + tiny - tiny;
-                    row[mode] = y_before[mode];
+            if self.solve.is_none() && step == 0 {
+                p_before[..count].fill(T::zero());
+            } else if is_lone {
+                (0..count)
+                    .for_each(|mode| row[mode] = now * row[mode] / (mass + theta * eigenvalues[mode]) + tiny - tiny);
+                return;
+            } else if step == 0 {
+                for (mode, &mu) in eigenvalues.iter().enumerate() {
+                    // A step multiplies by ±(1 − |loss|), with the sign of `loss`. The factor itself would round to ±1.
+                    let below_minus_one = mass + mass + excess * mu;
+                    gain[mode] = (mass + theta * mu).recip();
+                    loss[mode] = gain[mode] * if mu <= below_minus_one { mu } else { -below_minus_one };
+                    (p_before[mode], y_before[mode]) = (T::zero(), T::zero());
                 }
+            }
+            let mut q = |mode: usize, p: T| now * p + before * std::mem::replace(&mut p_before[mode], p);
+            if self.solve.is_none() {
+                (0..count).for_each(|mode| row[mode] = q(mode, row[mode]));
+                continue;
+            }
+            for mode in 0..count {
+                let kept = if loss[mode].is_sign_negative() { -y_before[mode] } else { y_before[mode] };
+                y_before[mode] = kept + (gain[mode] * q(mode, row[mode]) - loss[mode] * y_before[mode]) + tiny - tiny;
+                row[mode] = y_before[mode];
             }
         }
     }

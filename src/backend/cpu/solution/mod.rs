@@ -11,16 +11,14 @@ use self::guess::Extrapolation;
 use self::swing::Increments;
 use self::terms::{Frames, HostTerms, Slopes};
 use super::lane::Scalar;
+use super::operator::caputo::Caputo;
 use super::operator::stiffness::Stiffness;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
-use super::transform::lines::{Input, Lines};
-use super::transform::toeplitz::Toeplitz;
 use crate::Result;
-use crate::backend::recipe::Embedding;
 use crate::backend::{Gauges, Magnitude, Opening, Setup, Start, Swing};
 use crate::discretize::{Equations, Floating, System, Terms, Window};
-use crate::simd::{add_scaled, cast_all, combine, dot, peak, update};
+use crate::simd::{add_scaled, cast_all, combine, dot, join, peak, update};
 
 pub(crate) struct HostSolution<X> {
     frame: usize,
@@ -30,7 +28,7 @@ pub(crate) struct HostSolution<X> {
     stiffness: Stiffness<X>,
     floating: Option<Arc<Floating>>,
     /// For a Caputo derivative: mass · T, and room for its product with the window.
-    caputo: Option<(Toeplitz<X>, Buffer<X>)>,
+    caputo: Option<(Caputo<X>, Buffer<X>)>,
     shapes: Vec<Vec<X>>,
     terms: Option<HostTerms>,
     /// The frame before the window, then the window's.
@@ -49,8 +47,7 @@ impl<X: Scalar> HostSolution<X> {
         let (system, bounds) = (equations.fixed(), equations.bounds);
         let frame = system.layout.len;
         let caputo = system.time.is_fractional().then(|| {
-            let embedding = Embedding::lower(&system.time.derivative_column(system.mass, setup.window));
-            let matrix = Toeplitz::new(&embedding, setup.time_axis(&system.layout).1);
+            let matrix = Caputo::new(system, system.mass, setup);
             Buffer::zeroed(setup.window * frame).map(|product| (matrix, product))
         });
         Ok(Self {
@@ -138,8 +135,7 @@ impl<X: Scalar> HostSolution<X> {
     ) -> Magnitude {
         let (frame, len) = (self.frame, target.len());
         if let Some((matrix, product)) = self.caputo.as_mut().filter(|_| !self.is_zero) {
-            let (lines, input) = (Lines { len: window.steps, inner: frame }, Input::From(&self.frames[frame..]));
-            matrix.apply(lines, input, &mut product[..len], Threads::for_entries(len));
+            matrix.apply(&self.frames[frame..], &mut product[..len]);
         }
         if let Some(terms) = &mut self.terms {
             terms.evaluate(&Frames { values: &self.frames, unit: self.unit, window });
@@ -152,8 +148,7 @@ impl<X: Scalar> HostSolution<X> {
                 threads.map_chunks(group, CHUNK, |offset, chunk| {
                     with_scratch(chunk.len(), X::zero(), |sum| {
                         this.forcing_minus_derivative(window, start + offset, sum);
-                        add_scaled(sum, -X::one(), &product[offset..]);
-                        update(chunk, sum, |_, value| (value * X::of(gain)).cast());
+                        join(chunk, sum, &product[offset..], |sum, product| ((sum - product) * X::of(gain)).cast());
                     });
                 });
                 parts
@@ -195,8 +190,9 @@ impl<X: Scalar> HostSolution<X> {
             Some((_, product)) => update(sum, &product[offset..], |_, derivative| -derivative),
             None => {
                 let mass = X::of(self.mass);
-                sum.copy_from_slice(&self.frames[offset..][..sum.len()]);
-                update(sum, &self.frames[offset + self.frame..], |before, now| mass * (before - now));
+                join(sum, &self.frames[offset..], &self.frames[offset + self.frame..], |before, now| {
+                    mass * (before - now)
+                });
             }
         }
         if let Some(masses) = &self.masses {
@@ -265,12 +261,12 @@ fn merge<T: Scalar, W: Scalar>(
     groups: Groups,
     target: &mut [T],
     write: impl Fn(usize, &mut [W], Threads) + Sync,
-    join: impl Fn(T, W) -> T + Sync,
+    joined: impl Fn(T, W) -> T + Sync,
 ) {
     groups.map(target, |start, group, threads| {
         with_scratch(group.len(), W::zero(), |written| {
             write(start, written, threads);
-            threads.map_chunks(group, CHUNK, |offset, chunk| update(chunk, &written[offset..], &join));
+            threads.map_chunks(group, CHUNK, |offset, chunk| update(chunk, &written[offset..], &joined));
         });
     });
 }

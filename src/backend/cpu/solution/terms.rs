@@ -7,9 +7,9 @@ use crate::backend::Gauges;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::{Threads, runs};
-use crate::discretize::terms::{KEPT_MASS, Planes, Response, State};
+use crate::discretize::terms::{KEPT_MASS, Planes, Response, State, add_to_rows};
 use crate::discretize::{System, Terms, Window};
-use crate::simd::{add_scaled, peak, update};
+use crate::simd::{add_scaled, join, peak, update};
 
 /// The entries that one task takes through all layers.
 const PIECE: usize = 8192;
@@ -92,12 +92,11 @@ impl HostTerms {
                     let (own_plane, other_plane) = planes.of_layer(layer);
                     let sites = layer.sites_of(first..first + loads.len());
                     terms.respond(index, sites, &state, &mut response, |sites, response| {
-                        let places = || layer.rows[sites.clone()].iter().map(|&row| row as usize - first);
-                        places().zip(&response.loads).for_each(|(place, load)| loads[place] += per_unit * load);
+                        let rows = &layer.rows[sites];
+                        add_to_rows(loads, first, rows, per_unit, &response.loads);
                         let others = other_plane.map(|plane| (plane, &response.other_slopes));
                         for (plane, values) in others.into_iter().chain([(own_plane, &response.own_slopes)]) {
-                            let plane = &mut slopes[plane][start..];
-                            places().zip(values).for_each(|(place, slope)| plane[place] += (*gain * slope) as f32);
+                            add_to_rows(&mut slopes[plane][start..], first, rows, *gain, values);
                         }
                     });
                 }
@@ -134,8 +133,7 @@ fn curb_growth(slopes: &mut [f32], fixed: &[f32], varying: Option<&[f32]>, theta
         masses.copy_from_slice(&fixed[..slopes.len()]);
         varying.into_iter().for_each(|varying| add_scaled(masses, 1.0, varying));
         with_scratch(slopes.len(), 0f32, |growths| {
-            growths.copy_from_slice(slopes);
-            update(growths, masses, |slope, mass| if slope < 0.0 { -slope / mass } else { 0.0 });
+            join(growths, slopes, masses, |slope, mass| if slope < 0.0 { -slope / mass } else { 0.0 });
             update(slopes, masses, |slope, mass| if slope < steepest * mass { steepest * mass } else { slope });
             peak(growths)
         })

@@ -7,8 +7,12 @@ use crate::backend::cpu::storage::with_scratch;
 const ROWS: usize = 4;
 
 pub(crate) struct Dense<T> {
-    inputs: usize,
-    /// For each few outputs, and within that for each input.
+    blocks: Vec<Block<T>>,
+}
+
+/// The weights of a few outputs, from the first input that counts for any of them to the last.
+struct Block<T> {
+    first: usize,
     weights: Vec<[T; ROWS]>,
 }
 
@@ -19,25 +23,28 @@ impl<T: Scalar> Dense<T> {
         let least = T::min_positive_value().wide().sqrt();
         let weight = |to, from| (to < outputs).then(|| entry(to, from)).filter(|weight| weight.abs() > least);
         let block = |first: usize| {
-            (0..inputs).map(move |from| std::array::from_fn(|row| T::of(weight(first + row, from).unwrap_or(0.0))))
+            let counts = |&from: &usize| (first..first + ROWS).any(|to| weight(to, from).is_some());
+            let (start, last) = ((0..inputs).find(counts).unwrap_or(0), (0..inputs).rfind(counts).unwrap_or(0));
+            let weights = |from| std::array::from_fn(|row| T::of(weight(first + row, from).unwrap_or(0.0)));
+            Block { first: start, weights: (start..=last).map(weights).collect() }
         };
-        Self { inputs, weights: (0..outputs).step_by(ROWS).flat_map(block).collect() }
+        Self { blocks: (0..outputs).step_by(ROWS).map(block).collect() }
     }
 
-    /// Gives `take` each output and its sum, for a vector of lines.
+    /// Gives `take` each output and its sum, for the vector of lines that `read` finds in the inputs.
     #[inline(always)]
-    pub(super) fn multiply<V: Lane<T>, O>(
+    fn multiply<V: Lane<T>, I, O>(
         &self,
         proof: V,
-        inputs: impl Iterator<Item = V> + Clone,
+        inputs: &[I],
+        read: impl Fn(&I) -> V,
         outputs: &mut [O],
         take: impl Fn(usize, &mut O, V),
     ) {
-        for (index, (outputs, block)) in
-            outputs.chunks_mut(ROWS).zip(self.weights.chunks_exact(self.inputs)).enumerate()
-        {
+        for (index, (outputs, block)) in outputs.chunks_mut(ROWS).zip(&self.blocks).enumerate() {
             let mut sums = [proof.splat(T::zero()); ROWS];
-            for (input, weights) in inputs.clone().zip(block) {
+            for (input, weights) in inputs.get(block.first..).unwrap_or_default().iter().zip(&block.weights) {
+                let input = read(input);
                 for row in 0..ROWS {
                     sums[row] = input.times_plus(proof.splat(weights[row]), sums[row]);
                 }
@@ -48,8 +55,8 @@ impl<T: Scalar> Dense<T> {
         }
     }
 
-    /// For a square matrix, in place.
-    pub(super) fn run<V: Lane<T>>(&self, tile: &mut [Cx<V>]) {
+    /// For a square matrix, in place. Shorter lines meet its leading part.
+    pub fn run<V: Lane<T>>(&self, tile: &mut [Cx<V>]) {
         let proof = tile[0].0[0];
         with_scratch(tile.len(), proof, |inputs| {
             proof.vectorize(
@@ -61,7 +68,8 @@ impl<T: Scalar> Dense<T> {
                         }
                         self.multiply(
                             proof,
-                            inputs.iter().copied(),
+                            inputs,
+                            |&input| input,
                             tile,
                             #[inline(always)]
                             |_, output, sum| output.0[half] = sum,
@@ -94,10 +102,9 @@ impl<T: Scalar, const N: usize> LaneWork<T> for RowProduct<'_, T, N> {
                 for line in (0..N / V::WIDTH).map(|vector| vector * V::WIDTH) {
                     matrix.multiply(
                         zero,
-                        inputs.iter().map(
-                            #[inline(always)]
-                            |row| zero.read(&row[line..]),
-                        ),
+                        inputs,
+                        #[inline(always)]
+                        |row| zero.read(&row[line..]),
                         outputs,
                         #[inline(always)]
                         |index, row, sum| (zero.read(&row[line..]) * kept[index] + sum).write(&mut row[line..]),

@@ -5,6 +5,7 @@
 use crate::backend::cpu::lane::{Cx, Lane, LaneWork, LineEngine, MAX_WIDTH, Scalar};
 use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{Band, Threads, bands};
+use crate::backend::cpu::transpose::{read_columns, write_columns};
 
 pub(crate) trait LineKernel<T>: Sync {
     fn engine(&self) -> LineEngine;
@@ -79,9 +80,12 @@ impl<T: Scalar, K: LineKernel<T>> LaneWork<T> for Task<'_, '_, T, K> {
             Part::Rows(rows) => {
                 for (index, rows) in rows.chunks_mut(2 * V::WIDTH * len).enumerate() {
                     let start = self.offset + index * 2 * V::WIDTH * len;
-                    gather_rows(source.map_or(rows, |source| &source[start..][..rows.len()]), tile);
+                    gather_rows(source.map_or(rows, |source| &source[start..][..rows.len()]), tile, false);
                     self.kernel.run(tile, start / len);
-                    scatter_rows(tile, rows, add);
+                    if add {
+                        gather_rows(rows, tile, true);
+                    }
+                    scatter_rows(tile, rows);
                 }
             }
             Part::Columns(Band { first, mut rows }) => {
@@ -102,7 +106,7 @@ impl<T: Scalar, K: LineKernel<T>> LaneWork<T> for Task<'_, '_, T, K> {
 
 /// Reads a vector from `at`, with zeros for what lies past the end.
 #[inline(always)]
-pub(in crate::backend::cpu) fn read<T: Scalar, V: Lane<T>>(proof: V, values: &[T], at: usize) -> V {
+fn read<T: Scalar, V: Lane<T>>(proof: V, values: &[T], at: usize) -> V {
     if at + V::WIDTH <= values.len() {
         return proof.read(&values[at..]);
     } else if at >= values.len() {
@@ -171,54 +175,41 @@ fn scatter_columns<T: Scalar, V: Lane<T>>(
     );
 }
 
-/// Transposes the square of the first `V::WIDTH` vectors, by repeated perfect shuffles.
-#[inline(always)]
-pub(in crate::backend::cpu) fn transposed<T, V: Lane<T>>(mut square: [V; MAX_WIDTH]) -> [V; MAX_WIDTH] {
-    for _ in 0..V::WIDTH.ilog2() {
-        let before = square;
-        for row in 0..V::WIDTH / 2 {
-            [square[2 * row], square[2 * row + 1]] = before[row].zip(before[row + V::WIDTH / 2]);
-        }
-    }
-    square
-}
-
-fn gather_rows<T: Scalar, V: Lane<T>>(rows: &[T], tile: &mut [Cx<V>]) {
+/// With `add`, the tile keeps what it has.
+fn gather_rows<T: Scalar, V: Lane<T>>(rows: &[T], tile: &mut [Cx<V>], add: bool) {
     let (len, proof) = (tile.len(), tile[0].0[0]);
     proof.vectorize(
         #[inline(always)]
         || {
-            for (index, entries) in tile.chunks_mut(V::WIDTH).enumerate() {
-                for half in 0..2 {
-                    let mut square = [proof; MAX_WIDTH];
-                    // Past the end of a row come the next row's values, which the transpose then leaves unused.
-                    for (row, vector) in square[..V::WIDTH].iter_mut().enumerate() {
-                        *vector = read(proof, rows, (half * V::WIDTH + row) * len + index * V::WIDTH);
-                    }
-                    for (entry, vector) in entries.iter_mut().zip(&transposed(square)) {
-                        entry.0[half] = *vector;
-                    }
-                }
+            for half in 0..2 {
+                let rows = rows.get(half * V::WIDTH * len..).unwrap_or_default();
+                read_columns(
+                    proof,
+                    rows,
+                    len,
+                    len,
+                    #[inline(always)]
+                    |entry, vector| {
+                        let place = &mut tile[entry].0[half];
+                        *place = if add { *place + vector } else { vector };
+                    },
+                );
             }
         },
     );
 }
 
-fn scatter_rows<T: Scalar, V: Lane<T>>(tile: &[Cx<V>], rows: &mut [T], add: bool) {
-    let (len, proof) = (tile.len(), tile[0].0[0]);
-    proof.vectorize(
+fn scatter_rows<T: Scalar, V: Lane<T>>(tile: &[Cx<V>], rows: &mut [T]) {
+    tile[0].0[0].vectorize(
         #[inline(always)]
         || {
-            for (half, rows) in rows.chunks_mut(V::WIDTH * len).enumerate() {
-                for (index, entries) in tile.chunks(V::WIDTH).enumerate() {
-                    let mut square = [proof; MAX_WIDTH];
-                    for (vector, entry) in square.iter_mut().zip(entries) {
-                        *vector = entry.0[half];
-                    }
-                    for (row, vector) in rows.chunks_exact_mut(len).zip(&transposed(square)) {
-                        write(*vector, row, index * V::WIDTH, add);
-                    }
-                }
+            for (half, rows) in (0..2).zip(rows.chunks_mut(V::WIDTH * tile.len())) {
+                write_columns(
+                    rows,
+                    tile.len(),
+                    #[inline(always)]
+                    |entry| tile[entry].0[half],
+                );
             }
         },
     );

@@ -4,7 +4,8 @@ use crate::Result;
 use crate::backend::cpu::lane::{Lane, LaneWork, LineEngine, MAX_WIDTH, Scalar};
 use crate::backend::cpu::storage::Buffer;
 use crate::backend::cpu::threads::{Threads, bands};
-use crate::backend::cpu::transform::lines::{read, transposed, write};
+use crate::backend::cpu::transform::lines::write;
+use crate::backend::cpu::transpose::read_columns;
 
 /// Fewer steps than this are done sooner one by one than in a mostly empty vector.
 const FEWEST_IN_LANES: usize = 6;
@@ -103,14 +104,17 @@ impl<T: Scalar> NodeKernel<T> for FromFrames<'_, T> {
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
         for (node, series) in (first..).step_by(V::WIDTH).zip(target.chunks_mut(V::WIDTH * stride)) {
             for step in (0..stride).step_by(V::WIDTH) {
-                let mut square = [zero; MAX_WIDTH];
-                // Past the end of a frame come the next frame's values, which the transpose then leaves unused.
-                for (row, vector) in square[..V::WIDTH].iter_mut().enumerate() {
-                    *vector = read(zero, self.frames, (step + row) * self.nodes + node);
-                }
-                for (series, vector) in series.chunks_exact_mut(stride).zip(&transposed(square)) {
-                    vector.write(&mut series[step..]);
-                }
+                let rows = self.frames.get(step * self.nodes + node..).unwrap_or_default();
+                read_columns(
+                    zero,
+                    rows,
+                    self.nodes,
+                    series.len() / stride,
+                    #[inline(always)]
+                    |index, vector| {
+                        vector.write(&mut series[index * stride + step..]);
+                    },
+                );
             }
         }
     }
@@ -129,13 +133,17 @@ impl<T: Scalar> LaneWork<T> for ToFrames<'_, T> {
             || {
                 for (step, rows) in (0..).step_by(V::WIDTH).zip(self.rows.chunks_mut(V::WIDTH)) {
                     for node in (0..rows[0].len()).step_by(V::WIDTH) {
-                        let mut square = [zero; MAX_WIDTH];
-                        for (index, vector) in square[..V::WIDTH].iter_mut().enumerate() {
-                            *vector = read(zero, self.series, (node + index) * self.stride + step);
-                        }
-                        for (row, &vector) in rows.iter_mut().zip(&transposed(square)) {
-                            write(vector, row, node, false);
-                        }
+                        let series = self.series.get(node * self.stride + step..).unwrap_or_default();
+                        read_columns(
+                            zero,
+                            series,
+                            self.stride,
+                            rows.len(),
+                            #[inline(always)]
+                            |index, vector| {
+                                write(vector, rows[index], node, false);
+                            },
+                        );
                     }
                 }
             },

@@ -1,0 +1,58 @@
+//! The product of a window with a Caputo derivative's T.
+
+use crate::backend::Setup;
+use crate::backend::cpu::lane::{Cx, Lane, LineEngine, Scalar};
+use crate::backend::cpu::threads::Threads;
+use crate::backend::cpu::transform::dense::Dense;
+use crate::backend::cpu::transform::lines::{Input, LineKernel, Lines};
+use crate::backend::cpu::transform::toeplitz::Toeplitz;
+use crate::backend::recipe::Embedding;
+use crate::discretize::System;
+
+/// Up to so many steps, the plain sums are faster than two FFTs.
+const LONGEST_DENSE: usize = 64;
+
+pub(crate) struct Caputo<T> {
+    frame: usize,
+    engine: LineEngine,
+    matrix: Matrix<T>,
+}
+
+enum Matrix<T> {
+    Dense(Dense<T>),
+    Toeplitz(Toeplitz<T>),
+}
+
+impl<T: Scalar> Caputo<T> {
+    /// Of `mass` · T.
+    pub fn new(system: &System, mass: f64, setup: &Setup) -> Self {
+        let (steps, engine) = (setup.window, setup.time_axis(&system.layout).1);
+        let column = system.time.derivative_column(mass, steps);
+        let matrix = match steps <= LONGEST_DENSE {
+            true => {
+                Matrix::Dense(Dense::new(steps, steps, |to, from| to.checked_sub(from).map_or(0.0, |lag| column[lag])))
+            }
+            false => Matrix::Toeplitz(Toeplitz::new(&Embedding::lower(&column), engine)),
+        };
+        Self { frame: system.layout.len, engine, matrix }
+    }
+
+    /// For as many steps as `product` has.
+    pub fn apply(&self, frames: &[T], product: &mut [T]) {
+        let lines = Lines { len: product.len() / self.frame, inner: self.frame };
+        lines.transform(self, Input::From(frames), product, Threads::for_entries(product.len()));
+    }
+}
+
+impl<T: Scalar> LineKernel<T> for Caputo<T> {
+    fn engine(&self) -> LineEngine {
+        self.engine
+    }
+
+    fn run<V: Lane<T>>(&self, tile: &mut [Cx<V>], first: usize) {
+        match &self.matrix {
+            Matrix::Dense(matrix) => matrix.run(tile),
+            Matrix::Toeplitz(matrix) => matrix.run(tile, first),
+        }
+    }
+}
