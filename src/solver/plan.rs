@@ -210,7 +210,9 @@ impl<'a> Planner<'a> {
         let steps = self.problem.time.steps;
         let extrapolated = LONGEST_EXTRAPOLATION as f64 * self.sizes.frame();
         let cached = CPU_WINDOW_ENTRIES * self.resources.threads.max(2) as f64;
-        let uncached = UNCACHED_ENTRIES.min(UNCACHED_FRAMES * self.sizes.frame());
+        // Beside the FFTs of a Riesz operator, a guess costs little.
+        let shared_by = if self.sizes.is_riesz { UNCACHED_FRAMES / 2.0 } else { UNCACHED_FRAMES };
+        let uncached = UNCACHED_ENTRIES.min(shared_by * self.sizes.frame());
         // In 1D the frames are the lines that fill the SIMD lanes.
         let few_frames = if self.sizes.shape.len() == 1 { 8.0 } else { 2.0 };
         let for_contrast = HIGH_CONTRAST_ENTRIES.min(few_frames * self.sizes.frame());
