@@ -1,8 +1,8 @@
 use std::f64::consts::PI;
 
-use parasine::{Device, Problem, TimeSolve, WindowSize};
+use parasine::{Device, Problem, ProblemFile, TimeSolve, WindowSize};
 
-use crate::support::{assert_mentions, example, formula, on_both, options, solve, try_solve};
+use crate::support::{assert_mentions, example, formula, on_both, options, peak, solve, try_solve};
 
 fn a_sine_mode_approaches_the_closed_form(device: &Device) {
     let lambda = 0.1 * (128.0 * (PI / 128.0).sin()).powi(2);
@@ -25,4 +25,22 @@ fn what_does_not_go_with_a_fractional_order_is_refused_by_name() {
     assert_mentions(subdiffusion().smoothing_steps(1).build().unwrap_err(), &["smoothing_steps", "`order`"]);
     let recurrence = options(&Device::Cpu, |options| options.time_solve = TimeSolve::Recurrence);
     assert_mentions(try_solve(&subdiffusion().build().unwrap(), &recurrence).unwrap_err(), &["--time-solve fft"]);
+}
+
+/// One window has the exact weights, and so checks the sum of exponentials. Insulated faces add a floating mean.
+#[test]
+fn the_history_of_many_windows_is_that_of_one() {
+    for (order, face) in [(0.02, "value = 't'"), (0.5, "flux = 'cos(3*t)'"), (0.98, "value = 0")] {
+        let text = format!(
+            "[grid]; domain = [[0, 1]]; cells = 37; [time]; end = 5; steps = 20000; order = {order}; [boundary]; \
+             x_min = {{ {face} }}; x_max = {{ flux = 0 }}; [equation]; diffusivity = '1 + x'; initial = 'x * (2 - x)'; \
+             source = 'sin(90*t) * x'"
+        );
+        let problem = ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().build().unwrap();
+        let [whole, split] = [WindowSize::All, WindowSize::Steps(27)].map(|window| {
+            solve(&problem, &Device::Cpu, |options| (options.window, options.tolerance) = (window, Some(1e-11)))
+        });
+        let gap = peak(whole.values().iter().zip(split.values()).map(|(whole, split)| whole - split));
+        assert!(gap < 1e-9, "{gap:e} at order {order}");
+    }
 }

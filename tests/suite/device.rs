@@ -3,7 +3,8 @@
 use std::ops::ControlFlow;
 
 use parasine::{
-    Device, ErrorKind, FrameSink, Gpu, GpuCounters, Options, Preconditioner, Problem, Result, Solver, WindowSize, wgpu,
+    Adapter, Device, Error, ErrorKind, FrameSink, Gpu, GpuCounters, Options, Preconditioner, Problem, Result, Solver,
+    WindowSize, wgpu,
 };
 
 use crate::support::{assert_mentions, example, formula, gpu, open_device, options, solve, try_solve};
@@ -22,6 +23,8 @@ impl FrameSink for LastFrame {
 }
 
 const FRAME_BYTES: u64 = 8 * 64 * 64;
+/// Parameters and weights go up, and status records and the probes for the next guess come down.
+const BYTES_FOR_A_WINDOW: u64 = 4096;
 
 /// The rounds and the counters of a solve with 64² cells and 64 steps, apart from its set-up.
 fn traffic(options: &Options) -> (u64, GpuCounters) {
@@ -36,15 +39,82 @@ fn traffic(options: &Options) -> (u64, GpuCounters) {
 #[test]
 fn no_vector_crosses_the_bus_on_a_gpu() {
     let Some(device) = gpu() else { return };
-    for window in [WindowSize::All, WindowSize::Steps(16)] {
+    for (window, windows) in [(WindowSize::All, 1), (WindowSize::Steps(16), 4)] {
         let (rounds, counters) = traffic(&options(&device, |options| options.window = window));
         assert_eq!(counters.residual_on, "device");
         // Up go the initial frame and the source's two shapes, and down comes the one frame that was asked for.
-        assert!((3 * FRAME_BYTES..3 * FRAME_BYTES + 4096).contains(&counters.bytes_uploaded), "{counters:?}");
-        assert!((FRAME_BYTES..FRAME_BYTES + 2048).contains(&counters.bytes_downloaded), "{counters:?}");
+        let beyond = [counters.bytes_uploaded - 3 * FRAME_BYTES, counters.bytes_downloaded - FRAME_BYTES];
+        assert!(beyond.iter().all(|&bytes| bytes <= windows * BYTES_FOR_A_WINDOW), "{counters:?}");
         assert!(rounds >= 2 && counters.status_readbacks <= 2 * rounds, "{rounds} rounds: {counters:?}");
-        assert_eq!(counters.readbacks, counters.status_readbacks + 1);
+        assert_eq!(counters.readbacks, counters.status_readbacks + windows + 1);
     }
+}
+
+/// With the adapter's own limits, which allow the fused residual and wider tiles.
+fn roomy_gpu() -> Option<Device> {
+    gpu().map(|_| Device::Gpu(Adapter::find(None).unwrap().open().unwrap()))
+}
+
+#[test]
+fn the_bytes_of_a_whole_gpu_solve_are_those_of_its_kernels() {
+    let Some(device) = roomy_gpu() else { return };
+    let problem = example("heat-1", 128, 64).build().unwrap();
+    let report = Solver::new(&problem, &options(&device, |_| ())).unwrap().solve_into(&mut ()).unwrap();
+    let counters = report.gpu.unwrap();
+    assert_eq!([report.windows, report.rounds, report.total_iterations], [1, 2, 4]);
+    let per_entry = |bytes: u64| bytes as f64 / (128.0 * 128.0 * 64.0);
+    // In each: four transforms, the stencil and the recurrence. Gram–Schmidt takes 12, and 8 for each of 1 or 2 vectors.
+    let iterations = 4.0 * (32.0 + 8.0 + 8.0 + 12.0 + 8.0 * 1.5);
+    let (zeroing, guess, peak, swing, error) = (44.0, 8.0, 20.0, 8.0, 8.0);
+    let residuals = 3.0 * (12.0 + 16.0 + 8.0 + 4.0);
+    let corrections = 2.0 * (12.0 + 16.0 + 20.0);
+    let all = zeroing + guess + residuals + iterations + corrections + peak + swing + error;
+    // Coefficients, shapes and GMRES's scalars add a little.
+    assert!((1.0..1.04).contains(&(per_entry(counters.iteration_bytes) / iterations)), "{counters:?}");
+    assert!((1.0..1.04).contains(&(per_entry(counters.device_bytes) / all)), "{counters:?}");
+    assert!(report.max_error.is_some() && counters.bytes_downloaded < 1024, "{counters:?}");
+}
+
+#[test]
+fn a_gpu_with_its_own_limits_agrees_with_the_reference() {
+    let Some(device) = roomy_gpu() else { return };
+    for (name, cells) in [("wall", 1500), ("heat-2", 30), ("composite-plate", 12), ("heat-sink", 12), ("riesz", 16)] {
+        let problem = example(name, cells, 7).build().unwrap();
+        let solution =
+            solve(&problem, &device, |options| (options.window, options.verify) = (WindowSize::Steps(4), true));
+        assert!(solution.report().verify_difference.unwrap() < 1e-6, "{name}");
+    }
+}
+
+#[test]
+fn a_gpu_guesses_and_finds_its_error_as_the_cpu_does() {
+    let Some(device) = gpu() else { return };
+    let problem = example("heat-1", 32, 96).build().unwrap();
+    for steps in [3, 12] {
+        let [on_gpu, on_cpu] = [&device, &Device::Cpu]
+            .map(|device| solve(&problem, device, |options| options.window = WindowSize::Steps(steps)));
+        let [on_gpu, on_cpu] = [on_gpu.report(), on_cpu.report()];
+        // Without a guess, every window takes three iterations or more.
+        assert!(on_gpu.total_iterations <= on_cpu.total_iterations + on_cpu.windows / 2, "{on_gpu:?} {on_cpu:?}");
+        assert!((on_gpu.max_error.unwrap() - on_cpu.max_error.unwrap()).abs() < 1e-7);
+    }
+}
+
+#[test]
+fn an_error_of_the_sink_ends_a_gpu_solve_after_the_frames_before_it() {
+    struct Full(Vec<usize>);
+    impl FrameSink for Full {
+        fn write(&mut self, step: usize, _: f64, _: &[f64]) -> Result<()> {
+            self.0.push(step);
+            if step < 3 { Ok(()) } else { Err(Error::new(ErrorKind::Io, "the disk is full")) }
+        }
+    }
+    let Some(device) = gpu() else { return };
+    let problem = example("heat-2", 16, 8).build().unwrap();
+    let mut solver = Solver::new(&problem, &options(&device, |options| options.window = WindowSize::Steps(2))).unwrap();
+    let mut sink = Full(Vec::new());
+    assert_eq!(solver.solve_into(&mut sink).unwrap_err().kind(), ErrorKind::Io);
+    assert_eq!(sink.0, [0, 1, 2, 3]);
 }
 
 #[test]
@@ -53,7 +123,7 @@ fn multigrid_stays_on_the_gpu_too() {
     let (rounds, counters) = traffic(&options(&device, |options| options.preconditioner = Preconditioner::Multigrid));
     assert!((3 * FRAME_BYTES..3 * FRAME_BYTES + 4096).contains(&counters.bytes_uploaded), "{counters:?}");
     assert!((FRAME_BYTES..FRAME_BYTES + 2048).contains(&counters.bytes_downloaded), "{counters:?}");
-    assert!(counters.status_readbacks <= 3 * rounds && counters.readbacks == counters.status_readbacks + 1);
+    assert!(counters.status_readbacks <= 3 * rounds && counters.readbacks == counters.status_readbacks + 2);
     assert!(counters.iteration_dispatches > 0 && counters.iteration_bytes > 64 * FRAME_BYTES);
 }
 
