@@ -12,5 +12,6 @@ fn mul(a: Real, b: Real) -> Real { return a * b; }
 fn complex(real_part: Real, imaginary_part: Real) -> Complex { return Complex(real_part, imaginary_part); }
 fn re(a: Complex) -> Real { return a.x; }
 fn im(a: Complex) -> Real { return a.y; }
+fn renormalized(a: Complex) -> Complex { return a; }
 fn plus(a: Complex, b: Complex) -> Complex { return a + b; }
 fn scaled(a: Complex, factor: Real) -> Complex { return a * factor; }

@@ -3,7 +3,12 @@
 // Times -i.
 fn turned(a: Complex) -> Complex { return complex(im(a), -re(a)); }
 fn conjugate(a: Complex) -> Complex { return complex(re(a), -im(a)); }
-fn times(a: Complex, b: Complex) -> Complex { return plus(scaled(a, re(b)), scaled(-turned(a), im(b))); }
+
+// It comes once in a stage, which is often enough to keep a low part small.
+fn times(value: Complex, factor: Complex) -> Complex {
+    let a = renormalized(value);
+    return plus(scaled(a, re(factor)), scaled(-turned(a), im(factor)));
+}
 
 fn dft2(a: Complex, b: Complex) -> array<Complex, 2> {
     return array(plus(a, b), plus(a, -b));

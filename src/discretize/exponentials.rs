@@ -71,7 +71,7 @@ mod tests {
             {
                 let time = Time { order, steps, ..example.time };
                 let exponentials = time.exponentials(error);
-                assert!(exponentials.len() < 100);
+                assert!(exponentials.len() as f64 <= -error.ln() * ((steps as f64).ln() + 10.0) / 7.0, "{steps} steps");
                 for lag in std::iter::successors(Some(steps), |lag| Some(lag * 9 / 10)).take_while(|&lag| lag > 0) {
                     let sum: f64 = exponentials.iter().map(|term| term.weight * term.decay(lag)).sum();
                     let miss = sum / time.l1_weight(lag) - 1.0;

@@ -280,7 +280,7 @@ mod tests {
 
     #[test]
     fn a_refused_allocation_halves_an_automatic_window_and_ends_a_fixed_one() {
-        let problem = ProblemFile::example("heat-1").unwrap().builder().unwrap().build().unwrap();
+        let problem = ProblemFile::example("heat-1").unwrap().builder().unwrap().cells(&[64]).build().unwrap();
         let resources =
             Resources { free_bytes: 1e12, taken_bytes: 0.0, threads: 1, longest_window: usize::MAX, gpu: None };
         let limits = GpuLimits { binding_bytes: 1e9, residual_on_host: false };

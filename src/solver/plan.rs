@@ -19,7 +19,7 @@ const HIGH_CONTRAST: f64 = 3.0;
 const HIGH_CONTRAST_ENTRIES: f64 = (1 << 16) as f64;
 /// The steps that fill a vector of f32. Multigrid takes no longer for them than for a few.
 const MULTIGRID_WINDOW: f64 = 16.0;
-/// Each window passes over the running sums of a Caputo derivative's history, which are some forty frames.
+/// Each window passes over the running sums of a Caputo derivative's history, which are some fifty frames.
 const SHORTEST_CAPUTO_WINDOW: usize = 32;
 /// Extrapolation does not reach further than this.
 const LONGEST_EXTRAPOLATION: usize = 32;
@@ -352,8 +352,8 @@ mod tests {
 
     #[test]
     fn an_automatic_window_fits_the_binding_and_the_budget() {
-        let resources = Resources { gpu: Some(GpuLimits { binding_bytes: 16.0 * MIB, ..GPU }), ..HOST };
-        assert_eq!(plan("heat-1", [1024, 64], Options::default(), resources).unwrap().setup.window, 2);
+        let resources = Resources { gpu: Some(GpuLimits { binding_bytes: MIB, ..GPU }), ..HOST };
+        assert_eq!(plan("heat-1", [256, 64], Options::default(), resources).unwrap().setup.window, 2);
         let options = Options { memory: Some(200 << 20), ..Options::default() };
         let plan = plan("heat-1", [256, 1000], options, Resources { gpu: Some(GPU), ..HOST }).unwrap();
         assert!(plan.bytes <= 200.0 * MIB && plan.setup.window > 1 && plan.setup.restart == 50);

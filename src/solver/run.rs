@@ -35,11 +35,12 @@ impl Run {
             delivered?;
             self.steps_done = done.max(solved);
             outcome?;
+            notify(self.steps_done, 0)?;
         } else {
             solve()?;
         }
         self.milestones.iter().try_for_each(|milestone| milestone.check(march))?;
-        let start = Instant::now();
+        let (start, done) = (Instant::now(), self.steps_done);
         delivery.deliver(march, &mut |iterations| notify(done, iterations))?;
         self.output_seconds += start.elapsed().as_secs_f64();
         if !delivery.has_pending() {

@@ -45,7 +45,8 @@ fn no_vector_crosses_the_bus_on_a_gpu() {
         // Up go the initial frame and the source's two shapes, and down comes the one frame that was asked for.
         let beyond = [counters.bytes_uploaded - 3 * FRAME_BYTES, counters.bytes_downloaded - FRAME_BYTES];
         assert!(beyond.iter().all(|&bytes| bytes <= windows * BYTES_FOR_A_WINDOW), "{counters:?}");
-        assert!(rounds >= 2 && counters.status_readbacks <= 2 * rounds, "{rounds} rounds: {counters:?}");
+        // A window whose guess suffices takes one wait, and no round.
+        assert!(rounds >= 2 && counters.status_readbacks < 2 * rounds + windows, "{rounds} rounds: {counters:?}");
         assert_eq!(counters.readbacks, counters.status_readbacks + windows + 1);
     }
 }
@@ -65,7 +66,9 @@ fn the_bytes_of_a_whole_gpu_solve_are_those_of_its_kernels() {
     let per_entry = |bytes: u64| bytes as f64 / (128.0 * 128.0 * 64.0);
     // In each: four transforms, the stencil and the recurrence. Gram–Schmidt takes 12, and 8 for each of 1 or 2 vectors.
     let iterations = 4.0 * (32.0 + 8.0 + 8.0 + 12.0 + 8.0 * 1.5);
-    let (zeroing, guess, peak, swing, error) = (44.0, 8.0, 20.0, 8.0, 8.0);
+    // The solution and nine vectors, of which three are zeroed again once the operator is ready.
+    let zeroing = 8.0 + 4.0 * (9.0 + 3.0);
+    let (guess, peak, swing, error) = (8.0, 20.0, 8.0, 8.0);
     let residuals = 3.0 * (12.0 + 16.0 + 8.0 + 4.0);
     let corrections = 2.0 * (12.0 + 16.0 + 20.0);
     let all = zeroing + guess + residuals + iterations + corrections + peak + swing + error;

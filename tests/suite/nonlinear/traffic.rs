@@ -22,9 +22,10 @@ fn front_and_laser_stay_on_the_gpu() {
             let mut solver = Solver::new(&workload(name).steps(steps).build().unwrap(), &options).unwrap();
             solver.solve_into(&mut ()).unwrap().gpu.unwrap()
         });
-        assert!(long.residual_on == "device" && long.readbacks == long.status_readbacks, "{name}: {long:?}");
+        // Each of the four windows ends with a read of the probes for the next guess.
+        assert!(long.residual_on == "device" && long.readbacks == long.status_readbacks + 4, "{name}: {long:?}");
         assert!(long.bytes_uploaded - short.bytes_uploaded < FRAME_BYTES / 4, "{name}: {short:?}, {long:?}");
-        assert!(long.bytes_downloaded < FRAME_BYTES / 2, "{name}: {long:?}");
+        assert!(long.bytes_downloaded < 4 * FRAME_BYTES / 6, "{name}: {long:?}");
         solve(&workload(name).steps(32).build().unwrap(), &device, |options| options.verify = true);
     }
 }
