@@ -71,10 +71,10 @@ class Radv:
         module = vk.vkCreateShaderModule(
             self.device, vk.VkShaderModuleCreateInfo(codeSize=len(spirv), pCode=spirv), None
         )
+        # The description copies the stage, but does not keep its name alive.
+        stage = vk.VkPipelineShaderStageCreateInfo(stage=vk.VK_SHADER_STAGE_COMPUTE_BIT, module=module, pName="main")
         description = vk.VkComputePipelineCreateInfo(
-            flags=vk.VK_PIPELINE_CREATE_CAPTURE_STATISTICS_BIT_KHR,
-            stage=vk.VkPipelineShaderStageCreateInfo(stage=vk.VK_SHADER_STAGE_COMPUTE_BIT, module=module, pName="main"),
-            layout=self.layout,
+            flags=vk.VK_PIPELINE_CREATE_CAPTURE_STATISTICS_BIT_KHR, stage=stage, layout=self.layout
         )
         pipeline = vk.vkCreateComputePipelines(self.device, None, 1, [description], None)[0]
         query = vk.vkGetDeviceProcAddr(self.device, "vkGetPipelineExecutableStatisticsKHR")
