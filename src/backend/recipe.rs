@@ -38,6 +38,18 @@ pub(crate) fn radices(len: usize) -> Option<Vec<usize>> {
     (rest == 1).then_some(radices)
 }
 
+/// Turns the powers of two into fours, and at most one eight at the end, where no twiddles are.
+pub(crate) fn with_fours(radices: Vec<usize>) -> Vec<usize> {
+    let (even, mut radices): (Vec<usize>, Vec<usize>) = radices.into_iter().partition(|radix| radix.is_multiple_of(2));
+    let mut rest: usize = even.iter().product();
+    while rest > 8 {
+        radices.push(4);
+        rest /= 4;
+    }
+    radices.extend((rest > 1).then_some(rest));
+    radices
+}
+
 /// The smallest length from `least` on that has radices. It is at least 2.
 pub(crate) fn smooth_len(least: usize) -> usize {
     let least = least.max(2);

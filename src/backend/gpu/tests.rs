@@ -106,15 +106,22 @@ fn fxc_gets_a_warning_and_looped_stages_that_give_the_same_answer() {
     let info = AdapterInfo { uses_fxc: true, ..plain.info().clone() };
     let with_fxc = Gpu::new(plain.0.device.clone(), plain.lock_queue().clone(), info);
     let problem =
-        crate::ProblemFile::example("riesz").unwrap().builder().unwrap().cells(&[6]).steps(2).build().unwrap();
+        crate::ProblemFile::example("riesz").unwrap().builder().unwrap().cells(&[6, 64]).steps(2).build().unwrap();
     let options = crate::Options { device: crate::Device::Gpu(with_fxc), verify: true, ..Default::default() };
     let report = crate::Solver::new(&problem, &options).unwrap().solve_into(&mut ()).unwrap();
     assert!(report.warnings[0].contains("dxcompiler.dll"), "{:?}", report.warnings);
 
-    let calls = |loops| {
+    let calls = |is_for_fxc| {
         let (workgroup, number) = (Workgroup { bytes: 32 << 10, threads: 1024 }, Number::DoubleSingle);
-        let plan =
-            FftPlan { job: Job::Product, len: 6, inner: 1, sideways: Default::default(), number, workgroup, loops };
+        let plan = FftPlan {
+            job: Job::Product,
+            len: 6,
+            inner: 1,
+            sideways: Default::default(),
+            number,
+            workgroup,
+            is_for_fxc,
+        };
         plan.shader(&plan.kernels()[0]).source.matches("(group, thread + ").count()
     };
     assert!(calls(true) == 3 && calls(false) > 3);

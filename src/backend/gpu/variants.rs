@@ -82,7 +82,7 @@ fn fixed_variants() -> Vec<Shader> {
 }
 
 /// Lengths with each radix in each place, in one pass or several, along rows and along both kinds of column.
-fn fft_plans(workgroup: Workgroup, loops: bool) -> Vec<FftPlan> {
+fn fft_plans(workgroup: Workgroup, is_for_fxc: bool) -> Vec<FftPlan> {
     let sine = (Job::Waves(Ends::Held, Direction::ToModes), Number::Single);
     let jobs =
         [sine, (Job::Spectrum, Number::Single), (Job::Product, Number::Single), (Job::Product, Number::DoubleSingle)];
@@ -99,7 +99,7 @@ fn fft_plans(workgroup: Workgroup, loops: bool) -> Vec<FftPlan> {
         for (job, number) in
             jobs.into_iter().chain(others.map(|(ends, direction)| (Job::Waves(ends, direction), Number::Single)))
         {
-            let plan = |inner| FftPlan { job, len, inner, sideways: Default::default(), number, workgroup, loops };
+            let plan = |inner| FftPlan { job, len, inner, sideways: Default::default(), number, workgroup, is_for_fxc };
             match job {
                 Job::Waves(..) if len % 2 == 1 => {}
                 Job::Waves(..) => plans.extend([1, 255, 256].map(plan)),
@@ -111,9 +111,9 @@ fn fft_plans(workgroup: Workgroup, loops: bool) -> Vec<FftPlan> {
 }
 
 /// Each with a name that tells an FFT's length and precision, and the bytes that it reads of a row.
-fn every_variant(workgroup: Workgroup, loops: bool) -> Vec<(String, Shader)> {
+fn every_variant(workgroup: Workgroup, is_for_fxc: bool) -> Vec<(String, Shader)> {
     let mut variants: Vec<_> = fixed_variants().into_iter().map(|shader| (shader.name.to_string(), shader)).collect();
-    for plan in fft_plans(workgroup, loops) {
+    for plan in fft_plans(workgroup, is_for_fxc) {
         let is_extended = matches!(plan.job, Job::Waves(ends, _) if ends != Ends::Periodic);
         let (len, bits) = (if is_extended { plan.len / 2 } else { plan.len }, 8 * plan.number.bytes());
         for kernel in plan.kernels() {
@@ -193,7 +193,7 @@ fn strided_transforms_read_wide_rows_in_one_pass() {
     for (cells, least) in [(64, 64), (256, 64), (512, 64), (1024, 32)] {
         for (job, len) in [(Job::Waves(Ends::Held, Direction::ToModes), 2 * cells), (Job::Product, cells)] {
             let (number, sideways) = (Number::Single, Default::default());
-            let plan = FftPlan { job, len, inner: cells, sideways, number, workgroup: RDNA, loops: false };
+            let plan = FftPlan { job, len, inner: cells, sideways, number, workgroup: RDNA, is_for_fxc: false };
             let [kernel] = &plan.kernels()[..] else { panic!("{cells} cells take several passes") };
             assert!(4 * kernel.tile * plan.riders() >= least, "{job:?} of {cells}");
         }

@@ -7,7 +7,7 @@ use num_complex::Complex;
 
 use crate::backend::cpu::lane::{Cx, Lane, LineEngine, Scalar};
 use crate::backend::cpu::storage::with_scratch;
-use crate::backend::recipe::{frequency_at, radices, root};
+use crate::backend::recipe::{frequency_at, radices, root, with_fours};
 
 /// Longer blocks are finished one at a time, so that the later passes work in the first-level cache.
 const CACHED_LEN: usize = 128;
@@ -38,6 +38,7 @@ impl<T: Scalar> Fft<T> {
         let Some(radices) = radices(len).filter(|_| engine == LineEngine::Lanes) else {
             return Self { len, passes: Vec::new(), rustfft: Some(rustfft::FftPlanner::new().plan_fft_forward(len)) };
         };
+        // With twiddles, the legs of an eight overflow AVX2's registers, and take half as long again.
         let passes = with_nines(with_fours(radices)).into_iter().scan(len, |remaining, radix| {
             let span = std::mem::replace(remaining, *remaining / radix);
             let twiddles = (0..span / radix).flat_map(|at| (1..radix).map(move |leg| Cx::of(root(at * leg, span))));
@@ -91,19 +92,6 @@ impl<T: Scalar> Fft<T> {
             _ => unreachable!("a plan runs on the engine that it was made for"),
         }
     }
-}
-
-/// Turns the powers of two into fours, and at most one eight at the end, where no twiddles are. With twiddles, the legs
-/// of an eight overflow AVX2's registers, and take half as long again.
-fn with_fours(radices: Vec<usize>) -> Vec<usize> {
-    let (even, mut radices): (Vec<usize>, Vec<usize>) = radices.into_iter().partition(|radix| radix.is_multiple_of(2));
-    let mut rest: usize = even.iter().product();
-    while rest > 8 {
-        radices.push(4);
-        rest /= 4;
-    }
-    radices.extend((rest > 1).then_some(rest));
-    radices
 }
 
 /// Joins pairs of threes, since loads and stores are most of a small pass's cost.

@@ -128,8 +128,9 @@ impl Fft {
             bytes: limits.max_compute_workgroup_storage_size as usize,
             threads: limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize,
         };
-        let loops = stream.gpu.info().uses_fxc;
-        let plan = FftPlan { job, len: self.len, inner: batch.inner, sideways, number: self.number, workgroup, loops };
+        let is_for_fxc = stream.gpu.info().uses_fxc;
+        let plan =
+            FftPlan { job, len: self.len, inner: batch.inner, sideways, number: self.number, workgroup, is_for_fxc };
         let kernels = plan.kernels();
         let shaders: Vec<_> = kernels.iter().map(|kernel| plan.shader(kernel)).collect();
         let lines = batch.lines().div_ceil(plan.riders());

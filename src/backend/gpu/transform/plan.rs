@@ -4,7 +4,7 @@
 //! nearly half only mirror the others. Those are never made, and each butterfly also serves its mirror image.
 
 use crate::backend::gpu::runtime::shader::{Number, THREADS};
-use crate::backend::recipe::radices;
+use crate::backend::recipe::{radices, with_fours};
 use crate::backend::waves::Direction;
 use crate::discretize::Ends;
 
@@ -18,6 +18,8 @@ const NARROWEST_ROW: usize = 16;
 const WAVE: usize = 64;
 /// No card has room for two larger tiles.
 const LARGEST_TILE_BYTES: usize = 64 << 10;
+/// FXC takes too long over the double-single stages of a larger tile. Their arithmetic hides the extra passes.
+const LARGEST_FXC_TILE_BYTES: usize = 8 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Job {
@@ -76,9 +78,9 @@ pub(crate) struct FftPlan {
     pub sideways: Sideways,
     pub number: Number,
     pub workgroup: Workgroup,
-    /// Whether a thread with several butterflies in a stage takes them in a loop. Compilers inline every call, and
-    /// FXC is slow on long code. The others get straight code, whose loads can overlap.
-    pub loops: bool,
+    /// Compilers inline every call, and FXC is slow on long code. So there a thread with several butterflies in a stage
+    /// takes them in a loop. The others get straight code, whose loads can overlap.
+    pub is_for_fxc: bool,
 }
 
 /// The axes of space across a batch's lines, from last to first.
@@ -106,6 +108,12 @@ pub(crate) struct Kernel {
     /// The entries of each line that workgroup memory holds.
     pub block: usize,
     pub threads: usize,
+}
+
+/// For FXC, double-single stages are fours, whose code is half as long as that of eights.
+pub(super) fn stage_radices(len: usize, number: Number, is_for_fxc: bool) -> Vec<usize> {
+    let radices = radices(len).unwrap_or_default();
+    if is_for_fxc && number == Number::DoubleSingle { with_fours(radices) } else { radices }
 }
 
 impl Kernel {
@@ -136,7 +144,7 @@ impl FftPlan {
     }
 
     pub(super) fn radices(&self) -> Vec<usize> {
-        let mut radices = radices(self.len).unwrap_or_default();
+        let mut radices = stage_radices(self.len, self.number, self.is_for_fxc);
         // A mirror spares 2 blocks of 5, 3 of 8, 1 of 3 and 1 of 4.
         if self.mirror().is_some() && radices[0] != 5 && radices.contains(&8) {
             radices.rotate_right(1);
@@ -182,7 +190,9 @@ impl FftPlan {
 
     pub fn kernels(&self) -> Vec<Kernel> {
         let (entries, wide) = (self.entries(), self.lines_in(WIDE_ROW));
-        let capacity = self.workgroup.bytes.min(LARGEST_TILE_BYTES) / (2 * self.number.bytes());
+        let is_slow_to_compile = self.is_for_fxc && self.number == Number::DoubleSingle;
+        let largest = if is_slow_to_compile { LARGEST_FXC_TILE_BYTES } else { LARGEST_TILE_BYTES };
+        let capacity = self.workgroup.bytes.min(largest) / (2 * self.number.bytes());
         // A strided line that needs several passes anyway leaves room for wide rows.
         let longest = if entries * self.lines_in(NARROWEST_ROW) <= capacity { entries } else { capacity / wide };
         let block = |stage: &Stage| stage.span.min(entries);

@@ -100,7 +100,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
 
     /// The code with which a workgroup takes the `items` butterflies of a stage.
     fn calls(&self, stage: usize, items: usize, threads: usize) -> String {
-        if self.loops && items > threads {
+        if self.is_for_fxc && items > threads {
             // Every thread makes the same number of rounds, so the next barrier is in uniform control flow.
             let rounds = format!("for (var first = 0u; first < {items}u; first += {threads}u)");
             return format!("    {rounds} {{ stage{stage}(group, thread + first); }}\n");

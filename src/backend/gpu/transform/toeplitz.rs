@@ -1,12 +1,12 @@
 //! Products with a Toeplitz matrix that all lines share.
 
 use super::fft::{Batch, Fft, Launch};
-use super::plan::Job;
+use super::plan::{Job, stage_radices};
 use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Buffer, Dispatch};
 use crate::backend::gpu::runtime::shader::Number;
 use crate::backend::gpu::runtime::stream::Stream;
-use crate::backend::recipe::{Embedding, frequency_at, radices};
+use crate::backend::recipe::{Embedding, frequency_at};
 
 /// An [`Embedding`]'s way into the frequency domain and back.
 pub(crate) struct Convolver {
@@ -33,7 +33,7 @@ pub(crate) struct Toeplitz {
 
 impl Toeplitz {
     pub fn new(stream: &mut Stream, embedding: &Embedding, number: Number) -> Result<Self> {
-        let radices = radices(embedding.fft_len).unwrap_or_default();
+        let radices = stage_radices(embedding.fft_len, number, stream.gpu.info().uses_fxc);
         let scrambled = (0..embedding.fft_len).map(|position| embedding.spectrum[frequency_at(&radices, position)]);
         let spectrum = stream.table(&number.encode_complex(scrambled))?;
         Ok(Self { convolver: Convolver::new(stream, embedding, number)?, spectrum })
