@@ -18,14 +18,15 @@ pub enum Device {
 }
 
 impl Device {
-    /// The GPU to try first, if any.
-    pub(crate) fn gpu(&self) -> Result<Option<Gpu>> {
+    /// The GPU to try first, if any. Ranks on one machine each have a `turn`.
+    pub(crate) fn gpu(&self, turn: usize) -> Result<Option<Gpu>> {
         match self {
             Self::Cpu => Ok(None),
             Self::Gpu(gpu) | Self::GpuOrCpu(gpu) => Ok(Some(gpu.clone())),
             Self::Auto if !may_have_hardware() => Ok(None),
             Self::Auto => {
-                Adapter::all().iter().find(|adapter| !adapter.info().is_software).map(Adapter::open).transpose()
+                let hardware = Adapter::in_turn(turn).ok().filter(|adapter| !adapter.info().is_software);
+                hardware.as_ref().map(Adapter::open).transpose()
             }
         }
     }

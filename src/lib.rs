@@ -30,6 +30,7 @@
 //! - [`Solver`] plans once, and then solves into a [`Solution`] or streams to a [`FrameSink`]. A [`Reading`] has the
 //!   probes and flows of a step.
 //! - [`Device`] chooses the hardware, and [`Gpu::from_wgpu`] shares your own device.
+//! - [`Ranks`] share a solve among processes, over MPI with the `mpi` feature.
 //! - [`Kernel`] offers the batched transforms on their own.
 //!
 //! With either preconditioner, a solve that returns `Ok` is within 100 × the tolerance of the exact discrete
@@ -55,6 +56,7 @@ mod memory;
 #[doc(hidden)]
 pub mod output;
 mod problem;
+mod ranks;
 mod report;
 mod simd;
 mod solver;
@@ -66,10 +68,14 @@ pub use backend::{Basis, Precision, Preconditioner};
 pub use device::Device;
 pub use error::{Error, ErrorKind, Result};
 pub use kernel::{Element, Kernel};
+/// The version of the `mpi` crate whose communicator [`Ranks::over_mpi`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use problem::{
     Axis, Column, Condition, Coordinates, Faces, Field, Hold, Material, Points, Probe, Problem, ProblemBuilder,
     ProblemFile, RieszScheme, Stretch, Table, Value,
 };
+pub use ranks::{Communicator, Ranks};
 pub use report::{GpuCounters, Report, Seconds};
 pub use solver::{FrameSink, Options, Progress, Reading, Readings, Solution, Solver, TimeSolve, WindowSize};
 /// The version of wgpu whose device [`Gpu::from_wgpu`] takes.

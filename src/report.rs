@@ -18,13 +18,19 @@ pub struct Report {
     pub preconditioner: &'static str,
     /// The nodes that are neither held nor void, times the steps.
     pub unknowns: u64,
+    /// The processes that shared the solve.
+    pub ranks: usize,
+    /// What they sent each other, all together.
+    pub bytes_sent: u64,
+    /// The messages in which they sent it.
+    pub messages_sent: u64,
     /// The number of windows.
     pub windows: usize,
     /// Steps in a full window.
     pub window_steps: usize,
     /// The restart length in use.
     pub restart: usize,
-    /// The most memory that the plan can need, host and device together.
+    /// The most memory that the plan can need, host and device together. With several ranks it is this one's.
     pub planned_bytes: u64,
     /// Whether every window reached the tolerance.
     pub converged: bool,
@@ -54,7 +60,7 @@ pub struct Report {
     pub warnings: Vec<String>,
     /// Wall-clock times.
     pub seconds: Seconds,
-    /// Device counters, on the GPU.
+    /// Device counters, on the GPU. With several ranks they are this one's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gpu: Option<GpuCounters>,
 }

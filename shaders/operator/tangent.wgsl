@@ -16,11 +16,15 @@ struct Params {
 @group(0) @binding(1) var<storage> source: array<f32>;
 @group(0) @binding(2) var<storage> slopes: array<f32>;
 @group(0) @binding(3) var<storage, read_write> destination: array<f32>;
+// The frame before the source: zeros, or the last of another rank's slab.
+@group(0) @binding(4) var<storage> before: array<f32>;
 
-// Now and a step before. Before the window it is zero.
+// Now and a step before.
 fn pair(at: u32) -> vec2<f32> {
-    let is_first = at < params.frame;
-    return vec2(source[at], select(source[select(at - params.frame, at, is_first)], 0.0, is_first));
+    if at < params.frame {
+        return vec2(source[at], before[at]);
+    }
+    return vec2(source[at], source[at - params.frame]);
 }
 
 @compute @workgroup_size(THREADS)

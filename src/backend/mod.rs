@@ -2,10 +2,11 @@
 //!
 //! Each has three parts: the Krylov vectors, the solution with its residual, and a preconditioned operator.
 
+mod carry;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod past;
-mod predictor;
+pub(crate) mod predictor;
 pub(crate) mod recipe;
 #[cfg(test)]
 mod tests;
@@ -20,6 +21,7 @@ use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Equations, Terms, Window};
 use crate::extremes::Extremes;
+use crate::ranks::{Place, Slab};
 use crate::{GpuCounters, Result};
 
 /// The arithmetic of a solve.
@@ -99,7 +101,9 @@ pub(crate) enum Blocks {
 /// The choices that fix a backend's allocations.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Setup {
+    /// The steps of all ranks together.
     pub window: usize,
+    pub place: Place,
     pub restart: usize,
     pub precision: Precision,
     pub basis: Basis,
@@ -112,6 +116,16 @@ pub(crate) struct Setup {
 }
 
 impl Setup {
+    /// The most steps of a window that this rank holds.
+    pub fn held_steps(&self) -> usize {
+        self.window.div_ceil(self.place.count)
+    }
+
+    /// As `extrapolate`, if the backend makes the guesses. It lacks the earlier frames of a shared window.
+    pub fn extrapolates_itself(&self) -> Option<f64> {
+        self.extrapolate.filter(|_| !self.place.is_shared())
+    }
+
     /// Whether each mode, or each node of a hierarchy, has a spectrum in time of its own.
     pub fn holds_spectra(&self) -> bool {
         self.preconditioner.estimates_error() && self.blocks == Blocks::Fft
@@ -178,8 +192,8 @@ impl Sizes {
 /// The frame before a window.
 #[derive(Clone, Copy)]
 pub(crate) enum Start<'a> {
-    /// The initial value, in the problem's units.
-    Initial(&'a [f64]),
+    /// The initial value, or the end of a shared window, in the problem's units.
+    Given(&'a [f64]),
     /// The last frame of the previous window, times this change of unit.
     Carried(f64),
 }
@@ -235,13 +249,33 @@ pub(crate) struct Status {
     pub gauges: Gauges,
 }
 
+impl Status {
+    /// Takes what a residual has shown in this slab to what it shows in the window.
+    fn pool(&mut self, slab: &Slab) {
+        if !slab.is_shared() {
+            return;
+        }
+        let mut squares = [self.residual.norm, self.solution.norm].map(|norm| norm * norm);
+        let mut maxima = [self.solution.peak, self.gauges.growth, self.gauges.trespass];
+        slab.combine(&mut squares, &mut maxima);
+        [self.residual.norm, self.solution.norm] = squares.map(f64::sqrt);
+        [self.solution.peak, self.gauges.growth, self.gauges.trespass] = maxima;
+    }
+}
+
 /// The steps of refinement and GMRES. Those that return data wait for the work that the others queue.
+///
+/// Where ranks share a window, all take each step together. The status is that of the window, and frames are the slab's.
 pub(crate) trait Backend: Send {
     /// Starts a solve with the forcing's shapes and terms.
     fn load(&mut self, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()>;
     /// Takes the preconditioner from other equations on the same scale. The solution stays, but the residual does not.
     fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()>;
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()>;
+    /// Replaces the guess with which the window was opened.
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()>;
+    /// For the swing: each node's last four increments before the slab, newest first.
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()>;
     /// Computes the preconditioned residual of the solution, times `gain`. Any terms are linearised there.
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()>;
     /// Finds the residual's largest magnitude on the nodes, and with multigrid the largest imbalance of a grain too.

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::Result;
+use crate::backend::Setup;
 use crate::backend::cpu::{Buffer, Dense, Threads, bands};
 use crate::discretize::exponentials::Exponential;
 use crate::discretize::{System, Window};
@@ -18,7 +19,8 @@ const ERROR_SHARE: f64 = 1e-3;
 const NODES: usize = 32;
 
 pub(crate) struct Past {
-    frame: usize,
+    /// The nodes whose history this rank keeps. Its frames have only those.
+    band: Range<usize>,
     exponentials: Vec<Exponential>,
     /// The frames of the window last solved.
     frames: Buffer<f64>,
@@ -38,8 +40,9 @@ impl Past {
     }
 
     /// `start` is the unknown before the first step.
-    pub fn new(system: &System, tolerance: f64, window: usize, start: &[f64]) -> Result<Self> {
-        let (frame, time) = (system.layout.len, system.time);
+    pub fn new(system: &System, tolerance: f64, setup: &Setup, start: &[f64]) -> Result<Self> {
+        let band = setup.place.band(system.layout.len);
+        let (frame, start, window, time) = (band.len(), &start[band.clone()], setup.window, system.time);
         let exponentials = time.exponentials(ERROR_SHARE * tolerance);
         let rows = exponentials.len() + 1;
         let mut sums = Buffer::zeroed(rows * frame.next_multiple_of(NODES))?;
@@ -51,7 +54,7 @@ impl Past {
             None => time.l1_weight(step),
         };
         Ok(Self {
-            frame,
+            band,
             frames: Buffer::zeroed(window * frame)?,
             sums,
             gathering: Dense::new(rows - 1, window, |row, step| exponentials[row].decay(window - 1 - step)),
@@ -62,18 +65,22 @@ impl Past {
 
     /// Takes in the window last solved, and adds the share of all steps so far to the next one's right-hand side.
     pub fn add_to(&mut self, system: &System, window: &mut Window) {
-        if window.first == 0 {
-            return;
+        if window.whole().start > 0 {
+            window.dense.resize(window.steps * system.layout.len, 0.0);
+            window.slab.along_time(&mut window.dense, |loads| self.advance(system, loads));
         }
-        let Self { frame, exponentials, frames, sums, gathering, spreading } = self;
-        let (frame, steps, rows) = (*frame, frames.len() / *frame, exponentials.len() + 1);
+    }
+
+    fn advance(&mut self, system: &System, loads: &mut [f64]) {
+        let Self { band, exponentials, frames, sums, gathering, spreading } = self;
+        let (frame, steps, rows) = (band.len(), frames.len() / band.len(), exponentials.len() + 1);
+        let masses = system.masses.as_ref().map(|masses| &masses[band.clone()]);
         let decays: Vec<f64> = exponentials.iter().map(|term| term.decay(steps)).collect();
         let nothing = vec![0.0; steps];
-        window.dense.resize(window.steps * frame, 0.0);
 
         let threads = Threads::for_entries(frames.len() + sums.len());
         let width = threads.share(frame, NODES);
-        let shares = bands(&mut window.dense, frame, width).into_iter().zip(sums.chunks_mut(rows * width));
+        let shares = bands(loads, frame, width).into_iter().zip(sums.chunks_mut(rows * width));
         threads.map(shares.collect(), |(mut loads, sums)| {
             let mut rows_of_steps = vec![[0.0; NODES]; steps];
             for (offset, sums) in (0..).step_by(NODES).zip(sums.as_chunks_mut().0.chunks_mut(rows)) {
@@ -86,7 +93,7 @@ impl Past {
                 );
                 gathering.multiply_rows(&rows_of_steps, running, &decays);
                 spreading.multiply_rows(sums, &mut rows_of_steps, &nothing);
-                let masses = system.masses.as_ref().map_or(&[1.0; NODES][..], |masses| &masses[nodes.clone()]);
+                let masses = masses.map_or(&[1.0; NODES][..], |masses| &masses[nodes.clone()]);
                 add_loads(&rows_of_steps, masses, loads.rows.iter_mut().map(|row| &mut row[offset..][..nodes.len()]));
             }
         });
@@ -94,12 +101,12 @@ impl Past {
 
     /// Stores `unit` times the solved frames, from this step of the window on.
     pub fn record(&mut self, step: usize, frames: &[f64], unit: f64) {
-        update(&mut self.frames[step * self.frame..], frames, |_, value| unit * value);
+        update(&mut self.frames[step * self.band.len()..], frames, |_, value| unit * value);
     }
 
     /// Of the window last solved.
     pub fn frames(&self, steps: Range<usize>) -> &[f64] {
-        &self.frames[steps.start * self.frame..steps.end * self.frame]
+        &self.frames[steps.start * self.band.len()..steps.end * self.band.len()]
     }
 }
 

@@ -43,8 +43,12 @@ impl Predictor {
         self.history.clear();
     }
 
+    pub fn probe<T: Real>(&self, frame: &[T]) -> Vec<f64> {
+        self.nodes.iter().map(|&node| frame[node].wide()).collect()
+    }
+
     pub fn record<T: Real>(&mut self, frame: &[T]) {
-        self.record_probes(self.nodes.iter().map(|&node| frame[node].wide()).collect());
+        self.record_probes(self.probe(frame));
     }
 
     /// Takes a frame's values at the `nodes`.

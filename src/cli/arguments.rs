@@ -7,8 +7,9 @@ use clap::{Args, ValueEnum};
 
 use super::{console, count};
 use crate::output::{Paths, Save};
+use crate::ranks::fingerprint;
 use crate::{
-    Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemFile, Result,
+    Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemFile, Ranks, Result,
     TimeSolve, WindowSize,
 };
 
@@ -75,12 +76,25 @@ impl ProblemArguments {
         self.file.as_deref() == Some(Path::new("-"))
     }
 
-    pub fn load(&self) -> Result<Problem> {
-        let file = match &self.file {
-            _ if self.reads_standard_input() => ProblemFile::from_reader(STANDARD_INPUT, std::io::stdin())?,
-            Some(path) => ProblemFile::read(path)?,
-            None => ProblemFile::example(&self.name())?,
-        };
+    fn read(&self, ranks: &Ranks) -> Result<ProblemFile> {
+        match &self.file {
+            // A launcher gives standard input to rank 0 alone.
+            _ if self.reads_standard_input() => {
+                let own =
+                    ranks.is_first().then(|| ProblemFile::from_reader(STANDARD_INPUT, std::io::stdin())).transpose()?;
+                let text = ranks.broadcast(0, own.as_ref().map_or(Vec::new(), |file| file.text().into()));
+                own.map_or_else(|| ProblemFile::from_reader(STANDARD_INPUT, &text[..]), Ok)
+            }
+            Some(path) => ProblemFile::read(path),
+            None => ProblemFile::example(&self.name()),
+        }
+    }
+
+    pub fn load(&self, ranks: &Ranks) -> Result<Problem> {
+        let file = self.read(ranks)?;
+        if !ranks.are_alike(fingerprint(file.text())) {
+            return Err(Error::input("the ranks have read different problem files; keep one on a shared file system"));
+        }
         let problem = self.overrides.apply(file)?;
         if let Some(warning) = self.overrides.warning(&problem) {
             console::note("warning", warning);
@@ -173,8 +187,13 @@ pub struct SolverArguments {
 
 impl SolverArguments {
     pub fn options(&self) -> Result<Options> {
+        self.options_for(&Ranks::default())
+    }
+
+    pub fn options_for(&self, ranks: &Ranks) -> Result<Options> {
         Ok(Options {
-            device: self.device()?,
+            ranks: ranks.clone(),
+            device: self.device_in_turn(ranks.turn())?,
             precision: self.precision,
             basis: self.basis,
             tolerance: self.tol,
@@ -193,7 +212,12 @@ impl SolverArguments {
     }
 
     pub fn device(&self) -> Result<Device> {
-        let open = || Adapter::find(self.adapter.as_deref())?.open();
+        self.device_in_turn(0)
+    }
+
+    fn device_in_turn(&self, turn: usize) -> Result<Device> {
+        let find = |name| Adapter::find(Some(name));
+        let open = || self.adapter.as_deref().map_or_else(|| Adapter::in_turn(turn), find)?.open();
         match (self.backend, &self.adapter) {
             (Backend::Auto, None) => Ok(Device::Auto),
             (Backend::Auto, Some(_)) => open().map(Device::GpuOrCpu),

@@ -16,6 +16,17 @@ use crate::{Error, ErrorKind, Options, Problem, Result, Solver};
 const QUIET_START: Duration = Duration::from_millis(700);
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
+static IS_MUTED: AtomicBool = AtomicBool::new(false);
+
+/// For all ranks but the one that speaks.
+#[cfg(feature = "mpi")]
+pub fn mute() {
+    IS_MUTED.store(true, Ordering::Relaxed);
+}
+
+fn is_muted() -> bool {
+    IS_MUTED.load(Ordering::Relaxed)
+}
 
 /// Whether the reader of standard output has left, as `head` does.
 pub fn is_closed() -> bool {
@@ -24,6 +35,9 @@ pub fn is_closed() -> bool {
 
 /// A reader that has left is no failure, and must not hide the outcome of the work.
 pub fn print(line: impl Display) -> Result<()> {
+    if is_muted() {
+        return Ok(());
+    }
     match writeln!(io::stdout(), "{line}") {
         Ok(()) => {}
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => IS_CLOSED.store(true, Ordering::Relaxed),
@@ -37,7 +51,9 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
 }
 
 pub fn note(label: &str, message: &str) {
-    _ = writeln!(io::stderr(), "{label}: {message}");
+    if !is_muted() {
+        _ = writeln!(io::stderr(), "{label}: {message}");
+    }
 }
 
 /// Shows each distinct warning of a series of solves once.
@@ -61,7 +77,7 @@ pub fn watched_solver(problem: &Problem, options: &Options) -> Result<Solver> {
     solver.on_progress(move |progress| {
         if progress.steps_done == progress.steps {
             bar = None;
-        } else if start.elapsed() > QUIET_START {
+        } else if start.elapsed() > QUIET_START && !is_muted() {
             let bar = bar.get_or_insert_with(|| progress_bar(progress.steps));
             bar.set_position(progress.steps_done as u64);
             bar.set_message(progress.iterations.to_string());

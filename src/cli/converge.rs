@@ -160,7 +160,7 @@ impl Limits {
 
 impl Converge {
     pub fn run(self) -> Result<()> {
-        let (problem, mut options) = (self.problem.load()?, self.solver.options()?);
+        let (problem, mut options) = (self.problem.load(&crate::Ranks::default())?, self.solver.options()?);
         if options.precision != Precision::Single {
             options.tolerance.get_or_insert(TOLERANCE);
         }

@@ -10,6 +10,7 @@ mod devices;
 mod example;
 mod interrupt;
 mod keywords;
+mod launch;
 mod limit;
 mod order;
 mod paper;
@@ -23,7 +24,7 @@ use clap::{Parser, Subcommand};
 pub use self::arguments::SolverArguments;
 pub use self::example::description;
 pub use self::keywords::{Keywords, respell};
-use crate::ErrorKind;
+use crate::{Error, ErrorKind, Ranks};
 
 /// Solves heat flow and diffusion, many time steps at once, on a GPU or the CPU.
 #[derive(Parser)]
@@ -60,17 +61,35 @@ enum Command {
 
 /// The first argument is the name of the program. Returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let command = Arguments::parse_from(arguments).command;
+    let arguments = Arguments::try_parse_from(arguments);
     interrupt::install();
+    launch::with_ranks(|ranks| match arguments {
+        Ok(Arguments { command }) => run_command(command, &ranks),
+        Err(usage) => {
+            _ = ranks.is_first().then(|| usage.print());
+            usage.exit_code() as u8
+        }
+    })
+}
+
+fn run_command(command: Command, ranks: &Ranks) -> u8 {
+    if ranks.is_shared() && !matches!(command, Command::Solve(_)) {
+        console::note("warning", "only `solve` shares its work among ranks, so rank 0 does this alone");
+    }
     let outcome = match command {
-        Command::Solve(command) => command.run(),
+        Command::Solve(command) => command.run(ranks),
+        _ if !ranks.is_first() => Ok(()),
         Command::Example(command) => command.run(),
         Command::Paper(command) => command.run(),
         Command::Converge(command) => command.run(),
         Command::Devices(command) => command.run(),
         Command::Bench(command) => command.run(),
     };
-    let Err(error) = outcome else { return 0 };
+    outcome.map_or_else(|error| report(&error), |()| 0)
+}
+
+/// Prints the error, and returns its exit status.
+fn report(error: &Error) -> u8 {
     if error.kind() == ErrorKind::Cancelled && interrupt::check().is_ok() && console::is_closed() {
         return CLOSED_PIPE;
     }

@@ -4,8 +4,9 @@ use std::time::Instant;
 use super::arguments::{OutputArguments, ProblemArguments, SolverArguments};
 use super::console::{self, Warnings, cells_of, counted, figure};
 use super::interrupt;
-use crate::output::Outputs;
-use crate::{FrameSink, Problem, Reading, Readings, Report, Result};
+use crate::memory::describe;
+use crate::output::{Outputs, Paths};
+use crate::{FrameSink, Problem, Ranks, Reading, Readings, Report, Result};
 
 #[derive(clap::Args)]
 pub struct Solve {
@@ -45,15 +46,16 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>, values: &BTreeMap<String
 }
 
 impl Solve {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, ranks: &Ranks) -> Result<()> {
         let start = Instant::now();
-        let problem = self.problem.load()?;
+        let problem = ranks.agree(self.problem.load(ranks))?;
         let paths = self.outputs.paths();
-        let mut options = self.solver.options()?;
+        let mut options = ranks.agree(self.solver.options_for(ranks))?;
         options.readings = if paths.need_every_reading() { Readings::EveryStep } else { Readings::AtEnd };
         let loading = start.elapsed().as_secs_f64();
         let mut solver = console::watched_solver(&problem, &options)?;
-        let mut outputs = Outputs::create(&problem, &self.problem.name(), &paths, self.outputs.save)?;
+        let paths = if ranks.is_first() { paths } else { Paths { frames: &[], plots: &[], history: None } };
+        let mut outputs = ranks.agree(Outputs::create(&problem, &self.problem.name(), &paths, self.outputs.save))?;
         let outcome = solver.solve_into(&mut Interruptible(&mut outputs));
         drop(solver);
         let mut report = match outcome {
@@ -61,7 +63,8 @@ impl Solve {
             Err(error) => return error.report().map_or(Ok(()), |report| self.show(&problem, report)).and(Err(error)),
         };
         let start = Instant::now();
-        outputs.commit(&report, interrupt::check)?;
+        // The others wait, so that no rank ends with status 0 unless the files are written.
+        ranks.agree(outputs.commit(&report, interrupt::check))?;
         report.seconds.setup += loading;
         report.seconds.output += start.elapsed().as_secs_f64();
         self.show(&problem, &report)?;
@@ -90,6 +93,11 @@ impl Solve {
         let lines = [
             ("problem", Some(format!("{}: {grid}, {} unknowns", self.problem.name(), report.unknowns))),
             ("solved on", Some(format!("{device}, {} precision{windows}", report.precision))),
+            (
+                "ranks",
+                (report.ranks > 1)
+                    .then(|| format!("{}, which sent {}", report.ranks, describe(report.bytes_sent as f64))),
+            ),
             ("because", report.backend_reason.clone()),
             ("GMRES", Some(format!("{state}: residual {:.1e}, {iterations}", report.residual))),
             ("with", Some(format!("{} preconditioner", report.preconditioner.replace("none", "no")))),

@@ -1,5 +1,6 @@
 //! The right-hand side b of each step.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::boundary::Boundary;
@@ -11,14 +12,16 @@ use super::{System, steady};
 use crate::Result;
 use crate::extremes::Extremes;
 use crate::problem::{Datum, Problem, Varying};
+use crate::ranks::Slab;
 use crate::simd::{add_scaled, peak, update};
 
 /// The steps of the θ-method that it takes to tell ringing from a sudden change.
 pub(crate) const STEPS_TO_RING: usize = 5;
 
-/// A run of steps that is solved at once, with its right-hand side.
+/// A run of steps that is solved at once, with its right-hand side. Where ranks share it, this is one rank's slab.
 #[derive(Default)]
 pub(crate) struct Window {
+    pub slab: Slab,
     /// The steps before it.
     pub first: usize,
     pub steps: usize,
@@ -29,13 +32,19 @@ pub(crate) struct Window {
     pub weights: Vec<f64>,
     /// Empty, or a frame for each step to add to the weighted shapes.
     pub dense: Vec<f64>,
-    /// For each step, the mean of each floating piece after it. The right-hand side leaves those at zero.
+    /// For each step of all ranks, the mean of each floating piece after it. The right-hand side leaves those at zero.
     pub means: Vec<f64>,
     /// For each layer of the terms, the inputs that change from step to step.
     pub moments: Vec<Vec<f64>>,
 }
 
 impl Window {
+    /// The steps of all ranks, counted from 0.
+    pub fn whole(&self) -> Range<usize> {
+        let first = self.first - self.slab.own().start;
+        first..first + self.slab.whole
+    }
+
     /// About the largest magnitude of the right-hand side.
     pub fn peak(&self) -> f64 {
         peak(&self.weights).max(peak(&self.dense))
@@ -171,19 +180,20 @@ impl Forcing {
         })
     }
 
-    /// Makes `window` the one of `steps` steps that follows `first` steps. Its storage is reused.
+    /// Makes `window` this slab of the one that follows `before` steps. Its storage is reused.
     ///
     /// Past the last step, the data stay as they are at the end.
-    pub fn sample(&mut self, system: &System, first: usize, steps: usize, window: &mut Window) -> Result<()> {
-        let (theta, len) = (system.time.theta_after(first), system.layout.len);
-        (window.first, window.steps, window.theta) = (first, steps, theta);
+    pub fn sample(&mut self, system: &System, before: usize, slab: Slab, window: &mut Window) -> Result<()> {
+        let (theta, len) = (system.time.theta_after(before), system.layout.len);
+        let (first, steps) = (before + slab.own().start, slab.steps());
+        (window.slab, window.first, window.steps, window.theta) = (slab, first, steps, theta);
         window.early_steps = system.time.smoothing_steps.saturating_add(STEPS_TO_RING).saturating_sub(first).min(steps);
         window.weights.clear();
         for done in first..first + steps {
             self.source.push_weights(system.time.within_step(done), system.source_gain, &mut window.weights)?;
             window.weights.extend(self.steady_boundary);
             // For later windows, the history has it.
-            let share = if first == 0 { system.time.l1_weight(done) } else { 0.0 };
+            let share = if before == 0 { system.time.l1_weight(done) } else { 0.0 };
             let remembered = |magnitude| magnitude * system.mass * share;
             window.weights.extend(self.remembered_initial.map(remembered));
         }
@@ -206,18 +216,20 @@ impl Forcing {
 
     fn follow_means(&mut self, system: &System, window: &mut Window) {
         let (Some(floating), Some(drift)) = (&system.floating, &mut self.drift) else { return };
-        window.means.clear();
+        let (count, own) = (floating.count(), window.slab.own());
+        let mut all_nets = vec![0.0; window.slab.whole * count];
         let mut dense_frames = window.dense.chunks_exact_mut(system.layout.len);
-        for step in 0..window.steps {
-            let mut nets = match dense_frames.next() {
-                Some(frame) => floating.take_net_loads(frame),
-                None => vec![0.0; floating.pieces.count],
-            };
-            for (of_shape, &weight) in drift.nets.iter().zip(&window.weights[step * drift.nets.len()..]) {
-                add_scaled(&mut nets, weight, of_shape);
+        for (step, nets) in all_nets.chunks_mut(count).skip(own.start).take(own.len()).enumerate() {
+            if let Some(frame) = dense_frames.next() {
+                nets.copy_from_slice(&floating.take_net_loads(frame));
             }
-            drift.means.advance(&nets, &mut window.means);
+            for (of_shape, &weight) in drift.nets.iter().zip(&window.weights[step * drift.nets.len()..]) {
+                add_scaled(nets, weight, of_shape);
+            }
         }
+        window.slab.combine(&mut all_nets, &mut []);
+        window.means.clear();
+        all_nets.chunks(count).for_each(|nets| drift.means.advance(nets, &mut window.means));
         self.extremes = self.extremes.with(Extremes::of(&window.means).mapped(1.0, self.offset));
     }
 }

@@ -37,7 +37,7 @@ pub(super) fn plan<T: Scalar>(map: LineMap<T>, packing: &Packing, device: &Devic
         other => other,
     };
     let gpu = match size_of::<T>() {
-        4 => device.gpu(),
+        4 => device.gpu(0),
         _ => Err(Error::input("kernels on a GPU work in f32; use `Device::Cpu` for f64")),
     };
     match gpu.and_then(|gpu| gpu.map(|gpu| OnGpu::new(&map, packing, &gpu)).transpose()) {

@@ -32,6 +32,9 @@ pub(super) fn patience(time: &Time) -> usize {
 /// Those that may serve, before anything is sampled.
 pub(super) fn candidates(problem: &Problem, options: &Options) -> Result<&'static [Preconditioner]> {
     use Preconditioner::{Auto, Multigrid, None, Sine};
+    if options.ranks.is_shared() {
+        return refusal_to_share(problem, options).map_or(Ok(&[Sine]), |cause| Err(Error::input(cause)));
+    }
     Ok(match options.preconditioner {
         Multigrid if problem.is_riesz() => {
             let cause = "multigrid needs local couplings, but `riesz` couples whole lines; use --preconditioner sine";
@@ -43,6 +46,20 @@ pub(super) fn candidates(problem: &Problem, options: &Options) -> Result<&'stati
         Multigrid => &[Multigrid],
         None => &[None],
     })
+}
+
+fn refusal_to_share(problem: &Problem, options: &Options) -> Option<&'static str> {
+    match options.preconditioner {
+        _ if problem.is_steady() => {
+            Some("a steady state has no steps for ranks to share; solve it in a single process")
+        }
+        Preconditioner::Multigrid => Some(
+            "ranks cannot share multigrid, whose every sweep on every level would wait for a scan over them; use \
+             --preconditioner sine, or a single process",
+        ),
+        Preconditioner::None => Some("ranks cannot share plain GMRES; use --preconditioner sine, or a single process"),
+        Preconditioner::Sine | Preconditioner::Auto => None,
+    }
 }
 
 pub(super) struct Choice<'a> {
@@ -82,7 +99,11 @@ impl Choice<'_> {
     }
 
     fn refusal_of_shape(&self) -> Error {
-        let cure = if self.options.omega.is_some() { "leave out --omega" } else { "use --preconditioner multigrid" };
+        let cure = match self.options.omega {
+            _ if self.options.ranks.is_shared() => "ranks cannot share multigrid, so solve it in a single process",
+            Some(_) => "leave out --omega",
+            None => "use --preconditioner multigrid",
+        };
         Error::input(format!("the sine preconditioner needs a whole box, but this body has voids or holds; {cure}"))
     }
 

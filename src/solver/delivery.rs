@@ -62,10 +62,11 @@ struct Exact {
 }
 
 impl<'a> Delivery<'a> {
+    /// A rank that delivers nothing takes no `readings`.
     pub fn new(
         volumes: &'a Volumes,
         sink: &'a mut dyn FrameSink,
-        readings: Readings,
+        readings: Option<Readings>,
         reference: Option<March<'a>>,
         offset: f64,
         next_step: usize,
@@ -79,8 +80,8 @@ impl<'a> Delivery<'a> {
             }
             Ok(Exact { series, frame: vec![0.0; layout.len], error: 0.0 })
         });
-        let reads_every_step = readings == Readings::EveryStep;
-        let gauge = (readings != Readings::Auto || problem.asks_for_readings()).then(|| {
+        let reads_every_step = readings == Some(Readings::EveryStep);
+        let gauge = readings.filter(|&readings| readings != Readings::Auto || problem.asks_for_readings()).map(|_| {
             Ok(Gauge {
                 meter: Meter::new(volumes, reads_every_step, offset)?,
                 reads_every_step,
@@ -152,9 +153,8 @@ impl<'a> Delivery<'a> {
     }
 
     /// Delivers the frames of the window that `march` last solved, or leaves them pending while it solves the next.
-    pub fn deliver(&mut self, march: &mut March, tick: &mut Tick) -> Result<()> {
+    pub fn deliver(&mut self, march: &mut March, compares_exact: bool, tick: &mut Tick) -> Result<()> {
         let Range { start: mut done, end } = march.solved();
-        let compares_exact = self.exact.is_some() && !self.take_error(march)?;
         // The reference keeps in step on the same threads, and reports to the same callback.
         let defers = march.engine.backend.runs_ahead() && end < self.problem.time.steps && self.reference.is_none();
         let mut wanted_until = done;
@@ -195,25 +195,50 @@ impl<'a> Delivery<'a> {
         outcome
     }
 
+    /// Compares the window with the exact solution on a GPU, or each slab on its rank. Returns whether that is left to do.
+    pub fn compare_in_place(&mut self, march: &mut March) -> Result<bool> {
+        if self.exact.is_none() || self.take_error(march)? {
+            return Ok(false);
+        } else if !march.engine.options.ranks.is_shared() {
+            return Ok(true);
+        }
+        let mut steps = march.held_steps();
+        while !steps.is_empty() {
+            let (frames, unit) = march.frames(steps.clone())?;
+            for frame in frames.chunks_exact(self.volumes.layout.len) {
+                steps.start += 1;
+                self.compare_exact(steps.start, frame, unit)?;
+            }
+        }
+        Ok(false)
+    }
+
     /// Has the backend compare the window with the exact solution. Returns whether it did.
     fn take_error(&mut self, march: &mut March) -> Result<bool> {
         let Some(Exact { series, error, .. }) = &mut self.exact else { return Ok(false) };
-        if series.is_dense() || !march.engine.backend.runs_ahead() {
+        if series.is_dense() || march.engine.gpu.is_none() {
             return Ok(false);
         } else if march.solved().start == 0 {
             march.offer_exact(&series.shapes)?;
         }
         let mut weights = Vec::new();
-        march.solved().try_for_each(|done| series.push_weights((done + 1) as f64, 1.0, &mut weights))?;
+        march.held_steps().try_for_each(|done| series.push_weights((done + 1) as f64, 1.0, &mut weights))?;
         Ok(march.error(&weights)?.map(|found| *error = peak(&[*error, found])).is_some())
     }
 
     fn pass_on(&mut self, Label { step, unit, compares_exact }: Label, frame: &[f64]) -> Result<()> {
-        if let Some(Exact { series, frame: exact, error }) = self.exact.as_mut().filter(|_| compares_exact) {
+        if compares_exact {
+            self.compare_exact(step, frame, unit)?;
+        }
+        self.write(step, frame, unit, self.offset)
+    }
+
+    fn compare_exact(&mut self, step: usize, frame: &[f64], unit: f64) -> Result<()> {
+        if let Some(Exact { series, frame: exact, error }) = &mut self.exact {
             let (shape, weight) = series.frame_at(&self.volumes.layout, step as f64, exact)?;
             *error = peak(&[*error, distance(frame, unit, shape, weight)]);
         }
-        self.write(step, frame, unit, self.offset)
+        Ok(())
     }
 
     fn compare_reference(&mut self, Label { step, unit, .. }: Label, frame: &[f64], tick: &mut Tick) -> Result<()> {

@@ -9,7 +9,8 @@ use super::{Options, WindowSize, conditioning, formulas, workload};
 use crate::backend::gpu::{GpuBackend, MAX_RESTART};
 use crate::backend::{Backend, cpu};
 use crate::discretize::Equations;
-use crate::{Device, ErrorKind, Gpu, Precision, Preconditioner, Problem, Report, Result};
+use crate::ranks::fingerprint;
+use crate::{Device, Error, ErrorKind, Gpu, Precision, Preconditioner, Problem, Report, Result};
 
 /// Double-single numbers round by about this much, so a finer tolerance needs the host's f64.
 const DOUBLE_SINGLE_ROUNDING: f64 = 1e-14;
@@ -74,7 +75,10 @@ impl Engine {
         }
         let attempt = match options.precision {
             Precision::Double => Ok(None),
-            _ => options.device.gpu().and_then(|gpu| gpu.map(|gpu| assembly.on_gpu(&gpu)).transpose()),
+            _ => options
+                .device
+                .gpu(options.ranks.turn())
+                .and_then(|gpu| gpu.map(|gpu| assembly.on_gpu(&gpu)).transpose()),
         };
         let obstacle = match attempt {
             Ok(Some(engine)) => return Ok(Self { reason, ..engine }),
@@ -167,10 +171,24 @@ impl Engine {
         match self.options.preconditioner {
             _ if !is_diffusion || self.may_change_over || self.equations.hierarchy().is_some() => None,
             Preconditioner::None => None,
+            _ if self.options.ranks.is_shared() => Some("multigrid in a single process"),
             _ if self.options.omega.is_some() => Some("--preconditioner multigrid without --omega"),
             Preconditioner::Auto => Some("enough memory for multigrid"),
             _ => Some("--preconditioner multigrid"),
         }
+    }
+
+    /// Ranks must send each other the same messages, so they need the same plan.
+    pub fn check_ranks_are_alike(&self) -> Result<()> {
+        let (options, system, setup) = (&self.options, &self.equations.system, self.plan.setup);
+        let sizes = (&system.layout.shape, system.time.steps, setup.window, setup.restart, options.max_iterations);
+        let kinds = (setup.precision as u8, setup.basis as u8, setup.blocks as u8, self.gpu.is_some());
+        let plan = (sizes, kinds, setup.extrapolate.is_some(), setup.residual_on_host, options.tolerance().to_bits());
+        if options.ranks.are_alike(fingerprint(plan)) {
+            return Ok(());
+        }
+        let cure = "give all the same problem and options, and where their hardware differs set --backend and --window";
+        Err(Error::input(format!("the ranks have made different plans; {cure}")))
     }
 
     /// The longest restart that the backend allows.
@@ -238,7 +256,10 @@ impl Assembly<'_> {
                 "this driver breaks double-single arithmetic, so residuals are taken on the host: {cure}"
             ));
         }
-        let is_on_host = is_broken || options.host_residual || options.tolerance() < DOUBLE_SINGLE_ROUNDING;
+        // Ranks transpose a Caputo derivative's window on the host anyway.
+        let is_transposed = options.ranks.is_shared() && self.problem.time.is_fractional();
+        let is_on_host =
+            is_broken || is_transposed || options.host_residual || options.tolerance() < DOUBLE_SINGLE_ROUNDING;
         let obstacle = if is_on_host { None } else { formulas::obstacle_to_terms(self.problem, options, gpu)? };
         warnings.extend(obstacle.iter().map(|obstacle| {
             format!("{obstacle}, so residuals are taken on the host: the answer is as accurate, but slower")
@@ -276,7 +297,7 @@ impl Assembly<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Error, ProblemFile};
+    use crate::ProblemFile;
 
     #[test]
     fn a_refused_allocation_halves_an_automatic_window_and_ends_a_fixed_one() {

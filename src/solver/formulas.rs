@@ -27,7 +27,7 @@ pub(super) fn takes_moving_sources(engine: &Engine, problem: &Problem) -> Result
     let Some(gpu) = engine.gpu.as_ref().filter(|_| may_take && !sources.is_empty()) else { return Ok(false) };
     let needs = Needs::of(problem, &sources);
     // They then take the memory of the two windows of samples, and of the tables from which those are made.
-    let saved_frames = (2 * setup.window + Forcing::source_extent(problem).frames()) as f64;
+    let saved_frames = (2 * setup.held_steps() + Forcing::source_extent(problem).frames()) as f64;
     let fits = needs.frames * (8.0 + gpu::WIDE_BYTES) <= 8.0 * saved_frames
         && gpu::memory::layer_bytes(&needs, engine.plan.sizes.frame(), 1.0) <= gpu.info().binding_bytes as f64;
     Ok(fits && needs.moving_frames == 0.0 && gpu.has_functions(&needs.functions)?)

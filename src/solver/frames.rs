@@ -66,7 +66,7 @@ impl FrameSink for () {
     }
 }
 
-/// All frames of a solve, with t = 0 and the boundary nodes.
+/// All frames of a solve, with t = 0 and the boundary nodes. Of several ranks, only rank 0 has any.
 #[derive(Clone, Debug)]
 pub struct Solution {
     shape: Vec<usize>,
@@ -80,8 +80,8 @@ pub struct Solution {
 pub(super) struct Collector(pub Solution);
 
 impl Collector {
-    pub fn new(problem: &Problem) -> Result<Self> {
-        let shape = [vec![problem.steps() + 1], problem.frame_shape()].concat();
+    pub fn new(problem: &Problem, frames: usize) -> Result<Self> {
+        let shape = [vec![frames], problem.frame_shape()].concat();
         let len: f64 = shape.iter().map(|&size| size as f64).product();
         memory::require(8.0 * len, "keeping all frames", "stream them with `Solver::solve_into`")?;
         Ok(Self(Solution {
@@ -135,7 +135,7 @@ impl Solution {
 
     /// The frame at the end time.
     pub fn last_frame(&self) -> &[f64] {
-        &self.values[self.values.len() - self.frame_len()..]
+        &self.values[self.values.len().saturating_sub(self.frame_len())..]
     }
 
     /// A reading for each frame with [`Readings::EveryStep`](crate::Readings::EveryStep), and otherwise none.

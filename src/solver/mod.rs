@@ -15,6 +15,7 @@ mod modeller;
 mod options;
 mod plan;
 mod refine;
+mod relay;
 mod ringing;
 mod run;
 #[cfg(test)]
@@ -32,6 +33,7 @@ use self::{
     delivery::Delivery, engine::Engine, failure::Remedies, frames::Collector, march::March, plan::Resources, run::Run,
 };
 use crate::discretize::{Volumes, caveats};
+use crate::ranks::{Topic, Traffic};
 use crate::{
     Device, Error, ErrorKind, Field, Precision, Preconditioner, Problem, ProblemBuilder, Report, Result, Seconds,
     memory,
@@ -64,9 +66,10 @@ pub struct Solver {
     setup_seconds: f64,
 }
 
+#[derive(Default)]
 struct Attempt {
     report: Report,
-    outcome: Result<()>,
+    error: Option<Error>,
     remedies: Remedies,
     reference_remedies: Remedies,
 }
@@ -80,24 +83,37 @@ impl std::fmt::Debug for Solver {
 
 /// The engine, and the one that verifies it. They are planned for the current thread pool.
 fn engines(problem: &Problem, options: &Options) -> Result<(Engine, Option<Engine>)> {
+    let ranks = &options.ranks;
     let resources = Resources {
-        free_bytes: memory::available(),
+        free_bytes: ranks.share_of_memory(memory::available()),
         taken_bytes: 0.0,
         threads: rayon::current_num_threads(),
         longest_window: usize::MAX,
         gpu: None,
     };
-    let reference = options.verify.then(|| Engine::new(problem, &options.reference(), resources)).transpose()?;
+    let verifies = options.verify && ranks.is_first();
+    let reference = verifies.then(|| Engine::new(problem, &options.reference(), resources)).transpose()?;
     let taken_bytes = reference.as_ref().map_or(0.0, |reference| reference.plan.bytes);
-    Ok((Engine::new(problem, options, Resources { taken_bytes, ..resources })?, reference))
+    // All ranks plan for the one that has least.
+    let [taken_bytes, minus_free, minus_threads] =
+        ranks.largest([taken_bytes, -resources.free_bytes, -(resources.threads as f64)]);
+    ranks.check()?;
+    let least = Resources { taken_bytes, free_bytes: -minus_free, threads: -minus_threads as usize, ..resources };
+    let engine = Engine::new(problem, options, least)?;
+    engine.check_ranks_are_alike().map(|()| (engine, reference))
 }
 
 impl Solver {
     /// Opens the device, plans, and builds the operator. What cannot fit is refused before it is allocated.
     pub fn new(problem: &Problem, options: &Options) -> Result<Self> {
+        options.ranks.agree(Self::of_this_rank(problem, options))
+    }
+
+    fn of_this_rank(problem: &Problem, options: &Options) -> Result<Self> {
         let start = Instant::now();
         options.validate(problem.time.is_fractional())?;
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
+        let threads = options.threads.or(options.ranks.threads());
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
         let pool = pool.map_err(|cause| Error::new(ErrorKind::Memory, format!("{cause}; use fewer --threads")))?;
         let (engine, reference) = pool.install(|| engines(problem, options))?;
         Ok(Self {
@@ -137,7 +153,7 @@ impl Solver {
     }
 
     fn set_data(&mut self, changed: ProblemBuilder) -> Result<()> {
-        self.set_problem(&changed.build()?)
+        self.set_problem(&self.options.ranks.agree(changed.build())?)
     }
 
     /// Replaces the whole problem, as in a sweep. The threads, the device and its compiled shaders stay.
@@ -145,13 +161,14 @@ impl Solver {
     /// The plans and buffers stay too if the problem is linear and has only new data, as from the other setters.
     pub fn set_problem(&mut self, problem: &Problem) -> Result<()> {
         let start = Instant::now();
-        if !self.has_plans_for(problem) {
+        if self.options.ranks.any(!self.has_plans_for(problem)) {
             let mut options = self.options.clone();
-            options.validate(problem.time.is_fractional())?;
             if let (Device::Auto, Some(gpu)) = (&options.device, &self.engine.gpu) {
                 options.device = Device::GpuOrCpu(gpu.clone());
             }
-            (self.engine, self.reference) = self.pool.install(|| engines(problem, &options))?;
+            let validated = options.validate(problem.time.is_fractional());
+            let built = validated.and_then(|()| self.pool.install(|| engines(problem, &options)));
+            (self.engine, self.reference) = options.ranks.agree(built)?;
         }
         self.problem = problem.clone();
         self.setup_seconds += start.elapsed().as_secs_f64();
@@ -173,7 +190,8 @@ impl Solver {
 
     /// Solves, and keeps all frames in memory.
     pub fn solve(&mut self) -> Result<Solution> {
-        let mut collector = Collector::new(&self.problem)?;
+        let frames = if self.options.ranks.is_first() { self.problem.steps() + 1 } else { 0 };
+        let mut collector = self.options.ranks.agree(Collector::new(&self.problem, frames))?;
         collector.0.report = self.solve_into(&mut collector)?;
         Ok(collector.0)
     }
@@ -184,19 +202,21 @@ impl Solver {
     }
 
     fn run(&mut self, sink: &mut dyn FrameSink) -> Result<Report> {
-        let mut run = Run::new();
-        let Attempt { report, outcome, .. } = loop {
-            let attempt = self.attempt(sink, &mut run)?;
+        let (mut run, ranks) = (Run::new(), self.options.ranks.clone());
+        ranks.take_traffic();
+        let (report, outcome) = loop {
+            let sink = if ranks.is_first() { &mut *sink } else { &mut () };
+            let attempt = self.attempt(sink, &mut run);
+            let mut attempt = attempt.unwrap_or_else(|error| Attempt { error: Some(error), ..Attempt::default() });
+            let outcome = ranks.agree(attempt.error.take().map_or(Ok(()), Err));
             // A new attempt passes by the frames that the sink has. Its milestones check that they join up.
-            let has_reference_changed = self
-                .reference
-                .as_mut()
-                .is_some_and(|reference| reference.remedy(&self.problem, attempt.reference_remedies));
-            if !has_reference_changed && !self.engine.remedy(&self.problem, attempt.remedies) {
-                break attempt;
+            let has_not_converged = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotConverged);
+            if !(has_not_converged && self.remedy(&attempt)?) {
+                break (attempt.report, outcome);
             }
         };
         let mut report = self.completed(report);
+        let outcome = outcome.and(ranks.agree(Ok(())));
         report.seconds = Seconds {
             setup: std::mem::take(&mut self.setup_seconds),
             solve: run.start.elapsed().as_secs_f64() - run.output_seconds,
@@ -211,6 +231,15 @@ impl Solver {
         }
     }
 
+    /// Changes an engine for another attempt, if a remedy is open. Returns whether one was.
+    fn remedy(&mut self, attempt: &Attempt) -> Result<bool> {
+        let Self { problem, options: Options { ranks, .. }, engine, reference, .. } = self;
+        let remedy_reference = |reference: &mut Engine| reference.remedy(problem, attempt.reference_remedies);
+        let has_changed = ranks.any(reference.as_mut().is_some_and(remedy_reference))
+            || ranks.any(engine.remedy(problem, attempt.remedies));
+        ranks.agree(engine.check_ranks_are_alike()).map(|()| has_changed)
+    }
+
     /// Marches from the start to the end, or to the first failure.
     fn attempt(&mut self, sink: &mut dyn FrameSink, run: &mut Run) -> Result<Attempt> {
         let steps = self.problem.time.steps;
@@ -223,7 +252,8 @@ impl Solver {
             _ => Ok(()),
         };
         let volumes = Volumes::with_shape(&self.problem, self.engine.equations.shape.clone());
-        let readings = self.engine.options.readings;
+        let ranks = &self.options.ranks;
+        let readings = ranks.is_first().then_some(self.engine.options.readings);
         let mut march = March::new(&volumes, &mut self.engine)?;
         let reference = self.reference.as_mut().map(|engine| March::new(&volumes, engine)).transpose()?;
         let mut delivery = Delivery::new(&volumes, sink, readings, reference, march.offset(), run.next_step)?;
@@ -237,23 +267,30 @@ impl Solver {
         }
         let (mut report, remedies) = (march.report.clone(), march.remedies);
         if outcome.is_ok() {
-            report.max_error = delivery.max_error();
-            if let Some(Reading { probes, flows, .. }) = delivery.last_reading().cloned() {
-                report.probes = self.problem.probes.iter().map(|probe| probe.name.clone()).zip(probes).collect();
-                report.flows = self.problem.flow_names().into_iter().map(String::from).zip(flows).collect();
-            }
-            report.verify_difference = delivery.verify_difference();
+            report.max_error = delivery.max_error().map(|error| ranks.largest([error])[0]);
+            let reading = delivery.last_reading().cloned().map(|reading| [reading.probes, reading.flows]);
+            let [probes, flows] = reading.unwrap_or_default().map(|values| ranks.broadcast(0, values));
+            report.probes = self.problem.probes.iter().map(|probe| probe.name.clone()).zip(probes).collect();
+            report.flows = self.problem.flow_names().into_iter().map(String::from).zip(flows).collect();
+            report.verify_difference = ranks.broadcast(0, Vec::from_iter(delivery.verify_difference())).pop();
             report.warnings.extend(delivery.flow_warning()?);
             report.warnings.extend(advice::growth_warnings(march.engine, march.growth));
             report.warnings.extend(march.ringing_warning(&mut |iterations| notify(steps, iterations))?);
         }
-        Ok(Attempt { report, outcome, remedies, reference_remedies: delivery.reference_remedies() })
+        Ok(Attempt { report, error: outcome.err(), remedies, reference_remedies: delivery.reference_remedies() })
     }
 
     fn completed(&mut self, report: Report) -> Report {
         let engine = &mut self.engine;
         let volumes = Volumes::with_shape(&self.problem, engine.equations.shape.clone());
+        let ranks = &self.options.ranks;
+        let Traffic { messages, bytes } = ranks.take_traffic();
+        let mut sent = [messages as f64, bytes as f64];
+        ranks.combine(Topic::Totals, &mut sent, &mut []);
         Report {
+            ranks: ranks.count(),
+            messages_sent: sent[0] as u64,
+            bytes_sent: sent[1] as u64,
             backend: if engine.gpu.is_some() { "gpu" } else { "cpu" },
             adapter: engine.gpu.as_ref().map(|gpu| gpu.info().name.clone()),
             backend_reason: engine.reason.clone(),

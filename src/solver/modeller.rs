@@ -73,7 +73,14 @@ impl<'a> Modeller<'a> {
     pub fn rebuild(&mut self, backend: &mut dyn Backend, window: &Window) -> Result<bool> {
         self.waste = 0.0;
         self.best_rate = f64::INFINITY;
-        let state = self.state(backend, window, window.steps / 2)?;
+        let (slab, middle, len) = (&window.slab, window.slab.whole / 2, self.volumes.layout.len);
+        let frame = slab.broadcast_from(middle, |step| Ok(backend.frames(step..step + 1)?[..len].to_vec()))?;
+        let of_middle = |moments: &Vec<f64>| {
+            let count = moments.len() / window.steps;
+            slab.broadcast_from(middle, |step| Ok(moments[step * count..][..count].to_vec()))
+        };
+        let moments = window.moments.iter().map(of_middle).collect::<Result<Vec<_>>>()?;
+        let state = self.standing(&frame, &moments);
         let Some(equations) = self.equations_at(&state) else { return Ok(false) };
         self.bounds = equations.bounds;
         self.rebuilds += 1;
@@ -83,14 +90,14 @@ impl<'a> Modeller<'a> {
     /// What a message says of the worst trespass in the first step of the open window.
     pub fn trespass(&self, backend: &mut dyn Backend, window: &Window) -> Result<Option<String>> {
         let before = backend.start()?;
-        let state = State { before: &before, theta: window.theta, ..self.state(backend, window, 0)? };
+        let state =
+            State { before: &before, theta: window.theta, ..self.standing(backend.frames(0..1)?, &window.moments) };
         Ok(self.terms.trespass(self.volumes, &state, window.first).map(|(_, cause)| cause))
     }
 
-    /// The frame after a step of the window, as if it stood still.
-    fn state<'s>(&self, backend: &'s mut dyn Backend, window: &'s Window, step: usize) -> Result<State<'s>> {
-        let (now, moments) = (backend.frames(step..step + 1)?, &window.moments);
-        Ok(State { before: now, now, unit: self.unit, level: self.terms.offset, theta: 1.0, moments, step })
+    /// A frame as if it stood still, with the moments of the first step.
+    fn standing<'s>(&self, now: &'s [f64], moments: &'s [Vec<f64>]) -> State<'s> {
+        State { before: now, now, unit: self.unit, level: self.terms.offset, theta: 1.0, moments, step: 0 }
     }
 
     fn equations_at(&self, state: &State) -> Option<Equations> {

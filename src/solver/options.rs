@@ -1,4 +1,4 @@
-use crate::{Basis, Device, Error, Precision, Preconditioner, Result};
+use crate::{Basis, Device, Error, Precision, Preconditioner, Ranks, Result};
 
 const MAX_THREADS: usize = 1024;
 /// The promised error, in tolerances.
@@ -36,9 +36,9 @@ pub struct Options {
     pub time_solve: TimeSolve,
     /// The steps that are solved at once.
     pub window: WindowSize,
-    /// The threads on the host. `None` is one for each core.
+    /// The threads on the host. `None` is one for each core, or this rank's share of them.
     pub threads: Option<usize>,
-    /// A cap in bytes on the solver's memory, host and device together.
+    /// A cap in bytes on the solver's memory, host and device together. Each rank may use so much.
     pub memory: Option<u64>,
     /// Whether to solve on the CPU in f64 too, and compare.
     pub verify: bool,
@@ -46,6 +46,8 @@ pub struct Options {
     pub host_residual: bool,
     /// When probes and flows are read.
     pub readings: Readings,
+    /// The processes that share each window's steps.
+    pub ranks: Ranks,
 }
 
 /// When probes and flows are read. The frames that they need are fetched from the device.
@@ -105,6 +107,7 @@ impl Default for Options {
             verify: false,
             host_residual: false,
             readings: Readings::Auto,
+            ranks: Ranks::default(),
         }
     }
 }

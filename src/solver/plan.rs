@@ -34,6 +34,10 @@ const SHORTEST_RESTART: usize = 4;
 const WORKING_FRAMES: f64 = 11.0;
 /// For the check of the flows.
 const BALANCE_FRAMES: f64 = 3.0;
+/// Those before a shared window and before a slab, and their messages.
+const RELAYED_FRAMES: usize = 20;
+/// Of a slab in a transposition: its columns, and the messages both ways.
+const TRANSPOSED_COPIES: usize = 4;
 
 /// What the hardware offers.
 #[derive(Clone, Copy, Debug)]
@@ -151,6 +155,13 @@ impl Plan {
     }
 }
 
+/// On the host, for what ranks exchange.
+fn frames_between_ranks(setup: &Setup) -> usize {
+    let guesses = usize::from(setup.extrapolate.is_some());
+    let transposed = if setup.blocks == Blocks::Fft { TRANSPOSED_COPIES } else { 0 };
+    if setup.place.is_shared() { RELAYED_FRAMES + (guesses + transposed) * setup.held_steps() } else { 0 }
+}
+
 /// The largest number from `least` to `most` for which `fits` holds, or else `least`.
 fn largest(mut least: usize, mut most: usize, fits: impl Fn(usize) -> bool) -> usize {
     if fits(most) {
@@ -198,7 +209,9 @@ impl<'a> Planner<'a> {
             WindowSize::Auto => {
                 let window = largest(1, self.fastest_window(), |window| self.fits(&self.plan(window, restart)));
                 // Windows of nearly equal length, since a short last one costs a GPU new bind groups.
-                steps.div_ceil(steps.div_ceil(window))
+                let (window, ranks) = (steps.div_ceil(steps.div_ceil(window)), self.options.ranks.count());
+                // The rank with the most steps sets the pace.
+                if (ranks..steps).contains(&window) { window - window % ranks } else { window }
             }
         };
         let restart = largest(SHORTEST_RESTART.min(restart), restart, |restart| self.fits(&self.plan(window, restart)));
@@ -207,9 +220,10 @@ impl<'a> Planner<'a> {
     }
 
     fn fastest_window(&self) -> usize {
-        let steps = self.problem.time.steps;
+        let (steps, ranks) = (self.problem.time.steps, self.options.ranks.count());
+        let threads = self.resources.threads * ranks;
         let extrapolated = LONGEST_EXTRAPOLATION as f64 * self.sizes.frame();
-        let cached = CPU_WINDOW_ENTRIES * self.resources.threads.max(2) as f64;
+        let cached = CPU_WINDOW_ENTRIES * threads.max(2) as f64;
         // Beside the FFTs of a Riesz operator, a guess costs little.
         let shared_by = if self.sizes.is_riesz { UNCACHED_FRAMES / 2.0 } else { UNCACHED_FRAMES };
         let uncached = UNCACHED_ENTRIES.min(shared_by * self.sizes.frame());
@@ -225,8 +239,9 @@ impl<'a> Planner<'a> {
             Some(_) => {
                 // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
                 let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / contrast).min(1.0).powi(2);
-                let cheapest = gpu::cost::cheapest_window(self.sizes.frame(), steps, LONGEST_EXTRAPOLATION);
-                most.max(for_contrast).min(cheapest as f64 * self.sizes.frame())
+                let cheapest =
+                    gpu::cost::cheapest_window(self.sizes.frame(), steps.div_ceil(ranks), LONGEST_EXTRAPOLATION);
+                ranks as f64 * most.max(for_contrast).min(cheapest as f64 * self.sizes.frame())
             }
             None if is_multigrid => MULTIGRID_WINDOW * self.sizes.frame(),
             None if contrast >= HIGH_CONTRAST => for_contrast,
@@ -240,12 +255,12 @@ impl<'a> Planner<'a> {
             // From a guess that reaches only a few steps, one round is usually enough.
             (_, None) if !is_multigrid => {
                 let fewest = (FEWEST_EXTRAPOLATED / self.sizes.frame()) as usize;
-                (self.resources.threads / 2).max(fewest).clamp(2, LONGEST_FOR_NEWTON)
+                (threads / 2).max(fewest).clamp(2, LONGEST_FOR_NEWTON)
             }
             _ => LONGEST_FOR_NEWTON,
         };
         let window = ((entries / self.sizes.frame()) as usize).min(for_newton).max(for_history).max(for_rounding);
-        window.min(steps).min(self.resources.longest_window)
+        window.max(ranks).min(steps).min(self.resources.longest_window)
     }
 
     fn plan(&self, window: usize, restart: usize) -> Plan {
@@ -260,8 +275,10 @@ impl<'a> Planner<'a> {
         let is_last_resort = window == 1 && self.sizes.terms.planes.is_some();
         let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::largest_past(frame) <= gpu.binding_bytes);
         let extrapolates = has_room && preconditioner.estimates_error() && is_short && !is_last_resort;
+        let place = options.ranks.place();
         let setup = Setup {
             window,
+            place,
             restart,
             precision: options.precision,
             basis: options.basis,
@@ -278,12 +295,15 @@ impl<'a> Planner<'a> {
         };
         let sampled_frames = f64::from(sizes.has_dense_forcing) + sizes.terms.moving_frames;
         // A GPU holds the exact solution, and a window's frames wait on the host while it solves the next.
-        let pending = if window < steps { window } else { 0 };
-        let on_the_way = resources.gpu.map_or(0, |_| self.exact_shapes + pending) as f64;
-        let forcing = sampled_windows * window as f64 * (sizes.shapes as f64 + sampled_frames * frame);
-        let past_bytes = || Past::bytes(&self.problem.time, options.tolerance(), frame, window, resources.threads);
+        let held = setup.held_steps();
+        let pending = if window < steps { held } else { 0 };
+        let on_the_way = resources.gpu.map_or(0, |_| self.exact_shapes + pending) + frames_between_ranks(&setup);
+        let forcing = sampled_windows * held as f64 * (sizes.shapes as f64 + sampled_frames * frame);
+        let band = (frame / place.count as f64).ceil();
+        let past_bytes = || Past::bytes(&self.problem.time, options.tolerance(), band, window, resources.threads);
         let history = if has_history { past_bytes() } else { 0.0 };
-        Plan { bytes: backend + history + 8.0 * (forcing + (self.host_frames + on_the_way) * frame), sizes, setup }
+        let host_frames = self.host_frames + on_the_way as f64;
+        Plan { bytes: backend + history + 8.0 * (forcing + host_frames * frame), sizes, setup }
     }
 
     fn budget(&self) -> f64 {

@@ -1,5 +1,6 @@
 //! Sums up how a run's windows swung from step to step, and words the warning.
 
+use crate::Ranks;
 use crate::backend::Swing;
 use crate::extremes::Extremes;
 use crate::problem::Time;
@@ -27,9 +28,10 @@ impl Ringing {
     }
 
     /// `extremes` are those of u over the whole run.
-    pub fn warning(&self, time: &Time, extremes: Extremes) -> Option<String> {
-        let share = 2.0 * self.amplitude / extremes.range();
-        let (cause, cure) = match self.amplitude > LATER_CAUSE * self.early_amplitude {
+    pub fn warning(&self, time: &Time, ranks: &Ranks, extremes: Extremes) -> Option<String> {
+        let [amplitude, early_amplitude] = ranks.largest([self.amplitude, self.early_amplitude]);
+        let share = 2.0 * amplitude / extremes.range();
+        let (cause, cure) = match amplitude > LATER_CAUSE * early_amplitude {
             true => ("the data change abruptly for this time step", "`theta = 1` under [time]".into()),
             false => (
                 "the data at the start are rough for this time step",

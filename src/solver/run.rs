@@ -39,9 +39,15 @@ impl Run {
         } else {
             solve()?;
         }
-        self.milestones.iter().try_for_each(|milestone| milestone.check(march))?;
         let (start, done) = (Instant::now(), self.steps_done);
-        delivery.deliver(march, &mut |iterations| notify(done, iterations))?;
+        let compares_exact = delivery.compare_in_place(march)?;
+        if march.engine.options.ranks.is_first() {
+            self.milestones.iter().try_for_each(|milestone| milestone.check(march))?;
+            delivery.deliver(march, compares_exact, &mut |iterations| notify(done, iterations))?;
+            march.dismiss();
+        } else {
+            march.serve()?;
+        }
         self.output_seconds += start.elapsed().as_secs_f64();
         if !delivery.has_pending() {
             self.steps_done = done.max(march.solved().end);

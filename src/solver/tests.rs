@@ -22,6 +22,8 @@ impl Backend for Faulty {
     fn retreat(&mut self, share: f64) -> Result<()> { self.inner.retreat(share) }
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> { self.inner.open(window, opening) }
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()> { self.inner.residual(window, gain) }
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()> { self.inner.set_guess(frames) }
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> { self.inner.set_increments(increments) }
     fn measure_peak(&mut self) -> Result<()> { self.inner.measure_peak() }
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> { self.inner.begin(target, limit) }
     fn correct(&mut self, window: &Window, gain: f64) -> Result<()> { self.inner.correct(window, gain) }

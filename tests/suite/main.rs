@@ -12,11 +12,14 @@ mod faults;
 mod habits;
 mod kernels;
 mod library;
+#[cfg(all(feature = "cli", feature = "mpi"))]
+mod mpirun;
 mod nonlinear;
 #[cfg(feature = "cli")]
 mod outputs;
 mod problem_files;
 mod promise;
+mod ranks;
 mod reference;
 mod resolution;
 #[cfg(feature = "cli")]

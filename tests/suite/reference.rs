@@ -1,23 +1,32 @@
 //! Whole solves against the direct solver in `tests/python/reference.py`, whose results are in `tests/reference`.
 
-use parasine::{Basis, Device, Options, Precision, Preconditioner, ProblemFile, TimeSolve, WindowSize};
+use parasine::{Basis, Device, Options, Precision, Preconditioner, Problem, ProblemFile, TimeSolve, WindowSize};
 
 use crate::support::{difference, fixture, gpu, on_both, options, read_npy, try_solve};
 
-fn all_cases() -> Vec<String> {
+pub fn all_cases() -> Vec<String> {
     let names = fixture("").read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
     let cases: Vec<String> = names.filter_map(|name| name.strip_suffix(".toml").map(str::to_owned)).collect();
     assert!(!cases.is_empty());
     cases
 }
 
+pub fn problem_of(name: &str) -> Problem {
+    ProblemFile::read(fixture(&format!("{name}.toml"))).unwrap().builder().unwrap().build().unwrap()
+}
+
+/// Of all frames of a case, against the few that are kept.
+pub fn error_of(name: &str, values: &[f64], steps: usize) -> f64 {
+    let frames: Vec<&[f64]> = values.chunks(values.len() / (steps + 1)).collect();
+    let kept: Vec<&[f64]> = (0..steps).step_by(steps.div_ceil(16)).chain([steps]).map(|step| frames[step]).collect();
+    difference(&kept.concat(), &read_npy(&fixture(&format!("{name}.npy"))).1)
+}
+
 fn check(cases: &[impl AsRef<str>], options: &Options, tolerance: f64) {
     for name in cases.iter().map(AsRef::as_ref) {
-        let problem = ProblemFile::read(fixture(&format!("{name}.toml"))).unwrap().builder().unwrap().build().unwrap();
+        let problem = problem_of(name);
         let solution = try_solve(&problem, options).unwrap_or_else(|error| panic!("{name}: {error}"));
-        let steps = (0..problem.steps()).step_by(problem.steps().div_ceil(16)).chain([problem.steps()]);
-        let frames: Vec<f64> = steps.flat_map(|step| solution.frame(step).unwrap()).copied().collect();
-        let error = difference(&frames, &read_npy(&fixture(&format!("{name}.npy"))).1);
+        let error = error_of(name, solution.values(), problem.steps());
         println!("{name}: {error:.1e}");
         assert!(error <= tolerance, "{name} errs by {error:e}");
     }

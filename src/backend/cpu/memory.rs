@@ -15,14 +15,14 @@ pub(crate) fn transform_bytes(len: usize, lines: f64, threads: usize) -> f64 {
 
 /// The entries of the groups of frames that threads work on at one time.
 fn entries_in_work(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
-    let group = Groups::frames_in_each(&sizes.shape, setup.window) as f64 * sizes.frame();
+    let group = Groups::frames_in_each(&sizes.shape, setup.held_steps()) as f64 * sizes.frame();
     if group <= Groups::LARGEST_PRIVATE as f64 { group * threads as f64 } else { group }
 }
 
 /// For a [`HostSolution`](super::HostSolution).
 pub(crate) fn solution_bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
     let wide = if setup.precision == Precision::Single { 4.0 } else { 8.0 };
-    let (frame, window) = (sizes.frame(), setup.window as f64);
+    let (frame, window) = (sizes.frame(), setup.held_steps() as f64);
     let past = setup.extrapolate.map_or(0, |_| predictor::FRAMES);
     let frames = window * if sizes.is_fractional { 2.0 } else { 1.0 } + (1 + past + sizes.shapes) as f64;
     let in_work = entries_in_work(sizes, setup, threads);
@@ -50,11 +50,11 @@ fn separable_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
     let (frame, narrow) = (sizes.frame(), narrow_bytes(setup));
     // The stencil, the eigenvalues, and the weights with their reciprocals.
     let coefficients = (narrow + 8.0) * frame * (sizes.stencil_frames() + 3.0);
-    let inertia = f64::from(sizes.has_masses) * narrow * frame * (setup.window + 1) as f64;
+    let inertia = f64::from(sizes.has_masses) * narrow * frame * (setup.held_steps() + 1) as f64;
     let dense = 2.0 * narrow * sizes.dense_entries().sum::<f64>();
     // The way to the modes has plans of its own.
     let plans = 160.0 * sizes.shape.iter().map(|&len| len as f64).sum::<f64>();
-    spectra_bytes(setup, frame, setup.window) + coefficients + inertia + dense + plans
+    spectra_bytes(setup, frame / setup.place.count as f64, setup.window) + coefficients + inertia + dense + plans
 }
 
 fn multigrid_bytes(setup: &Setup, hierarchy: Footprint, frame: f64, steps: usize) -> f64 {
@@ -67,8 +67,8 @@ fn multigrid_bytes(setup: &Setup, hierarchy: Footprint, frame: f64, steps: usize
 pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
     let (narrow, restart) = (narrow_bytes(setup), setup.restart as f64);
     let steps = match setup.precision {
-        Precision::Double => entries_per_node::<f64>(setup, setup.window),
-        _ => entries_per_node::<f32>(setup, setup.window),
+        Precision::Double => entries_per_node::<f64>(setup, setup.held_steps()),
+        _ => entries_per_node::<f32>(setup, setup.held_steps()),
     };
     let basis = if setup.basis == Basis::F16 { 2.0 * restart + narrow } else { narrow * restart };
     let krylov = steps as f64 * (narrow + basis) * sizes.frame() + 4.0 * restart * restart;
@@ -77,6 +77,6 @@ pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
         None => separable_bytes(sizes, setup),
     };
     // Newton's matrix has a window and a stencil of its own, and a new preconditioner is built beside the old.
-    let tangent = narrow * sizes.frame() * (setup.window as f64 + 2.0 + sizes.stencil_frames()) + operator;
+    let tangent = narrow * sizes.frame() * (setup.held_steps() as f64 + 2.0 + sizes.stencil_frames()) + operator;
     solution_bytes(sizes, setup, threads) + krylov + operator + sizes.terms.planes.map_or(0.0, |_| tangent)
 }

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use self::krylov::{Krylov, hessenberg::Hessenberg};
 use self::operator::{Operator, entries_per_node, tangent::Tangent};
+pub(super) use self::operator::{blocks::TimeBlocks, caputo::Caputo};
 use self::threads::Groups;
 pub(crate) use self::transform::{
     basis::BasisChange, dense::Dense, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,
@@ -24,6 +25,7 @@ pub(crate) use self::{
 };
 use super::{Backend, Opening, Precision, Setup, Status, Swing};
 use crate::discretize::{Equations, Terms, Window};
+use crate::ranks::Slab;
 use crate::simd::peak;
 use crate::{GpuCounters, Result};
 
@@ -44,8 +46,9 @@ struct CpuBackend<W, X> {
     solution: HostSolution<X>,
     operator: Box<dyn Operator<W>>,
     tangent: Option<Tangent<W>>,
-    /// The steps and the θ of the open window.
-    opened: Option<(usize, f64)>,
+    /// Of the open window.
+    slab: Slab,
+    theta: f64,
     krylov: Krylov<W>,
     hessenberg: Hessenberg,
     target: f64,
@@ -60,12 +63,13 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
             equations: equations.clone(),
             frame: layout.len,
             setup,
-            groups: Groups::new(&layout.shape, setup.window),
+            groups: Groups::new(&layout.shape, setup.held_steps()),
             solution: HostSolution::new(equations, &setup)?,
             operator: operator::create(equations, setup)?,
             tangent: equations.has_terms().then(|| Tangent::new(equations.fixed(), &setup)).transpose()?,
-            opened: None,
-            krylov: Krylov::new(entries_per_node::<W>(&setup, setup.window) * layout.len, &setup)?,
+            slab: Slab::alone(setup.held_steps()),
+            theta: equations.system.time.theta_after(0),
+            krylov: Krylov::new(entries_per_node::<W>(&setup, setup.held_steps()) * layout.len, &setup)?,
             hessenberg: Hessenberg::default(),
             target: 0.0,
             limit: 0,
@@ -81,15 +85,26 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
 
     fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()> {
         self.operator = operator::create(equations, self.setup)?;
-        self.opened.map_or(Ok(()), |(steps, theta)| self.operator.open(steps, theta))
+        self.operator.open(&self.slab, self.theta)
     }
 
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
-        self.operator.open(window.steps, window.theta)?;
-        self.tangent.iter_mut().for_each(|tangent| tangent.open(window.steps, window.theta));
-        self.opened = Some((window.steps, window.theta));
+        self.operator.open(&window.slab, window.theta)?;
+        self.tangent.iter_mut().for_each(|tangent| tangent.open(&window.slab, window.theta));
+        self.slab = window.slab.clone();
+        self.theta = window.theta;
         self.krylov.len = entries_per_node::<W>(&self.setup, window.steps) * self.frame;
         self.solution.open(window, opening);
+        Ok(())
+    }
+
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
+        self.solution.set_guess(frames);
+        Ok(())
+    }
+
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
+        self.solution.set_increments(increments);
         Ok(())
     }
 
@@ -101,12 +116,13 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         self.operator.precondition_window(self.krylov.work());
         self.status.residual.norm = self.krylov.work_norm();
         self.status.gauges = self.solution.gauges();
+        self.status.pool(&self.slab);
         Ok(())
     }
 
     fn measure_peak(&mut self) -> Result<()> {
         let peaks = self.groups.map(self.krylov.work(), |_, group, threads| self.operator.peak(group, threads));
-        self.status.residual.peak = peak(&[peak(&peaks), self.operator.imbalance()]);
+        [self.status.residual.peak] = self.slab.ranks.largest([peak(&[peak(&peaks), self.operator.imbalance()])]);
         Ok(())
     }
 
@@ -127,7 +143,7 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
             Some((tangent, slopes)) => tangent.product(&mut *self.operator, slopes, vector, gain, product),
             None => self.operator.product(vector, gain, product),
         }
-        let (mut column, norm) = self.krylov.orthogonalize();
+        let (mut column, norm) = self.krylov.orthogonalize(&self.slab);
         column[index] += self.setup.preconditioner.identity_share();
         let estimate = self.hessenberg.push(column, norm);
         self.status.estimates.push(estimate);
@@ -161,7 +177,7 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
     }
 
     fn status(&mut self) -> Result<Status> {
-        Ok(self.status.clone())
+        self.slab.ranks.check().map(|()| self.status.clone())
     }
 
     fn runs_ahead(&self) -> bool {

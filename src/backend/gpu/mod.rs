@@ -28,7 +28,8 @@ pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Tri
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
 use super::{Backend, HostSolution, Magnitude, Opening, Precision, Setup, Sizes, Status, Swing};
 use crate::discretize::{Equations, Terms, Window};
-use crate::{GpuCounters, Result};
+use crate::ranks::Slab;
+use crate::{GpuCounters, Ranks, Result};
 
 /// Basis vectors allocated at once, so that a device too small for the window says so while it can still be changed.
 const RESERVED_VECTORS: usize = 6;
@@ -43,6 +44,8 @@ pub(crate) struct GpuBackend {
     krylov: Krylov,
     vectors: Vectors,
     prepared: Option<Prepared>,
+    /// Where ranks share the window: what its last residual has shown on all of them.
+    pooled: Option<Status>,
     is_used: bool,
 }
 
@@ -54,7 +57,7 @@ enum HeldSolution {
 
 /// The dispatches for windows of one length and θ.
 struct Prepared {
-    steps: usize,
+    slab: Slab,
     theta: f64,
     /// From the residual on the nodes to the preconditioned one and its norm.
     precondition: Vec<Dispatch>,
@@ -65,7 +68,7 @@ struct Prepared {
 impl GpuBackend {
     pub fn new(gpu: &Gpu, equations: &Arc<Equations>, sizes: &Sizes, setup: Setup) -> Result<Self> {
         let mut stream = Stream::new(gpu);
-        let entries = setup.window * equations.system.layout.len;
+        let entries = setup.held_steps() * equations.system.layout.len;
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
         let mut krylov = Krylov::new(&mut stream, entries, setup)?;
         krylov.reserve(&mut stream, RESERVED_VECTORS.min(setup.restart))?;
@@ -93,11 +96,13 @@ impl GpuBackend {
             },
             krylov,
             prepared: None,
+            pooled: None,
             is_used: false,
             stream,
         };
         // The chains allocate too, and a refusal must come while the window can still be changed.
-        backend.prepared = Some(backend.prepare(setup.window, equations.system.time.theta_after(0))?);
+        let slab = Slab::alone(setup.held_steps());
+        backend.prepared = Some(backend.prepare(&slab, equations.system.time.theta_after(0))?);
         backend.krylov.compile(&mut backend.stream)?;
         Ok(backend)
     }
@@ -108,11 +113,12 @@ impl GpuBackend {
         self.stream.clear(&self.vectors.spare)
     }
 
-    fn prepare(&mut self, steps: usize, theta: f64) -> Result<Prepared> {
+    fn prepare(&mut self, slab: &Slab, theta: f64) -> Result<Prepared> {
+        let steps = slab.steps();
         let Chains { precondition, product, to_nodes, to_peak, to_imbalances } =
-            self.operator.chains(&mut self.stream, steps, theta, &self.vectors)?;
+            self.operator.chains(&mut self.stream, slab, theta, &self.vectors)?;
         let products = match &self.tangent {
-            Some(tangent) => tangent.product(&mut self.stream, &mut *self.operator, steps, theta, &self.vectors)?,
+            Some(tangent) => tangent.product(&mut self.stream, &mut *self.operator, slab, theta, &self.vectors)?,
             None => product.dispatches,
         };
         // Preparing overwrites these three.
@@ -121,7 +127,7 @@ impl GpuBackend {
         let Self { stream, equations, krylov, vectors, .. } = self;
         debug_assert!([&precondition.newest, &product.newest].iter().all(|end| end.raw() == vectors.work.raw()));
         let len = steps * equations.system.layout.len;
-        krylov.reshape(stream, len, products)?;
+        krylov.reshape(stream, slab, len, products)?;
         if let HeldSolution::Device(solution) = &mut self.solution {
             solution.reshape(stream, equations.fixed(), krylov, steps, [&vectors.newest, &to_nodes.newest])?;
         }
@@ -134,7 +140,20 @@ impl GpuBackend {
         if let Some((chain, count)) = to_imbalances {
             peak.extend(measured(chain, count, Measured::Imbalances)?);
         }
-        Ok(Prepared { steps, theta, precondition: measured(precondition, len, Measured::Residual)?, peak, to_nodes })
+        let precondition = measured(precondition, len, Measured::Residual)?;
+        Ok(Prepared { slab: slab.clone(), theta, precondition, peak, to_nodes })
+    }
+
+    fn status_of_slab(&mut self) -> Result<Status> {
+        let status = self.krylov.status(&mut self.stream)?;
+        Ok(match &mut self.solution {
+            HeldSolution::Device(solution) => Status { gauges: solution.gauges(&mut self.stream)?, ..status },
+            HeldSolution::Host(solution, size) => Status { gauges: solution.gauges(), solution: *size, ..status },
+        })
+    }
+
+    fn ranks(&self) -> Ranks {
+        self.prepared.as_ref().map(|prepared| prepared.slab.ranks.clone()).unwrap_or_default()
     }
 }
 
@@ -162,8 +181,8 @@ impl Backend for GpuBackend {
 
     fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()> {
         self.operator = operator::create(&mut self.stream, equations, &self.setup)?;
-        let opened = self.prepared.take().map(|prepared| (prepared.steps, prepared.theta));
-        self.prepared = opened.map(|(steps, theta)| self.prepare(steps, theta)).transpose()?;
+        let opened = self.prepared.take().map(|prepared| (prepared.slab, prepared.theta));
+        self.prepared = opened.map(|(slab, theta)| self.prepare(&slab, theta)).transpose()?;
         Ok(())
     }
 
@@ -172,21 +191,38 @@ impl Backend for GpuBackend {
             HeldSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
             HeldSolution::Host(solution, _) => solution.open(window, opening),
         }
-        let fitting =
-            self.prepared.take().filter(|prepared| prepared.steps == window.steps && prepared.theta == window.theta);
+        let shape = |slab: &Slab, theta| (slab.whole, slab.ranks.count(), theta);
+        let fits = |prepared: &Prepared| shape(&prepared.slab, prepared.theta) == shape(&window.slab, window.theta);
+        let fitting = self.prepared.take().filter(fits);
         if fitting.is_none() {
             self.krylov.clear(&mut self.stream)?;
         }
-        self.prepared = Some(fitting.map_or_else(|| self.prepare(window.steps, window.theta), Ok)?);
+        self.prepared = Some(fitting.map_or_else(|| self.prepare(&window.slab, window.theta), Ok)?);
         match &mut self.solution {
             HeldSolution::Device(solution) => solution.guess(&mut self.stream, opening.from_zero),
             HeldSolution::Host(..) => Ok(()),
         }
     }
 
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
+        match &mut self.solution {
+            HeldSolution::Device(solution) => solution.set_guess(&mut self.stream, frames)?,
+            HeldSolution::Host(solution, _) => solution.set_guess(frames),
+        }
+        Ok(())
+    }
+
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
+        match &mut self.solution {
+            HeldSolution::Device(solution) => solution.set_increments(&mut self.stream, increments)?,
+            HeldSolution::Host(solution, _) => solution.set_increments(increments),
+        }
+        Ok(())
+    }
+
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.residual(&mut self.stream, gain)?,
+            HeldSolution::Device(solution) => solution.residual(&mut self.stream, &window.slab, gain)?,
             HeldSolution::Host(solution, magnitude) => {
                 let mut residual = vec![0f32; window.steps * self.equations.system.layout.len];
                 *magnitude = solution.residual(window, gain, &mut residual, |_, _| ());
@@ -196,11 +232,23 @@ impl Backend for GpuBackend {
                 }
             }
         }
-        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.precondition))
+        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.precondition))?;
+        if window.slab.is_shared() {
+            let mut status = self.status_of_slab()?;
+            status.pool(&window.slab);
+            self.krylov.set_residual_norm(&mut self.stream, status.residual.norm)?;
+            self.pooled = Some(status);
+        }
+        Ok(())
     }
 
     fn measure_peak(&mut self) -> Result<()> {
-        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.peak))
+        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.peak))?;
+        let ranks = self.ranks();
+        if let Some(pooled) = &mut self.pooled {
+            [pooled.residual.peak] = ranks.largest([self.krylov.status(&mut self.stream)?.residual.peak]);
+        }
+        Ok(())
     }
 
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> {
@@ -212,13 +260,14 @@ impl Backend for GpuBackend {
     }
 
     fn correct(&mut self, window: &Window, gain: f64) -> Result<()> {
-        let Some(Prepared { steps, to_nodes, .. }) = &self.prepared else { return Ok(()) };
+        let Some(Prepared { to_nodes, .. }) = &self.prepared else { return Ok(()) };
         self.krylov.combine(&mut self.stream)?;
         self.stream.run(&to_nodes.dispatches)?;
         match &mut self.solution {
             HeldSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip()),
             HeldSolution::Host(solution, _) => {
-                let correction = self.stream.download(&to_nodes.newest, steps * self.equations.system.layout.len)?;
+                let correction =
+                    self.stream.download(&to_nodes.newest, window.steps * self.equations.system.layout.len)?;
                 solution.add(window, gain.recip(), &correction);
                 Ok(())
             }
@@ -234,15 +283,15 @@ impl Backend for GpuBackend {
     }
 
     fn status(&mut self) -> Result<Status> {
-        let status = self.krylov.status(&mut self.stream)?;
-        Ok(match &mut self.solution {
-            HeldSolution::Device(solution) => Status { gauges: solution.gauges(&mut self.stream)?, ..status },
-            HeldSolution::Host(solution, size) => Status { gauges: solution.gauges(), solution: *size, ..status },
-        })
+        self.ranks().check()?;
+        let status = self.status_of_slab()?;
+        let Some(Status { residual, solution, gauges, .. }) = self.pooled else { return Ok(status) };
+        Ok(Status { residual, solution, gauges, ..status })
     }
 
     fn runs_ahead(&self) -> bool {
-        true
+        // Each iteration of a shared window waits for the device anyway.
+        !self.setup.place.is_shared()
     }
 
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]> {

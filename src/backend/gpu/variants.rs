@@ -54,7 +54,7 @@ fn fixed_variants() -> Vec<Shader> {
     for form in [Form::Product, Form::AddedProduct].into_iter().chain(relaxations) {
         shaders.extend(sparse::FRAMES.map(|frames| sparse::sparse_shader(&form, frames)));
     }
-    shaders.extend([measure_shader(), inertia::inertia_shader()]);
+    shaders.extend([measure_shader(), inertia::inertia_shader(), operator::shared::carry_shader()]);
     shaders.extend(NUMBERS.map(weigh::weigh_shader));
     shaders.extend([1, 3, 4].map(dense::dense_shader));
     shaders.extend([total_shader(), largest::largest_shader(), exact::error_shader()]);

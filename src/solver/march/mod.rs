@@ -1,5 +1,7 @@
 //! Takes a solve through its windows, one at a time.
 
+mod frames;
+
 use std::ops::Range;
 
 use super::advice::Growth;
@@ -9,9 +11,12 @@ use super::formulas::takes_moving_sources;
 use super::milestone::Milestone;
 use super::modeller::Modeller;
 use super::refine::{Newton, Outcome, Refinement, Tick, Verdict};
+use super::relay::Relay;
 use super::ringing::Ringing;
 use crate::backend::{Magnitude, Opening, Past, Start};
-use crate::discretize::{Equations, Forcing, STEPS_TO_RING, System, Volumes, Window, as_unknown, initial_frame};
+use crate::discretize::{Equations, Forcing, STEPS_TO_RING, Volumes, Window, as_unknown, initial_frame};
+use crate::extremes::Extremes;
+use crate::ranks::Slab;
 use crate::simd::peak;
 use crate::{Error, ErrorKind, Report, Result};
 
@@ -37,8 +42,10 @@ pub(super) struct March<'a> {
     /// The next one, if it was sampled while a GPU solved the last.
     sampled_ahead: Option<Window>,
     past: Option<Past>,
-    /// The frames last asked for, where floating pieces need their means.
-    with_means: Vec<f64>,
+    /// Where ranks share the windows.
+    relay: Option<Relay>,
+    /// The frames last asked for, where they come from another rank or floating pieces need their means.
+    copied_frames: Vec<f64>,
     refinement: Refinement,
     newton: Option<Newton<'a>>,
     pub growth: Growth,
@@ -87,16 +94,16 @@ impl<'a> March<'a> {
         let largest = peak(&unknown);
         let unit = unit_near(largest);
         let norm = unknown.iter().map(|value| (value / unit).powi(2)).sum::<f64>().sqrt();
+        let in_unit = || unknown.iter().map(|value| value / unit).collect();
         Ok(Self {
-            past: has_past
-                .then(|| Past::new(system, engine.options.tolerance(), setup.window, &unknown))
-                .transpose()?,
+            relay: setup.place.is_shared().then(|| Relay::new(&engine.equations, setup.extrapolate, in_unit())),
+            past: has_past.then(|| Past::new(system, engine.options.tolerance(), &setup, &unknown)).transpose()?,
             refinement: Refinement::new(engine, forcing.offset),
             newton,
             growth: Growth::default(),
             engine,
             volumes,
-            with_means: Vec::new(),
+            copied_frames: Vec::new(),
             forcing,
             initial,
             window: Window::default(),
@@ -117,38 +124,51 @@ impl<'a> March<'a> {
 
     /// The steps that are solved, counted from 0, as far as the last window holds them.
     pub fn solved(&self) -> Range<usize> {
+        self.window.whole()
+    }
+
+    /// Those of them that this rank holds.
+    pub fn held_steps(&self) -> Range<usize> {
         self.window.first..self.window.first + self.window.steps
     }
 
     /// Solves the next window.
     pub fn advance(&mut self, tick: &mut Tick) -> Result<()> {
-        let equations = self.engine.equations.clone();
+        let (equations, ranks) = (self.engine.equations.clone(), self.engine.options.ranks.clone());
         let system = equations.fixed();
         let setup = self.engine.plan.setup;
-        let (first, steps_before) = (self.solved().end, self.window.steps.max(1));
-        let length_after =
-            |done| if done < system.time.steps { system.time.window_after(done, setup.window) } else { 1 };
+        let (first, steps_before) = (self.solved().end, self.solved().len().max(1));
+        let slab_after = |done| {
+            let whole = if done < system.time.steps { system.time.window_after(done, setup.window) } else { 1 };
+            Slab { ranks: ranks.clone(), whole }
+        };
+        if let Some(relay) = self.relay.as_mut().filter(|_| first > 0) {
+            relay.take_in(&mut *self.engine.backend, &self.window.slab)?;
+        }
         match self.sampled_ahead.as_mut().filter(|ahead| ahead.first == first) {
             Some(ahead) => std::mem::swap(ahead, &mut self.window),
-            None => self.forcing.sample(system, first, length_after(first), &mut self.window)?,
+            None => self.forcing.sample(system, first, slab_after(first), &mut self.window)?,
         }
         if let Some(past) = &mut self.past {
             past.add_to(system, &mut self.window);
         }
         let rescale = self.change_unit()?;
         let (means, least) = (self.size_of_means(), self.least_size());
-        let (backend, window, next) = (&mut *self.engine.backend, &self.window, self.window.first + self.window.steps);
-        let initial = (first == 0).then(|| start_frame(&equations, &self.initial, self.forcing.offset));
-        let start = initial.as_deref().map_or(Start::Carried(rescale), Start::Initial);
+        let (steps, next) = (self.solved().len(), self.solved().end);
+        let (backend, window) = (&mut *self.engine.backend, &self.window);
+        self.relay.iter_mut().for_each(|relay| relay.rescale(rescale));
+        let given = match &self.relay {
+            _ if first == 0 => Some(start_frame(&equations, &self.initial, self.forcing.offset)),
+            relay => relay.as_ref().map(|relay| relay.start().iter().map(|value| value * self.unit).collect()),
+        };
+        let start = given.as_deref().map_or(Start::Carried(rescale), Start::Given);
+        let guess = self.relay.as_ref().filter(|_| first > 0).and_then(|relay| relay.guess(system, &window.slab));
         let from_zero = self.newton.is_none() && (first == 0 || !setup.preconditioner.estimates_error());
-        let shortening = (window.steps as f64 / steps_before as f64).min(1.0).sqrt();
+        let shortening = (steps as f64 / steps_before as f64).min(1.0).sqrt();
         // The first guess of a steady state says nothing of its size.
         let before = if system.time.is_steady { Magnitude::default() } else { self.before };
         let floor = Magnitude {
-            norm: means
-                .norm
-                .max(before.norm * shortening)
-                .max(least * ((window.steps * system.layout.len) as f64).sqrt()),
+            norm: means.norm.max(before.norm * shortening).max(least * ((steps * system.layout.len) as f64).sqrt()),
             peak: means.peak.max(before.peak).max(least),
         };
         self.newton.iter_mut().for_each(|newton| newton.modeller.unit = self.unit);
@@ -156,12 +176,12 @@ impl<'a> March<'a> {
         let samples_ahead = backend.runs_ahead() && next < system.time.steps;
         let mut solve = || {
             backend.open(window, Opening { start, unit: self.unit, from_zero })?;
+            guess.iter().try_for_each(|guess| backend.set_guess(guess))?;
             self.refinement.solve(backend, window, from_zero, floor, self.newton.as_mut(), tick)
         };
         let outcome = if samples_ahead {
             let ahead = self.sampled_ahead.get_or_insert_default();
-            let (outcome, sampled) =
-                rayon::join(solve, || self.forcing.sample(system, next, length_after(next), ahead));
+            let (outcome, sampled) = rayon::join(solve, || self.forcing.sample(system, next, slab_after(next), ahead));
             sampled.and(outcome)
         } else {
             solve()
@@ -179,7 +199,7 @@ impl<'a> March<'a> {
 
     /// The frame before the last window, if a failure there could send another attempt another way.
     pub fn milestone(&mut self) -> Result<Option<Milestone>> {
-        if self.newton.is_none() || self.window.first == 0 {
+        if self.newton.is_none() || self.window.first == 0 || !self.engine.options.ranks.is_first() {
             return Ok(None);
         }
         let frame = self.engine.backend.start()?.iter().map(|value| value * self.unit).collect();
@@ -200,15 +220,18 @@ impl<'a> March<'a> {
         if !self.engine.equations.bounds.may_ring() || time.steps <= time.smoothing_steps {
             return Ok(None);
         }
-        let extremes = self.forcing.extremes.with(self.ringing.extremes);
+        let ranks = self.engine.options.ranks.clone();
+        let own = self.forcing.extremes.with(self.ringing.extremes);
+        let [minus_low, high] = ranks.largest([-own.low, own.high]);
+        ranks.check()?;
         while self.solved().end < time.smoothing_steps + STEPS_TO_RING {
-            match self.advance(tick) {
+            match ranks.agree(self.advance(tick)) {
                 // The data need not be finite at the very end, and the run itself has succeeded.
                 Err(error) if matches!(error.kind(), ErrorKind::Input | ErrorKind::NotConverged) => break,
                 outcome => outcome?,
             }
         }
-        Ok(self.ringing.warning(&time, extremes))
+        Ok(self.ringing.warning(&time, &ranks, Extremes { low: -minus_low, high }))
     }
 
     /// Moves to a unit that suits the window's forcing and the frames before it. Returns the factor of the change.
@@ -219,6 +242,7 @@ impl<'a> March<'a> {
         let known = self.before.peak * self.unit / (response * gain);
         let of_terms = self.forcing.terms.as_ref().map_or(0.0, |terms| gain * terms.largest_load(&self.window, known));
         let forced = peak(&[response * self.window.peak(), response * of_terms, peak(&self.window.means)]);
+        let [forced] = self.window.slab.ranks.largest([forced]);
         if !forced.is_finite() {
             return Err(out_of_range());
         }
@@ -248,27 +272,21 @@ impl<'a> March<'a> {
             self.remedies = failure.remedies();
             return Err(failure.error());
         }
+        self.relay.iter().try_for_each(|relay| relay.prepare_swing(&mut *self.engine.backend, &self.window.slab))?;
         self.ringing.record(self.engine.backend.close(&self.window)?, self.unit, self.forcing.offset);
         self.peak = self.peak.max(solution.peak * self.unit);
         self.growth.fastest = self.growth.fastest.max(gauges.growth);
-        self.growth.e_folds += self.volumes.problem.time.e_folds(gauges.growth, self.window.steps);
+        self.growth.e_folds += self.volumes.problem.time.e_folds(gauges.growth, self.window.slab.whole);
         // The unit rests on the terms at one value of u, which the solution may never come near.
         let size = solution.peak.max(self.before.peak).max(self.least_size());
         let is_too_small = self.newton.is_some() && size > 0.0 && size < LEAST_SIZE;
         if is_too_small || !(self.peak + self.forcing.offset.abs()).is_finite() {
             return Err(out_of_range());
         }
-        let fall = STEEPEST_STEP_FALL.powf(self.window.steps as f64).max(STEEPEST_WINDOW_FALL);
+        let fall = STEEPEST_STEP_FALL.powf(self.window.slab.whole as f64).max(STEEPEST_WINDOW_FALL);
         let least = (self.before.peak * fall).max(DEEPEST_FALL * (self.peak / self.unit));
         self.before = Magnitude { norm: solution.norm.max(least), peak: solution.peak.max(least) };
-
-        let mut unrecorded = 0..self.window.steps;
-        while let Some(past) = self.past.as_mut().filter(|_| !unrecorded.is_empty()) {
-            let frames = self.engine.backend.frames(unrecorded.clone())?;
-            past.record(unrecorded.start, frames, self.unit);
-            unrecorded.start += frames.len() / self.engine.equations.system.layout.len;
-        }
-        Ok(())
+        self.record_past()
     }
 
     /// What a message says of a coefficient that is not valid where a window has failed.
@@ -279,7 +297,7 @@ impl<'a> March<'a> {
             Forcing::new(self.volumes, system, &self.initial, true)?.sample(
                 system,
                 *first,
-                *steps,
+                Slab::alone(*steps),
                 &mut Window::default(),
             )?;
         }
@@ -302,24 +320,5 @@ impl<'a> March<'a> {
         let weights: Vec<f64> = weights.iter().map(|weight| weight / self.unit).collect();
         let error = if peak(&weights) < LARGEST_SIZE { self.engine.backend.error(&weights)? } else { None };
         Ok(error.map(|error| error * self.unit))
-    }
-
-    /// At least the first of the frames that end the given solved steps, and their unit. They lack the offset.
-    pub fn frames(&mut self, steps: Range<usize>) -> Result<(&[f64], f64)> {
-        let steps = steps.start - self.window.first..steps.end - self.window.first;
-        let (frames, unit) = match &self.past {
-            Some(past) => (past.frames(steps.clone()), 1.0),
-            None => (self.engine.backend.frames(steps.clone())?, self.unit),
-        };
-        let System { floating: Some(floating), layout, .. } = &self.engine.equations.system else {
-            return Ok((frames, unit));
-        };
-        self.with_means.clear();
-        self.with_means.extend(frames.iter().map(|value| unit * value));
-        let means = self.window.means.chunks(floating.count()).skip(steps.start);
-        for (frame, means) in self.with_means.chunks_mut(layout.len).zip(means) {
-            floating.set_means(frame, |piece| means[piece]);
-        }
-        Ok((&self.with_means, 1.0))
     }
 }

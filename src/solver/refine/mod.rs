@@ -287,7 +287,7 @@ impl Refinement {
             for index in queued..limit.min(queued + batch) {
                 match solve.backend.iterate(index) {
                     // The basis grows on demand. Where it cannot, the cycle starts again with what it has.
-                    Err(error) if error.kind() == ErrorKind::Memory && index > 1 => {
+                    Err(error) if error.kind() == ErrorKind::Memory && index > 1 && !solve.window.slab.is_shared() => {
                         self.restart = index;
                         solve.backend.residual(solve.window, solve.gain)?;
                         solve.read_status()?;

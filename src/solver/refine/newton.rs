@@ -59,7 +59,7 @@ impl<'a> Newton<'a> {
     }
 
     fn note_trespass(&mut self, solve: &mut WindowSolve) -> Result<()> {
-        if solve.window.steps == 1
+        if solve.window.slab.whole == 1
             && let Some(cause) = self.modeller.trespass(solve.backend, solve.window)?
         {
             self.fault = Some(Fault { cause, round: self.rounds });
@@ -78,7 +78,7 @@ impl<'a> Newton<'a> {
     }
 
     fn iterate(&mut self, refinement: &mut Refinement, solve: &mut WindowSolve) -> Result<Verdict> {
-        let most_rounds = if solve.window.steps > 1 { MOST_ROUNDS } else { MOST_ROUNDS_OF_A_STEP };
+        let most_rounds = if solve.window.slab.whole > 1 { MOST_ROUNDS } else { MOST_ROUNDS_OF_A_STEP };
         let mut plateau = Plateau::at(f64::INFINITY);
         let mut last_norm = f64::INFINITY;
         let mut has_passed = false;

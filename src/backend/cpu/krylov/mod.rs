@@ -9,6 +9,7 @@ use super::lane::Scalar;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Threads};
 use crate::backend::{F16_GAIN, Setup};
+use crate::ranks::Slab;
 use crate::simd::{add_scaled, dot, update};
 use crate::{Basis, Result};
 
@@ -120,19 +121,19 @@ impl<T: Scalar> Krylov<T> {
     }
 
     /// Takes the basis out of the work vector. Returns the projections, and the norm of what is left.
-    pub fn orthogonalize(&mut self) -> (Vec<f64>, f64) {
-        let (mut projections, norm) = self.gram_schmidt_pass();
+    pub fn orthogonalize(&mut self, slab: &Slab) -> (Vec<f64>, f64) {
+        let (mut projections, norm) = self.gram_schmidt_pass(slab);
         let cancellation = dot(&projections, &projections).sqrt() / norm;
         self.loss = self.loss.max((self.loss + self.rounding) * cancellation) + self.rounding;
         if self.loss <= self.rounding.sqrt() {
             return (projections, norm);
         }
-        let (remainders, norm) = self.gram_schmidt_pass();
+        let (remainders, norm) = self.gram_schmidt_pass(slab);
         add_scaled(&mut projections, 1.0, &remainders);
         (projections, norm)
     }
 
-    fn gram_schmidt_pass(&mut self) -> (Vec<f64>, f64) {
+    fn gram_schmidt_pass(&mut self, slab: &Slab) -> (Vec<f64>, f64) {
         let (storage, count, threads) = (&self.storage, self.gains.len(), Threads::for_entries(self.len));
         let work = &mut self.work[..self.len];
         let partial_sums = threads.map_chunks(work, 4 * CHUNK, |start, part| {
@@ -145,13 +146,14 @@ impl<T: Scalar> Krylov<T> {
             sums
         });
         let projection = |index: usize| self.gains[index] * partial_sums.iter().map(|sums| sums[index]).sum::<f64>();
-        let projections: Vec<f64> = (0..count).map(projection).collect();
+        let mut projections: Vec<f64> = (0..count).map(projection).collect();
+        slab.combine(&mut projections, &mut []);
         let weights: Vec<f64> = projections.iter().zip(&self.gains).map(|(share, gain)| -share * gain).collect();
         let squares = threads.map_chunks(work, CHUNK, |offset, chunk| {
             storage.add_combination(&weights, offset, chunk);
             dot(chunk, chunk)
         });
-        (projections, squares.iter().sum::<f64>().sqrt())
+        (projections, slab.sum(squares.iter().sum()).sqrt())
     }
 
     /// Writes the entries from `start` on of the basis vectors' weighted sum.

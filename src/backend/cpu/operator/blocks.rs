@@ -1,16 +1,19 @@
 //! The preconditioner's blocks D = mass · T + μ H, one for each mode, which act along the time axis.
 
-use super::recurrence::Sweep;
+use super::recurrence::{Sweep, add_carry};
 use crate::Result;
+use crate::backend::carry::{Carry, last_input};
 use crate::backend::cpu::lane::{LineEngine, Scalar};
 use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::time::mean_weight;
 use crate::discretize::{SeparableModel, System};
-use crate::simd::cast_all;
+use crate::ranks::Slab;
+use crate::simd::{add_scaled, cast_all};
 
-pub(super) struct TimeBlocks<T> {
+pub(crate) struct TimeBlocks<T> {
+    pub slab: Slab,
     pub theta: f64,
     mass: f64,
     eigenvalues: Vec<T>,
@@ -22,6 +25,8 @@ pub(super) struct TimeBlocks<T> {
 
 struct ByFft<T> {
     lines: Lines,
+    /// Of this rank's band.
+    first_mode: usize,
     engine: LineEngine,
     /// The first column of mass · T.
     derivative: Vec<T>,
@@ -34,9 +39,10 @@ impl<T: Scalar> TimeBlocks<T> {
         let by_fft = (setup.blocks == Blocks::Fft).then(|| {
             let (lines, engine) = setup.time_axis(&system.layout);
             let derivative = cast_all(&system.time.derivative_column(model.mass, lines.len));
-            ByFft { lines, engine, derivative, inverses: None }
+            ByFft { lines, first_mode: setup.place.band(system.layout.len).start, engine, derivative, inverses: None }
         });
         Self {
+            slab: Slab::default(),
             theta: f64::NAN,
             mass: model.mass,
             eigenvalues: cast_all(&model.eigenvalues()),
@@ -45,14 +51,16 @@ impl<T: Scalar> TimeBlocks<T> {
         }
     }
 
-    pub fn use_theta(&mut self, theta: f64) -> Result<()> {
-        if let Some(ByFft { lines, engine, derivative, inverses }) =
+    pub fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+        self.slab = slab.clone();
+        if let Some(ByFft { lines, first_mode, engine, derivative, inverses }) =
             self.by_fft.as_mut().filter(|_| theta != self.theta)
         {
             // The old spectra go first, so that two sets never exist together.
             *inverses = None;
             self.theta = f64::NAN;
-            let entry = |row, mode: usize| derivative[row] + self.eigenvalues[mode] * T::of(mean_weight(theta, row));
+            let eigenvalues = &self.eigenvalues[*first_mode..];
+            let entry = |row, mode: usize| derivative[row] + eigenvalues[mode] * T::of(mean_weight(theta, row));
             *inverses = Some(Triangular::new(*lines, lines.inner, *engine, true, &entry)?);
         }
         self.theta = theta;
@@ -66,22 +74,33 @@ impl<T: Scalar> TimeBlocks<T> {
     /// Applies D⁻¹.
     pub fn solve(&self, window: &mut [T]) {
         match self.inverses() {
-            Some(inverses) => inverses.apply(Input::InPlace, window),
-            None => self.sweep(None, [1.0, 0.0]).apply(window),
+            Some(inverses) => self.slab.along_time(window, |columns| inverses.apply(Input::InPlace, columns)),
+            None => self.sweep(None, [1.0, 0.0], window),
         }
     }
 
     /// Turns the `product` of `vector` with the operator in space into `gain` times Arnoldi's product.
     pub fn finish_product(&self, vector: &[T], gain: f64, product: &mut [T]) {
         let weights = [gain * self.theta, gain * (1.0 - self.theta)];
-        self.sweep(self.subtracts_model.then_some(vector), weights).apply(product);
-        if let Some(inverses) = self.inverses() {
-            inverses.apply(Input::InPlace, product);
+        self.sweep(self.subtracts_model.then_some(vector), weights, product);
+        if self.by_fft.is_some() {
+            self.solve(product);
         }
     }
 
-    fn sweep<'a>(&'a self, minus_model: Option<&'a [T]>, weights: [f64; 2]) -> Sweep<'a, T> {
+    fn sweep(&self, minus_model: Option<&[T]>, weights: [f64; 2], data: &mut [T]) {
+        let Self { slab, eigenvalues, .. } = self;
         let solve = self.by_fft.is_none().then_some((self.mass, self.theta));
-        Sweep { eigenvalues: &self.eigenvalues, minus_model, weights, solve }
+        let (last, weight_before) = (data.len() - eigenvalues.len(), weights[1]);
+        let is_carried = slab.is_shared() && (solve.is_some() || weight_before != 0.0);
+        let p = is_carried.then(|| last_input(eigenvalues, data[last..].to_vec(), minus_model.map(|all| &all[last..])));
+        Sweep { eigenvalues, minus_model, weights, solve }.apply(data);
+        let Some(p) = p else { return };
+        if let Some((mass, theta)) = solve {
+            let carry = Carry { eigenvalues, mass, theta, weight_before };
+            carry.scan(slab, &p, &data[last..]).iter().for_each(|carried| add_carry(carried, &carry.losses(), data));
+        } else if let Some(before) = slab.hand_over(&p) {
+            add_scaled(data, T::of(weight_before), &before);
+        }
     }
 }

@@ -8,12 +8,14 @@ use crate::backend::cpu::transform::lines::{Input, LineKernel, Lines};
 use crate::backend::cpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::System;
+use crate::ranks::Slab;
 
 /// Up to so many steps, the plain sums are faster than two FFTs.
 const LONGEST_DENSE: usize = 64;
 
 pub(crate) struct Caputo<T> {
-    frame: usize,
+    /// The entries of a frame that this rank takes through all steps.
+    band: usize,
     engine: LineEngine,
     matrix: Matrix<T>,
 }
@@ -26,7 +28,7 @@ enum Matrix<T> {
 impl<T: Scalar> Caputo<T> {
     /// Of `mass` · T.
     pub fn new(system: &System, mass: f64, setup: &Setup) -> Self {
-        let (steps, engine) = (setup.window, setup.time_axis(&system.layout).1);
+        let (Lines { len: steps, inner: band }, engine) = setup.time_axis(&system.layout);
         let column = system.time.derivative_column(mass, steps);
         let matrix = match steps <= LONGEST_DENSE {
             true => {
@@ -34,13 +36,20 @@ impl<T: Scalar> Caputo<T> {
             }
             false => Matrix::Toeplitz(Toeplitz::new(&Embedding::lower(&column), engine)),
         };
-        Self { frame: system.layout.len, engine, matrix }
+        Self { band, engine, matrix }
     }
 
     /// For as many steps as `product` has.
-    pub fn apply(&self, frames: &[T], product: &mut [T]) {
-        let lines = Lines { len: product.len() / self.frame, inner: self.frame };
-        lines.transform(self, Input::From(frames), product, Threads::for_entries(product.len()));
+    pub fn apply(&self, slab: &Slab, frames: &[T], product: &mut [T]) {
+        let multiply = |input: Input<T>, target: &mut [T]| {
+            let lines = Lines { len: target.len() / self.band, inner: self.band };
+            lines.transform(self, input, target, Threads::for_entries(target.len()));
+        };
+        if !slab.is_shared() {
+            return multiply(Input::From(frames), product);
+        }
+        product.copy_from_slice(&frames[..product.len()]);
+        slab.along_time(product, |columns| multiply(Input::InPlace, columns));
     }
 }
 

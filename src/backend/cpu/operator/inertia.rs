@@ -10,11 +10,12 @@ use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::Threads;
 use crate::backend::cpu::transform::lines::Input;
 use crate::discretize::System;
+use crate::ranks::Slab;
 use crate::simd::{cast_all, combine, update};
 
 pub(super) struct Inertia<T> {
     masses: Vec<T>,
-    /// A frame of zeros, then the window that is multiplied.
+    /// The window that is multiplied, after a frame of zeros or the last frame of the slab before.
     frames: Buffer<T>,
     /// T, for a Caputo derivative.
     caputo: Option<Caputo<T>>,
@@ -23,7 +24,7 @@ pub(super) struct Inertia<T> {
 impl<T: Scalar> Inertia<T> {
     pub fn new(system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
         let caputo = system.time.is_fractional().then(|| Caputo::new(system, 1.0, setup));
-        Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.window + 1) * masses.len())?, caputo })
+        Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.held_steps() + 1) * masses.len())?, caputo })
     }
 
     /// Where the `len` entries of the window x go.
@@ -37,8 +38,14 @@ impl<T: Scalar> Inertia<T> {
     }
 
     /// Starts the product, with what reaches across the whole window.
-    pub fn begin(&self, product: &mut [T]) {
-        self.caputo.iter().for_each(|caputo| caputo.apply(&self.frames[self.masses.len()..], product));
+    pub fn begin(&mut self, slab: &Slab, product: &mut [T]) {
+        let frame = self.masses.len();
+        if let Some(caputo) = &self.caputo {
+            caputo.apply(slab, &self.frames[frame..], product);
+        } else if slab.is_shared() {
+            let before = slab.hand_over(&self.frames[product.len()..][..frame]);
+            self.frames[..frame].copy_from_slice(&before.unwrap_or_else(|| vec![T::zero(); frame]));
+        }
     }
 
     /// Completes `gain` times (masses · T + K H) x in the frames from entry `start` on.

@@ -1,6 +1,6 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
-mod blocks;
+pub(super) mod blocks;
 pub(super) mod caputo;
 mod inertia;
 mod modes;
@@ -19,12 +19,13 @@ use super::lane::Scalar;
 use super::threads::Threads;
 use crate::backend::Setup;
 use crate::discretize::{Equations, Model};
+use crate::ranks::Slab;
 use crate::{Preconditioner, Result};
 
 /// P⁻¹A, on vectors in a basis of its own choice.
 pub(super) trait Operator<T>: Send + Sync {
     /// Must come before each window.
-    fn open(&mut self, steps: usize, theta: f64) -> Result<()>;
+    fn open(&mut self, slab: &Slab, theta: f64) -> Result<()>;
     /// Starts to precondition a residual, on a few of its frames that are in cache.
     fn precondition_frames(&self, frames: &mut [T], threads: Threads);
     /// Completes that, on a whole vector that starts with the window's frames.
@@ -58,6 +59,6 @@ pub(super) fn create<T: Scalar>(equations: &Arc<Equations>, setup: Setup) -> Res
         Model::Multigrid(hierarchy) => Box::new(multigrid::Multigrid::new(equations.system.time, hierarchy, setup)?),
         _ => Box::new(plain::Plain::new(equations, setup)),
     };
-    operator.open(setup.window, equations.system.time.theta_after(0))?;
+    operator.open(&Slab::alone(setup.held_steps()), equations.system.time.theta_after(0))?;
     Ok(operator)
 }

@@ -14,6 +14,7 @@ use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::Equations;
+use crate::ranks::Slab;
 use crate::simd::{cast_all, peak, update};
 
 pub(super) struct Plain<T> {
@@ -59,7 +60,7 @@ impl<T: Scalar> Plain<T> {
 }
 
 impl<T: Scalar> Operator<T> for Plain<T> {
-    fn open(&mut self, _: usize, theta: f64) -> Result<()> {
+    fn open(&mut self, _: &Slab, theta: f64) -> Result<()> {
         if theta != self.in_time.theta {
             self.in_time = InTime::new(&self.equations, &self.setup, theta);
         }

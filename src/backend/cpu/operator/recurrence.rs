@@ -21,6 +21,34 @@ pub(crate) struct Sweep<'a, T> {
     pub solve: Option<(f64, f64)>,
 }
 
+/// Adding and removing this ends a decay before the subnormal numbers, which are slow.
+fn tiny<T: Scalar>() -> T {
+    T::min_positive_value().sqrt() * T::of(1e-6)
+}
+
+/// Adds a carry to the first step, and what is left of it to each later one.
+pub(super) fn add_carry<T: Scalar>(carried: &[T], losses: &[T], data: &mut [T]) {
+    let (modes, threads, tiny) = (carried.len(), Threads::for_entries(data.len()), tiny::<T>());
+    threads.map(bands(data, modes, threads.share(modes, 16)), |Band { first, mut rows }| {
+        let mut left = carried[first..][..rows[0].len()].to_vec();
+        for (start, left) in (0..).step_by(MODES).zip(left.chunks_mut(MODES)) {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for row in &mut rows {
+                        for ((y, left), &loss) in row[start..].iter_mut().zip(&mut *left).zip(&losses[first + start..])
+                        {
+                            *y += *left;
+                            let kept = if loss.is_sign_negative() { -*left } else { *left };
+                            *left = kept - loss * *left + tiny - tiny;
+                        }
+                    }
+                },
+            );
+        }
+    });
+}
+
 impl<T: Scalar> Sweep<'_, T> {
     pub fn apply(self, data: &mut [T]) {
         let (modes, threads) = (self.eigenvalues.len(), Threads::for_entries(data.len()));
@@ -42,8 +70,7 @@ impl<T: Scalar> Sweep<'_, T> {
         let eigenvalues = &self.eigenvalues[first..][..count];
         let [gain, loss, p_before, y_before] = state else { return };
         let [now, before] = self.weights.map(T::of);
-        // Adding and removing this ends a decay before the subnormal numbers, which are slow.
-        let tiny = T::min_positive_value().sqrt() * T::of(1e-6);
+        let tiny = tiny::<T>();
         let (mass, theta) = self.solve.unwrap_or_default();
         let (excess, mass, theta) = (T::of(2.0 * theta - 1.0), T::of(mass), T::of(theta));
         let is_lone = band.rows.len() == 1;

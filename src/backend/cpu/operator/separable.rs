@@ -18,6 +18,7 @@ use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{Groups, Threads};
 use crate::backend::cpu::transform::lines::Input;
 use crate::discretize::{SeparableModel, System};
+use crate::ranks::Slab;
 use crate::simd::peak;
 
 pub(super) struct Separable<T> {
@@ -33,7 +34,7 @@ impl<T: Scalar> Separable<T> {
     pub fn new(system: &System, model: &SeparableModel, setup: Setup) -> Result<Self> {
         let remainder = model.remainder(system);
         Ok(Self {
-            groups: Groups::new(&system.layout.shape, setup.window),
+            groups: Groups::new(&system.layout.shape, setup.held_steps()),
             modes: Modes::new(system, model, &setup),
             stiffness: Stiffness::new(system, &remainder.stencil, &setup),
             inertia: remainder.masses.map(|masses| Inertia::new(system, &masses, &setup)).transpose()?,
@@ -43,8 +44,8 @@ impl<T: Scalar> Separable<T> {
 }
 
 impl<T: Scalar> Operator<T> for Separable<T> {
-    fn open(&mut self, _: usize, theta: f64) -> Result<()> {
-        self.blocks.use_theta(theta)
+    fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+        self.blocks.open(slab, theta)
     }
 
     fn precondition_frames(&self, frames: &mut [T], threads: Threads) {
@@ -60,7 +61,7 @@ impl<T: Scalar> Operator<T> for Separable<T> {
             self.groups.map(inertia.window(product.len()), |start, nodes, threads| {
                 self.modes.to_nodes(Input::From(&vector[start..]), nodes, threads);
             });
-            inertia.begin(product);
+            inertia.begin(&self.blocks.slab, product);
             self.groups.map(product, |start, group, threads| {
                 inertia.finish(&self.stiffness, self.blocks.theta, gain, start, group, threads);
                 self.modes.to_modes(group, threads);

@@ -10,6 +10,7 @@ use crate::backend::cpu::solution::terms::Slopes;
 use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{CHUNK, Groups, Threads};
 use crate::discretize::{Layout, System};
+use crate::ranks::Slab;
 use crate::simd::{add_scaled, combine, vectorized};
 
 pub(in crate::backend::cpu) struct Tangent<T> {
@@ -18,7 +19,7 @@ pub(in crate::backend::cpu) struct Tangent<T> {
     stiffness: Stiffness<T>,
     inertia: Inertia<T>,
     identity_share: f64,
-    steps: usize,
+    slab: Slab,
     theta: f64,
 }
 
@@ -43,17 +44,17 @@ impl<T: Scalar> Tangent<T> {
     pub fn new(fixed: &System, setup: &Setup) -> Result<Self> {
         Ok(Self {
             layout: fixed.layout.clone(),
-            groups: Groups::new(&fixed.layout.shape, setup.window),
+            groups: Groups::new(&fixed.layout.shape, setup.held_steps()),
             stiffness: Stiffness::new(fixed, &fixed.stencil, setup),
             inertia: Inertia::new(fixed, &fixed.mass_frame(), setup)?,
             identity_share: setup.preconditioner.identity_share(),
-            steps: 0,
+            slab: Slab::default(),
             theta: 1.0,
         })
     }
 
-    pub fn open(&mut self, steps: usize, theta: f64) {
-        self.steps = steps;
+    pub fn open(&mut self, slab: &Slab, theta: f64) {
+        self.slab = slab.clone();
         self.theta = theta;
     }
 
@@ -66,7 +67,7 @@ impl<T: Scalar> Tangent<T> {
         gain: f64,
         product: &mut [T],
     ) {
-        let len = self.steps * self.layout.len;
+        let len = self.slab.steps() * self.layout.len;
         let nodes = self.inertia.window(len);
         if let Some(frames) = operator.regrouped(&|copy| copy.copy_from_slice(vector)) {
             nodes.copy_from_slice(&frames[..len]);
@@ -76,7 +77,7 @@ impl<T: Scalar> Tangent<T> {
                 operator.to_nodes(group, threads);
             });
         }
-        self.inertia.begin(&mut product[..len]);
+        self.inertia.begin(&self.slab, &mut product[..len]);
         self.groups.map(&mut product[..len], |start, group, threads| {
             self.inertia.finish(&self.stiffness, self.theta, gain, start, group, threads);
             let frames = (start..).step_by(self.layout.len).zip(group.chunks_mut(self.layout.len));

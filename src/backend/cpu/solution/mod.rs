@@ -48,11 +48,11 @@ impl<X: Scalar> HostSolution<X> {
         let frame = system.layout.len;
         let caputo = system.time.is_fractional().then(|| {
             let matrix = Caputo::new(system, system.mass, setup);
-            Buffer::zeroed(setup.window * frame).map(|product| (matrix, product))
+            Buffer::zeroed(setup.held_steps() * frame).map(|product| (matrix, product))
         });
         Ok(Self {
             frame,
-            groups: Groups::new(&system.layout.shape, setup.window),
+            groups: Groups::new(&system.layout.shape, setup.held_steps()),
             mass: system.mass,
             masses: system.masses.as_deref().map(cast_all),
             stiffness: Stiffness::new(system, &system.stencil, setup),
@@ -60,11 +60,11 @@ impl<X: Scalar> HostSolution<X> {
             caputo: caputo.transpose()?,
             shapes: Vec::new(),
             terms: None,
-            frames: Buffer::zeroed((setup.window + 1) * frame)?,
+            frames: Buffer::zeroed((setup.held_steps() + 1) * frame)?,
             steps: 0,
             unit: 1.0,
             is_zero: true,
-            extrapolation: setup.extrapolate.map(|noise| Extrapolation::new(frame, noise)).transpose()?,
+            extrapolation: setup.extrapolates_itself().map(|noise| Extrapolation::new(frame, noise)).transpose()?,
             increments: bounds.may_ring().then(|| Increments::new(frame)),
             widened: Vec::new(),
         })
@@ -91,13 +91,13 @@ impl<X: Scalar> HostSolution<X> {
         let (frame, solved) = (self.frame, std::mem::replace(&mut self.steps, window.steps));
         (self.unit, self.is_zero) = (opening.unit, opening.from_zero);
         match (opening.start, &mut self.increments) {
-            (Start::Initial(_), Some(increments)) => increments.clear(),
+            (Start::Given(_), Some(increments)) => increments.clear(),
             (Start::Carried(rescale), Some(increments)) if rescale != 1.0 => increments.rescale(rescale),
             _ => {}
         }
         let (start, later) = self.frames.split_at_mut(frame);
         match (opening.start, &mut self.extrapolation) {
-            (Start::Initial(initial), extrapolation) => {
+            (Start::Given(initial), extrapolation) => {
                 update(start, initial, |_, value| X::of(value / opening.unit));
                 extrapolation.iter_mut().for_each(|extrapolation| extrapolation.restart(start));
             }
@@ -124,6 +124,14 @@ impl<X: Scalar> HostSolution<X> {
         });
     }
 
+    pub fn set_guess(&mut self, frames: &[f64]) {
+        update(&mut self.frames[self.frame..], frames, |_, value| X::of(value));
+    }
+
+    pub fn set_increments(&mut self, values: &[[f32; 4]]) {
+        self.increments.iter_mut().for_each(|increments| increments.set(values));
+    }
+
     /// Writes `gain` times b − Ãu, and passes each group of frames to `then` while it is in cache.
     /// Returns the solution's magnitude.
     pub fn residual<W: Scalar>(
@@ -134,8 +142,11 @@ impl<X: Scalar> HostSolution<X> {
         then: impl Fn(&mut [W], Threads) + Sync,
     ) -> Magnitude {
         let (frame, len) = (self.frame, target.len());
+        if let Some(start) = window.slab.hand_over(&self.frames[len..][..frame]) {
+            self.frames[..frame].copy_from_slice(&start);
+        }
         if let Some((matrix, product)) = self.caputo.as_mut().filter(|_| !self.is_zero) {
-            matrix.apply(&self.frames[frame..], &mut product[..len]);
+            matrix.apply(&window.slab, &self.frames[frame..], &mut product[..len]);
         }
         if let Some(terms) = &mut self.terms {
             terms.evaluate(&Frames { values: &self.frames, unit: self.unit, window });

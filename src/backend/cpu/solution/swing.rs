@@ -39,6 +39,12 @@ impl Increments {
         values.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
     }
 
+    pub fn set(&mut self, nodes: &[[f32; 4]]) {
+        for (set, nodes) in self.0.iter_mut().zip(nodes.chunks(LANES)) {
+            *set = std::array::from_fn(|age| std::array::from_fn(|lane| nodes.get(lane).map_or(0.0, |node| node[age])));
+        }
+    }
+
     pub fn clear(&mut self) {
         self.0.fill(Default::default());
     }

@@ -27,13 +27,14 @@ impl Setup {
 
     /// The lines of each axis of space, and their engine.
     pub(super) fn axes(&self, layout: &Layout) -> Vec<(Lines, LineEngine)> {
-        let group = Groups::new(&layout.shape, self.window).len;
+        let group = Groups::new(&layout.shape, self.held_steps()).len;
         let lines = layout.shape.iter().zip(&layout.strides).map(|(&len, &inner)| Lines { len, inner });
         lines.map(|lines| (lines, self.engine(lines, group))).collect()
     }
 
+    /// The lines through a whole window that this rank transforms.
     pub(super) fn time_axis(&self, layout: &Layout) -> (Lines, LineEngine) {
-        let lines = Lines { len: self.window, inner: layout.len };
-        (lines, self.engine(lines, self.window * layout.len))
+        let lines = Lines { len: self.window, inner: self.place.band(layout.len).len() };
+        (lines, self.engine(lines, lines.len * lines.inner))
     }
 }

@@ -10,10 +10,11 @@ use self::kernels::{
     BeginParams, Kernel, Pass, ProjectParams, RotateParams, ShareParams, TotalParams, WatchParams, measure_shader,
     total_shader,
 };
-use super::runtime::dispatch::{Bind, Buffer, Dispatch};
+use super::runtime::dispatch::{Bind, Buffer, Dispatch, then_on_host};
 use super::runtime::shader::{GATES, MAX_RESTART};
 use super::runtime::stream::Stream;
 use crate::backend::{Gauges, Magnitude, Setup, Status};
+use crate::ranks::Slab;
 use crate::{Basis, Result};
 
 /// `State` in `krylov/state.wgsl`, as far as its estimates.
@@ -77,6 +78,7 @@ pub(super) struct Krylov {
     setup: Setup,
     capacity: usize,
     len: usize,
+    slab: Slab,
     /// Allocated when first needed, since most solves use few.
     basis: Vec<Buffer>,
     state: Buffer,
@@ -101,6 +103,7 @@ impl Krylov {
             setup,
             capacity,
             len: capacity,
+            slab: Slab::default(),
             basis: Vec::new(),
             state: stream.buffer(STATE_BYTES)?,
             partials: stream.buffer(16 * groups * setup.restart.div_ceil(4))?,
@@ -116,7 +119,8 @@ impl Krylov {
     }
 
     /// Sets the vectors' length, and the dispatches that take `newest` to Arnoldi's product in `work`.
-    pub fn reshape(&mut self, stream: &mut Stream, len: usize, product: Vec<Dispatch>) -> Result<()> {
+    pub fn reshape(&mut self, stream: &mut Stream, slab: &Slab, len: usize, product: Vec<Dispatch>) -> Result<()> {
+        self.slab = slab.clone();
         self.len = len;
         self.prepared.clear();
         self.bound.clear();
@@ -242,7 +246,11 @@ impl Krylov {
         }
         let Iteration { first, second_pass, rotate } = &self.bound[index];
         self.queued.push([Cost::of(first.iter().chain([rotate])), Cost::of(second_pass.iter())]);
-        stream.run(first.iter().chain(second_pass).chain([rotate]))
+        stream.run(first)?;
+        // A closed gate would not stop the messages of a second pass.
+        let may_repeat = !self.slab.is_shared() || self.status(stream).map(|_| index >= self.first_repeated)?;
+        let Iteration { second_pass, rotate, .. } = &self.bound[index];
+        stream.run(second_pass.iter().filter(|_| may_repeat).chain([rotate]))
     }
 
     fn bind(&mut self, stream: &mut Stream, index: usize) -> Result<Iteration> {
@@ -261,13 +269,41 @@ impl Krylov {
     }
 
     fn gram_schmidt_pass(&mut self, stream: &mut Stream, vectors: usize, is_second: bool) -> Result<Vec<Dispatch>> {
-        let project = [Kernel::Project(vectors.div_ceil(4), is_second)];
-        let kernels = passes(Pass::Dots, vectors).chain(project).chain(passes(Pass::Subtract, vectors));
-        let mut dispatches = self.dispatches(stream, kernels)?;
+        let batches = vectors.div_ceil(4);
+        let mut dispatches = self.dispatches(stream, passes(Pass::Dots, vectors))?;
+        self.pool_partials(&mut dispatches, batches);
+        let project = [Kernel::Project(batches, is_second)];
+        dispatches.extend(self.dispatches(stream, project.into_iter().chain(passes(Pass::Subtract, vectors)))?);
+        self.pool_partials(&mut dispatches, 1);
         for dispatch in dispatches.iter_mut().filter(|_| is_second) {
             dispatch.gate = dispatch.gate.and(Some(SECOND_PASS_GATE));
         }
         Ok(dispatches)
+    }
+
+    /// Where ranks share the vectors: replaces the workgroups' shares in each batch with the one sum over all ranks.
+    fn pool_partials(&self, dispatches: &mut [Dispatch], batches: usize) {
+        if !self.slab.is_shared() {
+            return;
+        }
+        let (slab, words) = (self.slab.clone(), 4 * ShareParams::over(self.len).groups as usize);
+        then_on_host(dispatches, [&self.partials], move |stream, [partials]| {
+            let mut shares = stream.download(partials, batches * words)?;
+            let mut sums = vec![0.0; 4 * batches];
+            for (at, share) in shares.iter_mut().enumerate() {
+                sums[at / words * 4 + at % 4] += f64::from(std::mem::take(share));
+            }
+            slab.combine(&mut sums, &mut []);
+            for (shares, sums) in shares.chunks_mut(words).zip(sums.chunks(4)) {
+                shares[..4].copy_from_slice(&crate::simd::cast_all(sums));
+            }
+            stream.write(partials, 0, &shares)
+        });
+    }
+
+    /// Replaces the norm from which the next cycle starts.
+    pub fn set_residual_norm(&self, stream: &mut Stream, norm: f64) -> Result<()> {
+        stream.write(&self.state, 2 * Measured::Residual as usize, &[norm as f32])
     }
 
     /// Leaves the finished cycle's correction in `work`.

@@ -5,6 +5,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::recurrence::Sweep;
+use super::shared::SharedBlocks;
 use crate::Result;
 use crate::backend::gpu::runtime::chain::Chain;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
@@ -15,6 +16,7 @@ use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
 use crate::discretize::{SeparableModel, System};
 use crate::problem::Time;
+use crate::ranks::Slab;
 use crate::simd::cast_all;
 
 pub(super) struct TimeBlocks {
@@ -26,8 +28,9 @@ pub(super) struct TimeBlocks {
     masses: Option<Buffer>,
     /// Whether the product in space still holds the model's share.
     subtracts_model: bool,
-    /// Unless the recurrence serves.
+    /// Unless the recurrence serves, or ranks share the window.
     by_fft: Option<ByFft>,
+    shared: Option<SharedBlocks>,
 }
 
 struct ByFft {
@@ -52,7 +55,8 @@ pub(crate) fn columns_shader(has_masses: bool) -> Shader {
 impl TimeBlocks {
     pub fn of_modes(stream: &mut Stream, system: &System, model: &SeparableModel, setup: &Setup) -> Result<Self> {
         let blocks = Self::new(stream, &system.time, model.mass, &cast_all(&model.eigenvalues()), setup)?;
-        Ok(Self { subtracts_model: !system.toeplitz.is_empty(), ..blocks })
+        let shared = setup.place.is_shared().then(|| SharedBlocks::new(system, model, setup));
+        Ok(Self { subtracts_model: !system.toeplitz.is_empty(), shared, ..blocks })
     }
 
     pub fn of_nodes(stream: &mut Stream, time: &Time, nodes: &NodeBlocks, setup: &Setup) -> Result<Self> {
@@ -61,7 +65,7 @@ impl TimeBlocks {
 
     fn new(stream: &mut Stream, time: &Time, mass: f64, eigenvalues: &[f32], setup: &Setup) -> Result<Self> {
         let modes = eigenvalues.len();
-        let by_fft = (setup.blocks == Blocks::Fft).then(|| {
+        let by_fft = (setup.blocks == Blocks::Fft && !setup.place.is_shared()).then(|| {
             let derivative = time.derivative_column(mass, setup.window);
             Triangular::new(stream, setup.window, modes).map(|inverses| ByFft { derivative, inverses })
         });
@@ -71,9 +75,14 @@ impl TimeBlocks {
             modes,
             by_fft: by_fft.transpose()?,
             eigenvalues: stream.table(eigenvalues)?,
+            shared: None,
             masses: None,
             subtracts_model: false,
         })
+    }
+
+    pub fn share(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+        self.shared.iter_mut().try_for_each(|shared| shared.open(slab, theta))
     }
 
     /// Must come before the chains are built. It may overwrite three vectors that each hold a window of the modes.
@@ -97,7 +106,7 @@ impl TimeBlocks {
     pub fn solve(&self, stream: &mut Stream, steps: usize, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
         match &self.by_fft {
             Some(ByFft { inverses, .. }) => inverses.prepare(stream, steps, buffers),
-            None => self.sweep(steps, None, [1.0, 0.0]).prepare(stream, buffers),
+            None => self.prepare(stream, self.sweep(steps, None, [1.0, 0.0]), buffers),
         }
     }
 
@@ -123,8 +132,15 @@ impl TimeBlocks {
     /// Turns the product of `vector` with the operator in space into Arnoldi's product.
     pub fn finish_product(&self, stream: &mut Stream, steps: usize, vector: &Buffer, chain: &mut Chain) -> Result<()> {
         let sweep = self.sweep(steps, self.subtracts_model.then_some(vector), [self.theta, 1.0 - self.theta]);
-        chain.then(|buffers| sweep.prepare(stream, buffers))?;
+        chain.then(|buffers| self.prepare(stream, sweep, buffers))?;
         if self.by_fft.is_some() { chain.then(|buffers| self.solve(stream, steps, buffers)) } else { Ok(()) }
+    }
+
+    fn prepare(&self, stream: &mut Stream, sweep: Sweep, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
+        match &self.shared {
+            Some(shared) => shared.prepare(stream, sweep, buffers),
+            None => sweep.prepare(stream, buffers),
+        }
     }
 
     fn sweep<'a>(&'a self, steps: usize, minus_model: Option<&'a Buffer>, weights: [f64; 2]) -> Sweep<'a> {

@@ -1,5 +1,7 @@
 //! The product with a whole window's system, for where the model misses the masses too.
 
+use std::sync::Arc;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::stencil::groups_for_frames;
@@ -7,13 +9,16 @@ use super::stiffness::Stiffness;
 use super::weigh::Weights;
 use crate::Result;
 use crate::backend::gpu::runtime::chain::Chain;
-use crate::backend::gpu::runtime::dispatch::{Bind, Buffer};
+use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, then_on_host};
 use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::backend::gpu::transform::fft::Batch;
 use crate::backend::gpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
+use crate::backend::{Setup, cpu};
 use crate::discretize::{Layout, System};
+use crate::ranks::Slab;
+use crate::simd::{add_scaled, join};
 
 /// Of `operator/inertia.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -33,20 +38,30 @@ pub(super) struct Inertia {
     masses: Weights,
     /// The masses times the window.
     stored: Buffer,
-    /// T, for a Caputo derivative.
-    caputo: Option<Toeplitz>,
+    caputo: Option<Caputo>,
+}
+
+/// T, for a Caputo derivative.
+enum Caputo {
+    OnDevice(Toeplitz),
+    /// Ranks that share the window transpose it on the host.
+    OnHost(Arc<cpu::Caputo<f32>>),
 }
 
 impl Inertia {
-    pub fn new(stream: &mut Stream, system: &System, masses: &[f64], window: usize) -> Result<Self> {
+    pub fn new(stream: &mut Stream, system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
         let caputo = system.time.is_fractional().then(|| {
-            Toeplitz::new(stream, &Embedding::lower(&system.time.derivative_column(1.0, window)), Number::Single)
+            if setup.place.is_shared() {
+                return Ok(Caputo::OnHost(Arc::new(cpu::Caputo::new(system, 1.0, setup))));
+            }
+            let embedding = Embedding::lower(&system.time.derivative_column(1.0, setup.window));
+            Toeplitz::new(stream, &embedding, Number::Single).map(Caputo::OnDevice)
         });
         Ok(Self {
             layout: system.layout.clone(),
             caputo: caputo.transpose()?,
             masses: Weights::new(stream, masses, Number::Single)?,
-            stored: stream.buffer(4 * window * masses.len())?,
+            stored: stream.buffer(4 * setup.held_steps() * masses.len())?,
         })
     }
 
@@ -59,27 +74,58 @@ impl Inertia {
         &self,
         stream: &mut Stream,
         stiffness: &Stiffness,
-        steps: usize,
+        slab: &Slab,
         theta: f64,
         chain: &mut Chain,
     ) -> Result<()> {
-        let layout = &self.layout;
+        let (layout, steps) = (&self.layout, slab.steps());
         chain.dispatches.extend(self.masses.prepare(stream, steps, [&chain.newest, &self.stored])?);
         chain.then(|buffers| stiffness.prepare(stream, layout, steps, buffers))?;
-        if let Some(caputo) = &self.caputo {
-            chain.dispatches.extend(caputo.prepare(
-                stream,
-                Batch::in_time(layout, steps),
-                [&self.stored, &chain.newest],
-                true,
-            )?);
-            return Ok(());
+        let buffers = [&self.stored, &chain.newest];
+        match &self.caputo {
+            Some(Caputo::OnDevice(caputo)) => {
+                chain.dispatches.extend(caputo.prepare(stream, Batch::in_time(layout, steps), buffers, true)?);
+            }
+            Some(Caputo::OnHost(caputo)) => {
+                let (caputo, slab, len) = (caputo.clone(), slab.clone(), steps * layout.len);
+                then_on_host(&mut chain.dispatches, buffers, move |stream, [stored, conducted]| {
+                    let mut product = vec![0.0; len];
+                    caputo.apply(&slab, &stream.download(stored, len)?, &mut product);
+                    add_scaled(&mut product, 1.0, &stream.download(conducted, len)?);
+                    stream.write(conducted, 0, &product)
+                });
+            }
+            None => chain.then(|buffers| self.join_steps(stream, slab, theta, buffers))?,
         }
-        chain.then(|[conducted, destination]| {
-            let params =
-                Params { frame: layout.len as u32, steps: steps as u32, mean: [theta as f32, (1.0 - theta) as f32] };
-            let binds = [Bind::Read(conducted), Bind::Write(destination), Bind::Read(&self.stored)];
-            Ok(vec![stream.prepare(&inertia_shader(), params, &binds, groups_for_frames(layout.len, steps))?])
-        })
+        Ok(())
+    }
+
+    /// For the θ-method: H times what is conducted, plus T times what is stored.
+    fn join_steps(
+        &self,
+        stream: &mut Stream,
+        slab: &Slab,
+        theta: f64,
+        [conducted, destination]: [&Buffer; 2],
+    ) -> Result<Vec<Dispatch>> {
+        let (frame, steps, mean) = (self.layout.len, slab.steps(), [theta as f32, (1.0 - theta) as f32]);
+        let params = Params { frame: frame as u32, steps: steps as u32, mean };
+        let binds = [Bind::Read(conducted), Bind::Write(destination), Bind::Read(&self.stored)];
+        let mut dispatches =
+            vec![stream.prepare(&inertia_shader(), params, &binds, groups_for_frames(frame, steps))?];
+        if slab.is_shared() {
+            let (slab, buffers) = (slab.clone(), [conducted, &self.stored, destination]);
+            then_on_host(&mut dispatches, buffers, move |stream, [conducted, stored, destination]| {
+                let mut last_of = |buffer| stream.download_frame(buffer, steps - 1, frame);
+                let mut owed = vec![0.0; frame];
+                join(&mut owed, &last_of(conducted)?, &last_of(stored)?, |conducted, stored| {
+                    mean[1] * conducted - stored
+                });
+                let Some(mut first) = slab.hand_over(&owed) else { return Ok(()) };
+                add_scaled(&mut first, 1.0, &stream.download(destination, frame)?);
+                stream.write(destination, 0, &first)
+            });
+        }
+        Ok(dispatches)
     }
 }

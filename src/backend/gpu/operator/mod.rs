@@ -7,6 +7,7 @@ pub(super) mod multigrid;
 mod plain;
 pub(super) mod recurrence;
 mod separable;
+pub(super) mod shared;
 pub(super) mod stencil;
 pub(super) mod stiffness;
 pub(super) mod tangent;
@@ -19,6 +20,7 @@ use super::runtime::dispatch::Buffer;
 use super::runtime::stream::Stream;
 use crate::backend::Setup;
 use crate::discretize::{Equations, Model};
+use crate::ranks::Slab;
 use crate::{Preconditioner, Result};
 
 /// The three arrays of f32, each as long as a window, between which an operator's kernels work.
@@ -48,7 +50,7 @@ pub(super) struct Chains {
 /// P⁻¹A, on vectors in a basis of its own choice.
 pub(super) trait Operator: Send {
     /// The vectors may be overwritten.
-    fn chains(&mut self, stream: &mut Stream, steps: usize, theta: f64, vectors: &Vectors) -> Result<Chains>;
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains>;
 }
 
 pub(super) fn create(stream: &mut Stream, equations: &Arc<Equations>, setup: &Setup) -> Result<Box<dyn Operator>> {

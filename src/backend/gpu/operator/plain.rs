@@ -14,6 +14,7 @@ use crate::backend::gpu::transform::fft::Batch;
 use crate::backend::gpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::Equations;
+use crate::ranks::Slab;
 
 pub(super) struct Plain {
     equations: Arc<Equations>,
@@ -32,7 +33,8 @@ impl Plain {
 }
 
 impl Operator for Plain {
-    fn chains(&mut self, stream: &mut Stream, steps: usize, theta: f64, vectors: &Vectors) -> Result<Chains> {
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains> {
+        let steps = slab.steps();
         let Vectors { newest, work, spare } = vectors;
         let system = &self.equations.system;
         let batch = Batch::in_time(&system.layout, steps);

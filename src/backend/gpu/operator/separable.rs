@@ -11,6 +11,7 @@ use crate::backend::gpu::runtime::chain::Chain;
 use crate::backend::gpu::runtime::shader::Number;
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::{Layout, SeparableModel, System};
+use crate::ranks::Slab;
 
 pub(super) struct Separable {
     layout: Layout,
@@ -27,7 +28,7 @@ impl Separable {
         Ok(Self {
             layout: system.layout.clone(),
             stiffness: Stiffness::new(stream, system, &remainder.stencil, Number::Single)?,
-            inertia: remainder.masses.map(|masses| Inertia::new(stream, system, &masses, setup.window)).transpose()?,
+            inertia: remainder.masses.map(|masses| Inertia::new(stream, system, &masses, setup)).transpose()?,
             modes: Modes::new(stream, system, model, setup.window)?,
             blocks: TimeBlocks::of_modes(stream, system, model, setup)?,
         })
@@ -35,8 +36,10 @@ impl Separable {
 }
 
 impl Operator for Separable {
-    fn chains(&mut self, stream: &mut Stream, steps: usize, theta: f64, vectors: &Vectors) -> Result<Chains> {
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains> {
+        let steps = slab.steps();
         let Vectors { newest, work, spare } = vectors;
+        self.blocks.share(slab, theta)?;
         self.blocks.use_theta(stream, theta, [work, newest, spare])?;
         let Self { layout, modes, stiffness, inertia, blocks } = self;
 
@@ -44,7 +47,7 @@ impl Operator for Separable {
         let mut product = Chain::ending_in(newest, 2 * modes.links() + 1 + own_links, work, spare);
         modes.to_nodes(stream, steps, &mut product)?;
         if let Some(inertia) = inertia {
-            inertia.multiply(stream, stiffness, steps, theta, &mut product)?;
+            inertia.multiply(stream, stiffness, slab, theta, &mut product)?;
             modes.to_modes(stream, steps, &mut product)?;
             product.then(|buffers| blocks.solve(stream, steps, buffers))?;
         } else {

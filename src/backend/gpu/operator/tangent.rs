@@ -10,11 +10,12 @@ use super::{Operator, Vectors};
 use crate::Result;
 use crate::backend::Setup;
 use crate::backend::gpu::runtime::chain::Chain;
-use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
+use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for, then_on_host};
 use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::System;
 use crate::discretize::terms::Planes;
+use crate::ranks::Slab;
 
 /// Of `operator/tangent.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -49,7 +50,7 @@ pub(in crate::backend::gpu) struct Tangent {
 
 impl Tangent {
     pub fn new(stream: &mut Stream, fixed: &System, planes: Planes, setup: &Setup) -> Result<Self> {
-        let (layout, plane) = (&fixed.layout, setup.window * fixed.layout.len);
+        let (layout, plane) = (&fixed.layout, setup.held_steps() * fixed.layout.len);
         Ok(Self {
             slopes: stream.buffer(4 * planes.count() * plane)?,
             planes,
@@ -61,7 +62,7 @@ impl Tangent {
                 ..Params::zeroed()
             },
             stiffness: Stiffness::new(stream, fixed, &fixed.stencil, Number::Single)?,
-            inertia: Inertia::new(stream, fixed, &fixed.mass_frame(), setup.window)?,
+            inertia: Inertia::new(stream, fixed, &fixed.mass_frame(), setup)?,
             product: stream.buffer(4 * plane)?,
             has_identity: setup.preconditioner.estimates_error(),
         })
@@ -72,24 +73,33 @@ impl Tangent {
         &self,
         stream: &mut Stream,
         operator: &mut dyn Operator,
-        steps: usize,
+        slab: &Slab,
         theta: f64,
         Vectors { newest, work, spare }: &Vectors,
     ) -> Result<Vec<Dispatch>> {
         // The operator's own chains serve, with other vectors in the roles that they read.
         let mut chains_of = |[newest, work]: [&Buffer; 2]| {
             let vectors = Vectors { newest: newest.clone(), work: work.clone(), spare: spare.clone() };
-            operator.chains(stream, steps, theta, &vectors)
+            operator.chains(stream, slab, theta, &vectors)
         };
         let to_nodes = chains_of([work, newest])?.to_nodes;
         let precondition = chains_of([&self.product, work])?.precondition;
 
-        let (nodes, entries) = (&to_nodes.newest, steps * self.params.frame as usize);
+        let (nodes, frame) = (&to_nodes.newest, self.params.frame as usize);
+        let entries = slab.steps() * frame;
         let free = if nodes.raw() == spare.raw() { work } else { spare };
         let mut fixed = Chain::ending_in(nodes, self.inertia.links(), &self.product, free);
-        self.inertia.multiply(stream, &self.stiffness, steps, theta, &mut fixed)?;
+        self.inertia.multiply(stream, &self.stiffness, slab, theta, &mut fixed)?;
+        let before = stream.buffer(4 * frame)?;
+        if slab.is_shared() {
+            let slab = slab.clone();
+            then_on_host(&mut fixed.dispatches, [nodes, &before], move |stream, [nodes, before]| {
+                let last = stream.download_frame(nodes, slab.steps() - 1, frame)?;
+                slab.hand_over(&last).iter().try_for_each(|frame| stream.write(before, 0, frame))
+            });
+        }
         let params = Params { entries: entries as u32, mean: [theta as f32, (1.0 - theta) as f32], ..self.params };
-        let binds = [Bind::Read(nodes), Bind::Read(&self.slopes), Bind::Update(&self.product)];
+        let binds = [Bind::Read(nodes), Bind::Read(&self.slopes), Bind::Update(&self.product), Bind::Read(&before)];
         let varying = stream.prepare(&tangent_shader(self.planes), params, &binds, groups_for(entries))?;
 
         let identity = self.has_identity.then(|| difference(stream, entries, newest, work)).transpose()?;

@@ -70,6 +70,11 @@ fn rank(kind: wgpu::DeviceType, api: wgpu::Backend) -> impl Ord {
     (kind == Cpu, api == wgpu::Backend::Gl, kind != DiscreteGpu, kind != IntegratedGpu, api == wgpu::Backend::Dx12)
 }
 
+/// Only those of the first kind count, since another API lists the same cards again.
+fn index_in_turn(best_first: &[(wgpu::DeviceType, wgpu::Backend)], turn: usize) -> usize {
+    turn % best_first.iter().take_while(|&kind| *kind == best_first[0]).count().max(1)
+}
+
 impl Adapter {
     /// The adapters that can run compute shaders, best first. `WGPU_BACKEND` limits the APIs that are asked.
     pub fn all() -> Vec<Self> {
@@ -108,6 +113,17 @@ impl Adapter {
             };
             Error::new(ErrorKind::Device, message)
         })
+    }
+
+    /// One of the adapters that are as good as the best. Ranks on one machine each pass their [`turn`](crate::Ranks::turn).
+    pub fn in_turn(turn: usize) -> Result<Self> {
+        let adapters = Self::all();
+        let kinds: Vec<_> = adapters
+            .iter()
+            .map(|adapter| adapter.raw.get_info())
+            .map(|info| (info.device_type, info.backend))
+            .collect();
+        adapters.get(index_in_turn(&kinds, turn)).cloned().map_or_else(|| Self::find(None), Ok)
     }
 
     /// The adapter's name, API and limit.
@@ -153,6 +169,12 @@ mod tests {
             (Cpu, Vulkan),
         ];
         assert!(best_first.map(|(kind, api)| rank(kind, api)).is_sorted_by(|better, worse| better < worse));
+    }
+
+    #[test]
+    fn ranks_take_the_best_cards_in_turn() {
+        let kinds = [(DiscreteGpu, Vulkan), (DiscreteGpu, Vulkan), (DiscreteGpu, Dx12), (Cpu, Vulkan)];
+        assert_eq!([0, 1, 2, 3].map(|turn| index_in_turn(&kinds, turn)), [0, 1, 0, 1]);
     }
 
     #[test]

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::device::Gpu;
 use super::pipeline::Pipeline;
 use super::shader::{GROUPS_PER_ROW, Shader, THREADS};
+use super::stream::Stream;
 use crate::Result;
 
 /// Device memory, which counts as held until the last clone or dispatch that uses it goes.
@@ -66,6 +67,28 @@ pub(crate) struct Dispatch {
     pub(crate) params: Buffer,
     /// With their bindings.
     buffers: Vec<(u32, Buffer)>,
+    afterwards: Vec<HostStep>,
+}
+
+type HostWork = dyn Fn(&mut Stream, &[Buffer]) -> Result<()> + Send + Sync;
+
+/// What the host does with some buffers between two kernels, as when it exchanges frames with other ranks.
+#[derive(Clone)]
+struct HostStep {
+    buffers: Vec<Buffer>,
+    work: Arc<HostWork>,
+}
+
+/// Makes `work` follow the last of these dispatches. It gets the buffers, or those to which they have been rebound.
+pub(crate) fn then_on_host<const N: usize>(
+    dispatches: &mut [Dispatch],
+    buffers: [&Buffer; N],
+    work: impl Fn(&mut Stream, [&Buffer; N]) -> Result<()> + Send + Sync + 'static,
+) {
+    let work = move |stream: &mut Stream, buffers: &[Buffer]| work(stream, std::array::from_fn(|at| &buffers[at]));
+    if let Some(last) = dispatches.last_mut() {
+        last.afterwards.push(HostStep { buffers: buffers.map(Buffer::clone).into(), work: Arc::new(work) });
+    }
 }
 
 /// The workgroups that give each of `threads` things a thread.
@@ -104,7 +127,13 @@ impl Dispatch {
             bytes,
             params: uniform,
             buffers,
+            afterwards: Vec::new(),
         })
+    }
+
+    /// Once it is queued.
+    pub(super) fn run_host_steps(&self, stream: &mut Stream) -> Result<()> {
+        self.afterwards.iter().try_for_each(|step| (step.work)(stream, &step.buffers))
     }
 
     /// For a kernel that touches only a part of its buffers, so many bytes in all.
@@ -114,16 +143,17 @@ impl Dispatch {
 
     /// The same with the second buffer of each pair in place of the first, which is as large.
     pub(crate) fn rebound(&self, gpu: &Gpu, changes: &[[&Buffer; 2]]) -> Result<Self> {
-        let mut buffers = self.buffers.clone();
+        let (mut buffers, mut afterwards) = (self.buffers.clone(), self.afterwards.clone());
         let mut is_changed = false;
-        for (_, buffer) in &mut buffers {
+        let of_host = afterwards.iter_mut().flat_map(|step| &mut step.buffers);
+        for buffer in buffers.iter_mut().map(|(_, buffer)| buffer).chain(of_host) {
             if let Some([_, new]) = changes.iter().find(|[old, _]| old.raw() == buffer.raw()) {
                 *buffer = Buffer::clone(new);
                 is_changed = true;
             }
         }
         let bindings = if is_changed { bind_group(gpu, &self.pipeline, &buffers)? } else { self.bindings.clone() };
-        Ok(Self { bindings, buffers, ..self.clone() })
+        Ok(Self { bindings, buffers, afterwards, ..self.clone() })
     }
 }
 

@@ -82,7 +82,7 @@ impl Extrapolation {
     pub fn remember(&mut self, stream: &mut Stream, frames: &Frames, start: Start, unit: f64) -> Result<()> {
         let mut params: WindowParams = frames.params;
         match start {
-            Start::Initial(initial) => {
+            Start::Given(initial) => {
                 self.predictor.clear();
                 self.predictor.record(initial);
                 self.predictor.rescale(unit.recip());

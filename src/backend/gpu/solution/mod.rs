@@ -23,6 +23,7 @@ use super::terms::{Arrays, DeviceTerms};
 use crate::Result;
 use crate::backend::{Gauges, Opening, Precision, Setup, Sizes, Start, Swing};
 use crate::discretize::{Equations, System, Terms, Window};
+use crate::ranks::Slab;
 
 /// Of the largest values that a search has found.
 const LARGEST_WORDS: usize = 4;
@@ -74,12 +75,12 @@ impl DeviceSolution {
         setup: &Setup,
         krylov: &Krylov,
     ) -> Result<Self> {
-        let (system, window) = (equations.fixed(), setup.window);
+        let (system, window) = (equations.fixed(), setup.held_steps());
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
         let frames = Frames::new(stream, system, window, number)?;
         let findings = stream.buffer(4 * (LARGEST_WORDS + PROBE_WORDS))?;
         // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
-        let noise = setup.extrapolate.filter(|_| system.floating.is_none());
+        let noise = setup.extrapolates_itself().filter(|_| system.floating.is_none());
         let extrapolation = noise.map(|noise| Extrapolation::new(stream, &frames, krylov, &findings, window, noise));
         Ok(Self {
             window,
@@ -139,7 +140,7 @@ impl DeviceSolution {
     pub fn upload(&mut self, stream: &mut Stream, window: &Window, Opening { start, unit, .. }: Opening) -> Result<()> {
         let frames = &mut self.frames;
         frames.params.rescale = match start {
-            Start::Initial(initial) => {
+            Start::Given(initial) => {
                 self.increments.iter().try_for_each(|increments| increments.clear(stream))?;
                 stream.write_numbers(&frames.start, 0, frames.number, initial, unit.recip()).map(|()| 1.0)?
             }
@@ -201,8 +202,23 @@ impl DeviceSolution {
         self.terms.iter_mut().filter(|terms| !terms.has_slopes).try_for_each(|terms| terms.evaluate(stream))
     }
 
-    pub fn residual(&mut self, stream: &mut Stream, gain: f64) -> Result<()> {
+    pub fn set_guess(&mut self, stream: &mut Stream, frames: &[f64]) -> Result<()> {
+        stream.write_numbers(&self.frames.solution, 0, self.frames.number, frames, 1.0)?;
+        // This measures it.
+        self.add_correction(stream, 0.0)
+    }
+
+    pub fn set_increments(&self, stream: &mut Stream, values: &[[f32; 4]]) -> Result<()> {
+        self.increments.iter().try_for_each(|increments| increments.set(stream, values))
+    }
+
+    pub fn residual(&mut self, stream: &mut Stream, slab: &Slab, gain: f64) -> Result<()> {
         let Some(kernels) = &self.kernels else { return Ok(()) };
+        if slab.is_shared() {
+            let Frames { start, solution, len, number, .. } = &self.frames;
+            let last = stream.download_frame(solution, slab.steps() - 1, len * number.parts())?;
+            slab.hand_over(&last).iter().try_for_each(|before| stream.write(start, 0, before))?;
+        }
         // With a zero guess, only the frame before the window has a product.
         self.frames.params.product_steps = if self.is_zero { 1 } else { self.frames.params.steps };
         kernels.residual.multiply(stream, &self.frames, self.is_zero)?;

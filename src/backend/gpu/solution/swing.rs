@@ -34,6 +34,14 @@ impl Increments {
         self.halves.iter().try_for_each(|half| stream.clear(half))
     }
 
+    pub fn set(&self, stream: &mut Stream, nodes: &[[f32; 4]]) -> Result<()> {
+        for (half, newer) in self.halves.iter().zip([0, 2]) {
+            let pairs: Vec<[f32; 2]> = nodes.iter().map(|node| [node[newer], node[newer + 1]]).collect();
+            stream.write(half, 0, &pairs)?;
+        }
+        Ok(())
+    }
+
     /// The swing goes to the first four words of `findings`.
     pub fn prepare(
         &self,

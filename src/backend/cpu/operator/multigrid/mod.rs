@@ -25,6 +25,7 @@ use crate::backend::cpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::multigrid::Hierarchy;
 use crate::problem::Time;
+use crate::ranks::Slab;
 use crate::simd::peak;
 
 pub(super) struct Multigrid<T> {
@@ -99,7 +100,8 @@ impl<T: Scalar> Multigrid<T> {
 }
 
 impl<T: Scalar> Operator<T> for Multigrid<T> {
-    fn open(&mut self, steps: usize, theta: f64) -> Result<()> {
+    fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+        let steps = slab.steps();
         self.series = Series::new::<T>(steps);
         if theta != self.theta {
             // The old smoothers go first, so that two sets of spectra never exist together.

@@ -18,6 +18,7 @@ use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::System;
 use crate::discretize::multigrid::Hierarchy;
+use crate::ranks::Slab;
 
 pub(crate) fn difference_shader() -> Shader {
     Shader::new("difference", wgsl!("operator/multigrid/difference"))
@@ -78,7 +79,7 @@ impl Multigrid {
             centring: centring.transpose()?,
             grains: grains.transpose()?,
             stiffness: Stiffness::new(stream, system, &system.stencil, Number::Single)?,
-            inertia: Inertia::new(stream, system, &system.mass_frame(), window)?,
+            inertia: Inertia::new(stream, system, &system.mass_frame(), setup)?,
             residual: stream.buffer(4 * window * frame)?,
         })
     }
@@ -122,12 +123,13 @@ impl Multigrid {
 }
 
 impl Operator for Multigrid {
-    fn chains(&mut self, stream: &mut Stream, steps: usize, theta: f64, vectors: &Vectors) -> Result<Chains> {
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains> {
+        let steps = slab.steps();
         self.use_theta(stream, theta, vectors)?;
         let Vectors { newest, work, spare } = vectors;
 
         let mut load = Chain::ending_in(newest, self.inertia.links(), spare, work);
-        self.inertia.multiply(stream, &self.stiffness, steps, theta, &mut load)?;
+        self.inertia.multiply(stream, &self.stiffness, slab, theta, &mut load)?;
         let mut product = load.dispatches;
         product.extend(self.cycle(stream, steps, spare, work)?);
         product.push(difference(stream, steps * self.frame, newest, work)?);

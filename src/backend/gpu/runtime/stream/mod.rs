@@ -147,6 +147,7 @@ impl Stream {
             if self.queued.traffic >= BYTES_PER_SUBMISSION {
                 self.flush()?;
             }
+            dispatch.run_host_steps(self)?;
         }
         Ok(())
     }

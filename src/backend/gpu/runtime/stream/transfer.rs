@@ -157,7 +157,12 @@ impl Stream {
 
     /// The first `len` words of a buffer.
     pub fn download(&mut self, buffer: &Buffer, len: usize) -> Result<Vec<f32>> {
+        self.download_frame(buffer, 0, len)
+    }
+
+    /// One of the frames of `len` words that a buffer holds.
+    pub fn download_frame(&mut self, buffer: &Buffer, index: usize, len: usize) -> Result<Vec<f32>> {
         let mut words = Vec::with_capacity(len);
-        self.read(buffer, 0..len, |piece| words.extend_from_slice(piece)).map(|()| words)
+        self.read(buffer, index * len..(index + 1) * len, |piece| words.extend_from_slice(piece)).map(|()| words)
     }
 }

@@ -1,0 +1,59 @@
+//! Joins the other processes that a launcher such as `mpirun` has started.
+
+use super::console;
+use crate::Ranks;
+
+/// The variables in which Open MPI, MPICH and Slurm with PMIx give a process its rank, and their number.
+const VARIABLES: [[&str; 2]; 3] =
+    [["OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"], ["PMI_RANK", "PMI_SIZE"], ["PMIX_RANK", "SLURM_STEP_NUM_TASKS"]];
+
+/// This process's rank and their number, if there are several.
+fn launched() -> Option<[usize; 2]> {
+    let number = |name| std::env::var(name).ok()?.parse().ok();
+    VARIABLES.into_iter().find_map(|[rank, count]| Some([number(rank)?, number(count)?])).filter(|place| place[1] > 1)
+}
+
+fn warn_of_copies([rank, count]: [usize; 2], cause: &str) {
+    if rank == 0 {
+        console::note(
+            "warning",
+            &format!("each of the {count} processes does all the work by itself, because {cause}"),
+        );
+    }
+}
+
+/// Returns the exit status that `command` gives.
+#[cfg(not(feature = "mpi"))]
+pub fn with_ranks(command: impl FnOnce(Ranks) -> u8 + Send) -> u8 {
+    let cause = "this build has no MPI; use `cargo install --path . --features mpi`, or no launcher";
+    launched().into_iter().for_each(|place| warn_of_copies(place, cause));
+    command(Ranks::default())
+}
+
+/// Returns the exit status that `command` gives.
+#[cfg(feature = "mpi")]
+pub fn with_ranks(command: impl FnOnce(Ranks) -> u8 + Send) -> u8 {
+    use mpi::topology::Communicator;
+
+    // Starting MPI takes longer than many solves.
+    let Some(place) = launched() else { return command(Ranks::default()) };
+    let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) else {
+        return command(Ranks::default());
+    };
+    let world = universe.world();
+    if world.size() == 1 {
+        warn_of_copies(place, "the launcher belongs to another MPI than this build; use that MPI's `mpirun`");
+    } else if world.rank() > 0 {
+        console::mute();
+    }
+    // When a rank is lost, the launcher interrupts the others. They tidy up, and must not wait for it to say goodbye.
+    let is_interrupted = || super::interrupt::check().is_err();
+    let outcome = Ranks::over_mpi_until(is_interrupted, &world, |ranks| match command(ranks) {
+        status @ 1.. if is_interrupted() => std::process::exit(status.into()),
+        status => status,
+    });
+    match outcome {
+        Ok(status) => status,
+        Err(error) => std::process::exit(super::report(&error).into()),
+    }
+}

@@ -1,0 +1,87 @@
+//! Takes the end of a shared window to the next. A backend holds only its slab, so the host keeps those frames.
+
+use std::collections::VecDeque;
+
+use crate::Result;
+use crate::backend::Backend;
+use crate::backend::predictor::{FRAMES, PROBED_FRAMES, Predictor};
+use crate::discretize::{Equations, System};
+use crate::ranks::Slab;
+use crate::simd::combine;
+
+pub(super) struct Relay {
+    /// The last frames before the window, newest first, in the backend's unit.
+    earlier: VecDeque<Vec<f64>>,
+    predictor: Option<Predictor>,
+    may_ring: bool,
+}
+
+impl Relay {
+    /// `noise` is that of the frames, if guesses are to be extrapolated.
+    pub fn new(equations: &Equations, noise: Option<f64>, initial: Vec<f64>) -> Self {
+        let mut predictor = noise.map(|noise| Predictor::new(initial.len(), noise));
+        predictor.iter_mut().for_each(|predictor| predictor.record(&initial));
+        let may_ring = equations.bounds.may_ring();
+        let kept = if may_ring || predictor.is_some() { FRAMES } else { 1 };
+        Self { earlier: vec![initial; kept].into(), predictor, may_ring }
+    }
+
+    fn own_frame(&self, backend: &mut dyn Backend, step: usize) -> Result<Vec<f64>> {
+        Ok(backend.frames(step..step + 1)?[..self.start().len()].to_vec())
+    }
+
+    /// Gives every rank the end of the solved window.
+    pub fn take_in(&mut self, backend: &mut dyn Backend, slab: &Slab) -> Result<()> {
+        let first_kept = slab.whole.saturating_sub(self.earlier.len());
+        if let Some(predictor) = &mut self.predictor {
+            for step in slab.whole.saturating_sub(PROBED_FRAMES)..first_kept {
+                let probe = |step| Ok(predictor.probe(backend.frames(step..step + 1)?));
+                let probes = slab.broadcast_from(step, probe)?;
+                predictor.record_probes(probes);
+            }
+        }
+        for step in first_kept..slab.whole {
+            let frame = slab.broadcast_from(step, |step| self.own_frame(backend, step))?;
+            self.predictor.iter_mut().for_each(|predictor| predictor.record(&frame));
+            self.earlier.pop_back();
+            self.earlier.push_front(frame);
+        }
+        Ok(())
+    }
+
+    pub fn rescale(&mut self, factor: f64) {
+        if factor != 1.0 {
+            self.earlier.iter_mut().flatten().for_each(|value| *value *= factor);
+            self.predictor.iter_mut().for_each(|predictor| predictor.rescale(factor));
+        }
+    }
+
+    /// The frame before the window.
+    pub fn start(&self) -> &[f64] {
+        &self.earlier[0]
+    }
+
+    /// The slab's share of the guess that one process would make, if that is more than the start.
+    pub fn guess(&self, system: &System, slab: &Slab) -> Option<Vec<f64>> {
+        let weights = self.predictor.as_ref()?.weights(slab.own().end);
+        let sources: [&[f64]; FRAMES] = std::array::from_fn(|age| &self.earlier[age][..]);
+        let mut frames = vec![0.0; slab.steps() * system.layout.len];
+        for (frame, &weights) in frames.chunks_mut(system.layout.len).zip(&weights[slab.own().start..]) {
+            combine(frame, weights, sources);
+            // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
+            system.floating.iter().for_each(|floating| floating.set_means(frame, |_| 0.0));
+        }
+        Some(frames)
+    }
+
+    /// Gives the backend the increments before its solved slab, so that it sees the swings that reach into it.
+    pub fn prepare_swing(&self, backend: &mut dyn Backend, slab: &Slab) -> Result<()> {
+        if !self.may_ring {
+            return Ok(());
+        }
+        let in_window = slab.frames_before(FRAMES, |step| self.own_frame(backend, step))?;
+        let frames: Vec<&Vec<f64>> = in_window.iter().chain(&self.earlier).collect();
+        let increments = |node: usize| std::array::from_fn(|age| (frames[age][node] - frames[age + 1][node]) as f32);
+        backend.set_increments(&(0..self.start().len()).map(increments).collect::<Vec<_>>())
+    }
+}
