@@ -86,27 +86,38 @@ impl Slab {
 
     /// Returns the sum of what all earlier slabs leave at their ends, as it reaches this one's start.
     ///
-    /// `add` takes the sum so far, another rank's, and the steps through which that has to pass.
+    /// `add` takes the sum so far, another rank's, and the round, whose span of steps that has to pass.
     pub fn scan<T: Pod>(&self, end: &[T], add: impl Fn(&mut [T], &[T], usize)) -> Option<Vec<T>> {
         let (rank, mut sum) = (self.ranks.rank(), self.hand_over(end)?);
-        for reach in (0..self.busy().next_power_of_two().ilog2()).map(|round| 1 << round) {
+        for (round, reach) in self.reaches().enumerate() {
             if rank + reach < self.busy() {
                 self.ranks.send(Topic::Scan, rank + reach, &sum);
             }
             if rank > reach {
                 let earlier = self.ranks.receive(Topic::Scan, rank - reach, Some(sum.len()));
-                add(&mut sum, &earlier, self.own().start - self.steps_of(rank - reach).start);
+                add(&mut sum, &earlier, round);
             }
         }
         Some(sum)
     }
 
+    /// For each round of a scan in which this rank receives, the steps from the sender's start to its own.
+    pub fn spans_of_scan(&self) -> impl Iterator<Item = usize> {
+        let rank = if self.is_spare() { 0 } else { self.ranks.rank() };
+        let senders = self.reaches().take_while(move |&reach| reach < rank).map(move |reach| rank - reach);
+        senders.map(|sender| self.own().start - self.steps_of(sender).start)
+    }
+
+    fn reaches(&self) -> impl Iterator<Item = usize> {
+        (0..self.busy().next_power_of_two().ilog2()).map(|round| 1 << round)
+    }
+
     /// Up to `count` frames of the window before this slab, newest first. `own_frame` takes an index in this slab.
-    pub fn frames_before(
+    pub fn frames_before<T: Pod>(
         &self,
         count: usize,
-        mut own_frame: impl FnMut(usize) -> Result<Vec<f64>>,
-    ) -> Result<Vec<Vec<f64>>> {
+        mut own_frame: impl FnMut(usize) -> Result<Vec<T>>,
+    ) -> Result<Vec<Vec<T>>> {
         let before = |rank| (self.steps_of(rank).start.saturating_sub(count)..self.steps_of(rank).start).rev();
         let (rank, own) = (self.ranks.rank(), self.own());
         for later in (rank + 1..self.busy()).take(count) {

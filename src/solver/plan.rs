@@ -34,8 +34,10 @@ const SHORTEST_RESTART: usize = 4;
 const WORKING_FRAMES: f64 = 11.0;
 /// For the check of the flows.
 const BALANCE_FRAMES: f64 = 3.0;
-/// Those before a shared window and before a slab, and their messages.
-const RELAYED_FRAMES: usize = 20;
+/// Each window and each iteration send a rank a few frames, which a slab of fewer steps does not repay.
+const SHORTEST_SLAB: usize = 8;
+/// Those before a shared window and before a slab, the tables of the scan, and their messages.
+const RELAYED_FRAMES: usize = 24;
 /// Of a slab in a transposition: its columns, and the messages both ways.
 const TRANSPOSED_COPIES: usize = 4;
 
@@ -259,7 +261,9 @@ impl<'a> Planner<'a> {
             }
             _ => LONGEST_FOR_NEWTON,
         };
-        let window = ((entries / self.sizes.frame()) as usize).min(for_newton).max(for_history).max(for_rounding);
+        let for_messages = if ranks > 1 { SHORTEST_SLAB * ranks } else { 1 };
+        let window = ((entries / self.sizes.frame()) as usize).max(for_messages);
+        let window = window.min(for_newton).max(for_history).max(for_rounding);
         window.max(ranks).min(steps).min(self.resources.longest_window)
     }
 

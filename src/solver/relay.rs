@@ -1,6 +1,7 @@
 //! Takes the end of a shared window to the next. A backend holds only its slab, so the host keeps those frames.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use crate::Result;
 use crate::backend::Backend;
@@ -9,9 +10,16 @@ use crate::discretize::{Equations, System};
 use crate::ranks::Slab;
 use crate::simd::combine;
 
+/// The increments in time that a swing needs from before a slab.
+const SWING_STEPS: usize = FRAMES - 1;
+
+fn increment(frame: &[f64], before: &[f64]) -> Vec<f32> {
+    frame.iter().zip(before).map(|(now, before)| (now - before) as f32).collect()
+}
+
 pub(super) struct Relay {
     /// The last frames before the window, newest first, in the backend's unit.
-    earlier: VecDeque<Vec<f64>>,
+    earlier: VecDeque<Arc<Vec<f64>>>,
     predictor: Option<Predictor>,
     may_ring: bool,
 }
@@ -23,7 +31,7 @@ impl Relay {
         predictor.iter_mut().for_each(|predictor| predictor.record(&initial));
         let may_ring = equations.bounds.may_ring();
         let kept = if may_ring || predictor.is_some() { FRAMES } else { 1 };
-        Self { earlier: vec![initial; kept].into(), predictor, may_ring }
+        Self { earlier: vec![Arc::new(initial); kept].into(), predictor, may_ring }
     }
 
     fn own_frame(&self, backend: &mut dyn Backend, step: usize) -> Result<Vec<f64>> {
@@ -44,14 +52,17 @@ impl Relay {
             let frame = slab.broadcast_from(step, |step| self.own_frame(backend, step))?;
             self.predictor.iter_mut().for_each(|predictor| predictor.record(&frame));
             self.earlier.pop_back();
-            self.earlier.push_front(frame);
+            self.earlier.push_front(Arc::new(frame));
         }
         Ok(())
     }
 
     pub fn rescale(&mut self, factor: f64) {
         if factor != 1.0 {
-            self.earlier.iter_mut().flatten().for_each(|value| *value *= factor);
+            self.earlier
+                .iter_mut()
+                .flat_map(|frame| Arc::make_mut(frame).iter_mut())
+                .for_each(|value| *value *= factor);
             self.predictor.iter_mut().for_each(|predictor| predictor.rescale(factor));
         }
     }
@@ -79,9 +90,14 @@ impl Relay {
         if !self.may_ring {
             return Ok(());
         }
-        let in_window = slab.frames_before(FRAMES, |step| self.own_frame(backend, step))?;
-        let frames: Vec<&Vec<f64>> = in_window.iter().chain(&self.earlier).collect();
-        let increments = |node: usize| std::array::from_fn(|age| (frames[age][node] - frames[age + 1][node]) as f32);
-        backend.set_increments(&(0..self.start().len()).map(increments).collect::<Vec<_>>())
+        let own_increment = |step: usize| {
+            let before = if step == 0 { backend.start()? } else { self.own_frame(backend, step - 1)? };
+            Ok(increment(backend.frames(step..step + 1)?, &before))
+        };
+        let mut increments = slab.frames_before(SWING_STEPS, own_increment)?;
+        let missing = 0..SWING_STEPS - increments.len();
+        increments.extend(missing.map(|age| increment(&self.earlier[age], &self.earlier[age + 1])));
+        let of_node = |node: usize| std::array::from_fn(|age| increments[age][node]);
+        backend.set_increments(&(0..self.start().len()).map(of_node).collect::<Vec<_>>())
     }
 }

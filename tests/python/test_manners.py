@@ -1,6 +1,7 @@
 """The GIL, Ctrl-C, exceptions and warnings."""
 
 import json
+import os
 import pickle
 import signal
 import subprocess
@@ -143,6 +144,15 @@ def test_the_installed_command():
     assert json.loads(run("solve", "--example=wall", "--json").stdout)["converged"]
     assert run("--version").stdout.decode() == f"parasine {parasine.__version__}\n"
     assert run("solve", "--example=absent").returncode == 2
+
+
+@pytest.mark.parametrize(("rank", "size", "warns"), [(0, 4, True), (1, 4, False), (0, 1, False)])
+def test_a_command_without_mpi_warns_once_under_mpirun(rank, size, warns):
+    launched = {**os.environ, "OMPI_COMM_WORLD_RANK": str(rank), "OMPI_COMM_WORLD_SIZE": str(size)}
+    command = [sys.executable, "-m", "parasine", "solve", "--example=wall", "--json"]
+    run = subprocess.run(command, env=launched, capture_output=True, check=True, timeout=PATIENCE)
+    assert json.loads(run.stdout)["ranks"] == 1
+    assert (b"--features mpi" in run.stderr) == warns
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT to send")

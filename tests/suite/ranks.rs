@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parasine::{
     Basis, Communicator, Device, Error, ErrorKind, FrameSink, Options, Precision, Preconditioner, Problem, ProblemFile,
-    Ranks, Readings, Result, Solution, Solver, TimeSolve, WindowSize,
+    Ranks, Readings, Report, Result, Solution, Solver, TimeSolve, WindowSize,
 };
 
 use crate::reference::{all_cases, error_of, problem_of};
@@ -62,6 +62,11 @@ fn on_ranks<T: Send>(count: usize, options: &Options, work: impl Fn(Options) -> 
     })
 }
 
+/// Their cures differ, since ranks cannot take multigrid.
+fn causes_of_warnings(report: &Report) -> Vec<&str> {
+    report.warnings.iter().filter_map(|warning| warning.split(';').next()).collect()
+}
+
 /// Solves on so many ranks, and checks that they do what one process does.
 fn solve_shared(label: &str, problem: &Problem, count: usize, options: &Options) -> Solution {
     let label = format!("{label} on {count} ranks, {:?}", options.window);
@@ -75,7 +80,7 @@ fn solve_shared(label: &str, problem: &Problem, count: usize, options: &Options)
     assert!(difference(shared.values(), alone.values()) < limit, "{label}");
     assert!(report.iterations <= expected.iterations + 1, "{label}: {report:?} {expected:?}");
     assert!(report.total_iterations <= expected.total_iterations + report.windows, "{label}: {report:?} {expected:?}");
-    assert_eq!((report.ranks, &report.warnings), (count, &expected.warnings), "{label}");
+    assert_eq!((report.ranks, causes_of_warnings(report)), (count, causes_of_warnings(expected)), "{label}");
     assert_eq!(shared.history().len(), alone.history().len(), "{label}");
     assert!((report.max_error.unwrap_or(0.0) - expected.max_error.unwrap_or(0.0)).abs() < limit, "{label}");
     for other in all.map(Result::unwrap) {
@@ -158,8 +163,8 @@ fn ranks_take_every_precision_basis_and_size() {
         &options(&Device::Cpu, |options| options.window = WindowSize::All),
     );
     solve_shared("wide", &example("subdiffusion", 70, 23).build().unwrap(), 3, &with(Precision::Mixed, Basis::Full));
-    let wall = example("heat-1", 1100, 3).build().unwrap();
-    solve_shared("fine", &wall, 2, &options(&Device::Cpu, |options| options.window = WindowSize::All));
+    let strip = example("heat-1", 4, 7).cells(&[1100, 8]).build().unwrap();
+    solve_shared("fine", &strip, 3, &options(&Device::Cpu, |options| options.window = WindowSize::All));
 }
 
 #[test]

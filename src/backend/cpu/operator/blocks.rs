@@ -21,6 +21,8 @@ pub(crate) struct TimeBlocks<T> {
     subtracts_model: bool,
     /// Unless the recurrence serves.
     by_fft: Option<ByFft<T>>,
+    /// Where ranks share the recurrence.
+    carry: Option<Carry<T>>,
 }
 
 struct ByFft<T> {
@@ -48,10 +50,14 @@ impl<T: Scalar> TimeBlocks<T> {
             eigenvalues: cast_all(&model.eigenvalues()),
             subtracts_model: !system.toeplitz.is_empty(),
             by_fft,
+            carry: None,
         }
     }
 
     pub fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+        if slab.is_shared() && self.by_fft.is_none() && (theta, slab.whole) != (self.theta, self.slab.whole) {
+            self.carry = Some(Carry::new(&self.eigenvalues, self.mass, theta, slab));
+        }
         self.slab = slab.clone();
         if let Some(ByFft { lines, first_mode, engine, derivative, inverses }) =
             self.by_fft.as_mut().filter(|_| theta != self.theta)
@@ -96,9 +102,9 @@ impl<T: Scalar> TimeBlocks<T> {
         let p = is_carried.then(|| last_input(eigenvalues, data[last..].to_vec(), minus_model.map(|all| &all[last..])));
         Sweep { eigenvalues, minus_model, weights, solve }.apply(data);
         let Some(p) = p else { return };
-        if let Some((mass, theta)) = solve {
-            let carry = Carry { eigenvalues, mass, theta, weight_before };
-            carry.scan(slab, &p, &data[last..]).iter().for_each(|carried| add_carry(carried, &carry.losses(), data));
+        if let Some(carry) = &self.carry {
+            let carried = carry.scan(slab, weight_before, p, &data[last..]);
+            carried.iter().for_each(|carried| add_carry(carried, &carry.losses, data));
         } else if let Some(before) = slab.hand_over(&p) {
             add_scaled(data, T::of(weight_before), &before);
         }

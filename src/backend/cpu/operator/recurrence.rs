@@ -1,5 +1,6 @@
 //! The θ-method's blocks in O(M): (mass + θμ) yₘ = (mass − (1 − θ)μ) yₘ₋₁ + qₘ for each mode.
 
+use crate::backend::carry::after_step;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{Band, Threads, bands};
@@ -39,8 +40,7 @@ pub(super) fn add_carry<T: Scalar>(carried: &[T], losses: &[T], data: &mut [T]) 
                         for ((y, left), &loss) in row[start..].iter_mut().zip(&mut *left).zip(&losses[first + start..])
                         {
                             *y += *left;
-                            let kept = if loss.is_sign_negative() { -*left } else { *left };
-                            *left = kept - loss * *left + tiny - tiny;
+                            *left = after_step(*left, loss) + tiny - tiny;
                         }
                     }
                 },

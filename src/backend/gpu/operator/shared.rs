@@ -70,7 +70,8 @@ impl SharedBlocks {
         let ([source, destination, _], (mass, theta)) = (buffers, sweep.solve.unwrap_or_default());
         let (slab, eigenvalues, has_model) = (self.slab.clone(), self.eigenvalues.clone(), sweep.minus_model.is_some());
         let carried = stream.buffer(4 * modes)?;
-        let losses = stream.table(&Carry { eigenvalues: &eigenvalues, mass, theta, weight_before }.losses())?;
+        let carry = Carry::new(&eigenvalues, mass, theta, &slab);
+        let losses = stream.table(&carry.losses)?;
         let binds = [Bind::Update(destination), Bind::Read(&carried), Bind::Read(&losses)];
         let add =
             stream.prepare(&carry_shader(), [modes as u32, steps as u32], &binds, groups_for_frames(modes, steps))?;
@@ -80,7 +81,7 @@ impl SharedBlocks {
             let mut last_of = |buffer| stream.download_frame(buffer, steps - 1, modes);
             let (source, y, model) = (last_of(source)?, last_of(destination)?, has_model.then(|| last_of(model)));
             let p = last_input(&eigenvalues, source, model.transpose()?.as_deref());
-            let found = Carry { eigenvalues: &eigenvalues, mass, theta, weight_before }.scan(&slab, &p, &y);
+            let found = carry.scan(&slab, weight_before, p, &y);
             found.iter().try_for_each(|found| stream.write(&carried, 0, found))
         });
         dispatches.extend((self.slab.own().start > 0).then_some(add));
