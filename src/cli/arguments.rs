@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 
-use super::{console, count};
+use super::{console, count, launch};
 use crate::output::{Paths, Save};
 use crate::ranks::fingerprint;
 use crate::{
@@ -92,10 +92,10 @@ impl ProblemArguments {
 
     pub fn load(&self, ranks: &Ranks) -> Result<Problem> {
         let file = self.read(ranks)?;
-        if !ranks.are_alike(fingerprint(file.text())) {
-            return Err(Error::input("the ranks have read different problem files; keep one on a shared file system"));
-        }
+        let Overrides { cells, steps, theta, set } = &self.overrides;
+        let statement = fingerprint((file.text(), cells, steps, theta.map(f64::to_bits), set));
         let problem = self.overrides.apply(file)?;
+        launch::check_same_problem(ranks, statement, &problem)?;
         if let Some(warning) = self.overrides.warning(&problem) {
             console::note("warning", warning);
         }

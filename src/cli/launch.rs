@@ -1,7 +1,10 @@
 //! Joins the other processes that a launcher such as `mpirun` has started.
 
+use std::path::PathBuf;
+
 use super::console;
-use crate::Ranks;
+use crate::ranks::fingerprint;
+use crate::{Error, Problem, Ranks, Result};
 
 /// The variables in which Open MPI, MPICH and Slurm with PMIx give a process its rank, and their number.
 const VARIABLES: [[&str; 2]; 3] =
@@ -11,6 +14,25 @@ const VARIABLES: [[&str; 2]; 3] =
 fn launched() -> Option<[usize; 2]> {
     let number = |name| std::env::var(name).ok()?.parse().ok();
     VARIABLES.into_iter().find_map(|[rank, count]| Some([number(rank)?, number(count)?])).filter(|place| place[1] > 1)
+}
+
+/// Each rank reads the problem for itself. If they differed, the result would be a mixture of theirs.
+///
+/// `statement` is a fingerprint of the problem file and of what overrides it.
+pub fn check_same_problem(ranks: &Ranks, statement: f64, problem: &Problem) -> Result<()> {
+    if !ranks.is_shared() {
+        return Ok(());
+    }
+    let of_file = |path: &PathBuf| {
+        let bytes = std::fs::read(path).map_err(|cause| Error::io("read", path, cause))?;
+        Ok(fingerprint(bytes).to_bits())
+    };
+    let data = problem.origins.data_files.iter().map(of_file).collect::<Result<Vec<_>>>()?;
+    if ranks.are_alike(fingerprint((statement.to_bits(), data))) {
+        return Ok(());
+    }
+    let cure = "give all the same options and files, or run a sweep without a launcher";
+    Err(Error::input(format!("the ranks share one solve, but have read different problems; {cure}")))
 }
 
 fn warn_of_copies([rank, count]: [usize; 2], cause: &str) {

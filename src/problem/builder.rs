@@ -68,7 +68,7 @@ impl ProblemBuilder {
     fn set(mut self, key: &str, change: impl FnOnce(&mut Self)) -> Self {
         let is_within =
             |known: &str| known.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
-        self.origins.0.retain(|known, _| !is_within(known));
+        self.origins.places.retain(|known, _| !is_within(known));
         change(&mut self);
         self
     }
@@ -149,7 +149,7 @@ impl ProblemBuilder {
 
     /// Makes L the operator ∇·(conductivity ∇). Each cell takes the last material whose region holds its centre.
     pub fn materials(mut self, materials: &[Material]) -> Self {
-        self.origins.0.retain(|key, _| !key.starts_with("material["));
+        self.origins.places.retain(|key, _| !key.starts_with("material["));
         self.set("material", |this| this.operator = Some(Operator::Materials(materials.into())))
     }
 
@@ -189,7 +189,7 @@ impl ProblemBuilder {
 
     /// Keeps nodes at values. A hold beats the condition of a face, and later holds win.
     pub fn holds(mut self, holds: &[Hold]) -> Self {
-        self.origins.0.retain(|key, _| !key.starts_with("hold["));
+        self.origins.places.retain(|key, _| !key.starts_with("hold["));
         self.set("hold", |this| this.holds = holds.into())
     }
 

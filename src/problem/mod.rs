@@ -157,14 +157,19 @@ pub enum RieszScheme {
     SousaLi,
 }
 
-/// The file and line of each key, such as `time.steps`, that came from a problem file.
+/// Where a problem that was read from a problem file came from.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Origins(BTreeMap<String, String>);
+pub(crate) struct Origins {
+    /// The file and line of each key, such as `time.steps`.
+    places: BTreeMap<String, String>,
+    /// Of its arrays and tables.
+    pub data_files: Vec<std::path::PathBuf>,
+}
 
 impl Origins {
     /// How a message names `key`.
     pub fn label(&self, key: &str) -> String {
-        self.0.get(key).map_or_else(|| key.into(), |place| format!("{place}: {key}"))
+        self.places.get(key).map_or_else(|| key.into(), |place| format!("{place}: {key}"))
     }
 
     pub fn error(&self, key: &str, cause: impl Into<String>) -> Error {

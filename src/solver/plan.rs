@@ -209,11 +209,11 @@ impl<'a> Planner<'a> {
             WindowSize::All => steps,
             WindowSize::Steps(window) => window.min(steps),
             WindowSize::Auto => {
-                let window = largest(1, self.fastest_window(), |window| self.fits(&self.plan(window, restart)));
+                let longest = largest(1, self.fastest_window(), |window| self.fits(&self.plan(window, restart)));
                 // Windows of nearly equal length, since a short last one costs a GPU new bind groups.
-                let (window, ranks) = (steps.div_ceil(steps.div_ceil(window)), self.options.ranks.count());
-                // The rank with the most steps sets the pace.
-                if (ranks..steps).contains(&window) { window - window % ranks } else { window }
+                let (window, ranks) = (steps.div_ceil(steps.div_ceil(longest)), self.options.ranks.count());
+                // The rank with the most steps sets the pace, so the others may as well have as many.
+                window.next_multiple_of(ranks).min(longest)
             }
         };
         let restart = largest(SHORTEST_RESTART.min(restart), restart, |restart| self.fits(&self.plan(window, restart)));

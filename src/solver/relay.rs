@@ -31,7 +31,7 @@ impl Relay {
         predictor.iter_mut().for_each(|predictor| predictor.record(&initial));
         let may_ring = equations.bounds.may_ring();
         let kept = if may_ring || predictor.is_some() { FRAMES } else { 1 };
-        Self { earlier: vec![Arc::new(initial); kept].into(), predictor, may_ring }
+        Self { earlier: std::iter::repeat_n(Arc::new(initial), kept).collect(), predictor, may_ring }
     }
 
     fn own_frame(&self, backend: &mut dyn Backend, step: usize) -> Result<Vec<f64>> {

@@ -126,3 +126,23 @@ fn a_killed_rank_ends_the_job() {
     assert_eq!(names_in(folder.path()), ["u.npy"]);
     assert_eq!(std::fs::read(folder.path().join("u.npy")).unwrap(), b"earlier");
 }
+
+#[test]
+fn ranks_that_read_different_problems_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = "[define]; k = 1; air = { table = 'air.csv' }; [grid]; domain = [[0, 1]]; cells = 9; [time]; end = 1; \
+                steps = 9; [equation]; diffusivity = 1; source = 'k * air(t)'";
+    for (rank, last) in [("0", 1), ("1", 2)] {
+        let own = folder.path().join(rank);
+        std::fs::create_dir(&own).unwrap();
+        std::fs::write(own.join("bar.toml"), text.replace("; ", "\n")).unwrap();
+        std::fs::write(own.join("air.csv"), format!("0,0\n1,{last}\n")).unwrap();
+    }
+    for (arguments, status) in [("0/bar.toml", 0), ("0/bar.toml --set k=$RANK", 2), ("$RANK/bar.toml", 2)] {
+        let script = format!("RANK=$OMPI_COMM_WORLD_RANK; exec \"$0\" solve --backend cpu {arguments}");
+        let mut job = launch(2, Path::new("sh"));
+        let output =
+            expect(job.current_dir(folder.path()).args(["-c", &script, env!("CARGO_BIN_EXE_parasine")]), status);
+        assert_eq!(String::from_utf8(output.stderr).unwrap().contains("different problems"), status == 2);
+    }
+}

@@ -168,6 +168,17 @@ fn ranks_take_every_precision_basis_and_size() {
 }
 
 #[test]
+fn every_split_of_smoothing_steps_and_windows_takes_the_iterations_of_one_process() {
+    for smoothing in 0..=5 {
+        let time = format!("[time]; end = 0.01; steps = 11; smoothing_steps = {smoothing}");
+        let problem = bar(&format!("{time}; [equation]; diffusivity = '1 + x'; initial = 'sin(pi*x)'"));
+        for (count, window) in (2..=5).flat_map(|count| [4, 7, 11].map(|window| (count, window))) {
+            solve_shared(&time, &problem, count, &options(&Device::Cpu, |all| all.window = WindowSize::Steps(window)));
+        }
+    }
+}
+
+#[test]
 fn an_iteration_sends_one_frame_however_many_steps_there_are() {
     let sent = |steps, iterations| {
         let problem = example("heat-2", 32, steps).build().unwrap();

@@ -51,8 +51,8 @@ impl Reader<'_> {
         let rows = named(&entries, "table").ok_or_else(|| self.error(parent, example))?;
         self.table(parent, &["table", "columns"])?;
         let table = match (rows.path(), named(&entries, "columns")) {
-            (Some(name), None) => Table::read(self.file.folder.join(name), [1, 2].map(Column::from)),
-            (Some(name), Some(columns)) => Table::read(self.file.folder.join(name), self.columns(columns)?),
+            (Some(name), None) => Table::read(self.data_file(name), [1, 2].map(Column::from)),
+            (Some(name), Some(columns)) => Table::read(self.data_file(name), self.columns(columns)?),
             (None, None) => Table::new(&self.list(rows, Self::row)?),
             (None, Some(columns)) => return Err(self.error(columns, "only a CSV file has columns; leave this out")),
         };

@@ -1,6 +1,6 @@
 //! Reads values from the tables, and names the file, line and key of whatever is wrong.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::sections::home_of;
@@ -83,8 +83,8 @@ impl<'a> Reader<'a> {
 
     pub fn remember(&mut self, entry: &Entry) {
         match self.place(entry, 0) {
-            Some(place) => self.origins.0.insert(entry.key.clone(), place),
-            None => self.origins.0.remove(&entry.key),
+            Some(place) => self.origins.places.insert(entry.key.clone(), place),
+            None => self.origins.places.remove(&entry.key),
         };
     }
 
@@ -185,8 +185,15 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn load(&self, entry: &Entry, path: &Path, selection: Selection) -> Result<Arc<Array>> {
-        Array::read(&self.file.folder.join(path), selection).map(Arc::new).map_err(|error| self.located(entry, error))
+    /// Finds a file that the problem file names, and notes it.
+    pub fn data_file(&mut self, name: &Path) -> PathBuf {
+        let path = self.file.folder.join(name);
+        self.origins.data_files.push(path.clone());
+        path
+    }
+
+    fn load(&mut self, entry: &Entry, path: &Path, selection: Selection) -> Result<Arc<Array>> {
+        Array::read(&self.data_file(path), selection).map(Arc::new).map_err(|error| self.located(entry, error))
     }
 
     pub fn array(&mut self, parent: &Entry) -> Result<Arc<Array>> {

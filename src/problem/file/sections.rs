@@ -75,7 +75,7 @@ pub(super) fn read(file: &ProblemFile, text: &str, root: Value) -> Result<Proble
     let mut settings = Vec::new();
     for (name, keys) in PLAIN_SECTIONS {
         // A key that is missing is named with the file alone.
-        reader.origins.0.extend(keys.iter().map(|(key, _)| (format!("{name}.{key}"), file.name.clone())));
+        reader.origins.places.extend(keys.iter().map(|(key, _)| (format!("{name}.{key}"), file.name.clone())));
         let known: Vec<&str> = keys.iter().map(|(key, _)| *key).collect();
         let entries =
             named(&sections, name).map(|section| reader.table(section, &known)).transpose()?.unwrap_or_default();
