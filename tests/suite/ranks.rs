@@ -62,9 +62,9 @@ fn on_ranks<T: Send>(count: usize, options: &Options, work: impl Fn(Options) -> 
     })
 }
 
-/// Their cures differ, since ranks cannot take multigrid.
+/// Without the count of iterations and the cure that follow a contrast. Ranks cannot take multigrid.
 fn causes_of_warnings(report: &Report) -> Vec<&str> {
-    report.warnings.iter().filter_map(|warning| warning.split(';').next()).collect()
+    report.warnings.iter().filter_map(|warning| warning.split("slows convergence").next()).collect()
 }
 
 /// Solves on so many ranks, and checks that they do what one process does.
