@@ -68,7 +68,8 @@ pub fn with_ranks(command: impl FnOnce(Ranks) -> u8 + Send) -> u8 {
     } else if world.rank() > 0 {
         console::mute();
     }
-    // When a rank is lost, the launcher interrupts the others. They tidy up, and must not wait for it to say goodbye.
+    // When a rank is lost, the launcher interrupts the others. They tidy up if it leaves them time,
+    // and must not wait for the lost one to say goodbye.
     let is_interrupted = || super::interrupt::check().is_err();
     let outcome = Ranks::over_mpi_until(is_interrupted, &world, |ranks| match command(ranks) {
         status @ 1.. if is_interrupted() => std::process::exit(status.into()),

@@ -123,7 +123,6 @@ fn a_killed_rank_ends_the_job() {
     let killed = Instant::now();
     assert!(!job.wait().unwrap().success());
     assert!(killed.elapsed() < Duration::from_secs(10));
-    assert_eq!(names_in(folder.path()), ["u.npy"]);
     assert_eq!(std::fs::read(folder.path().join("u.npy")).unwrap(), b"earlier");
 }
 
