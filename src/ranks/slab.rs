@@ -27,6 +27,11 @@ impl Slab {
         self.ranks.is_shared()
     }
 
+    /// Whether both cut windows of one length among as many ranks, so that what was prepared for one serves the other.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.whole == other.whole && self.ranks.count() == other.ranks.count()
+    }
+
     /// The ranks that have steps of their own.
     pub fn busy(&self) -> usize {
         self.ranks.count().min(self.whole).max(1)

@@ -191,8 +191,7 @@ impl Backend for GpuBackend {
             HeldSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
             HeldSolution::Host(solution, _) => solution.open(window, opening),
         }
-        let shape = |slab: &Slab, theta| (slab.whole, slab.ranks.count(), theta);
-        let fits = |prepared: &Prepared| shape(&prepared.slab, prepared.theta) == shape(&window.slab, window.theta);
+        let fits = |prepared: &Prepared| prepared.slab.is_like(&window.slab) && prepared.theta == window.theta;
         let fitting = self.prepared.take().filter(fits);
         if fitting.is_none() {
             self.krylov.clear(&mut self.stream)?;

@@ -55,7 +55,7 @@ impl<T: Scalar> TimeBlocks<T> {
     }
 
     pub fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
-        let is_new = self.carry.is_none() || (theta, slab.whole) != (self.theta, self.slab.whole);
+        let is_new = theta != self.theta || !slab.is_like(&self.slab);
         if slab.is_shared() && self.by_fft.is_none() && is_new {
             self.carry = Some(Carry::new(&self.eigenvalues, self.mass, theta, slab));
         }
