@@ -45,7 +45,7 @@ impl Extremes {
         self.low * self.contrast().sqrt()
     }
 
-    pub fn peak(self) -> f64 {
+    pub fn max_norm(self) -> f64 {
         self.high.max(-self.low)
     }
 

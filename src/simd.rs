@@ -76,21 +76,21 @@ pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
 }
 
 /// The largest magnitude, or NaN if there is one.
-pub(crate) fn peak<T: Real>(values: &[T]) -> f64 {
-    peak_of(values, values, |value, _| value)
+pub(crate) fn max_norm<T: Real>(values: &[T]) -> f64 {
+    max_norm_of(values, values, |value, _| value)
 }
 
-/// The peak of the difference of two weighted slices.
+/// The max norm of the difference of two weighted slices.
 pub(crate) fn distance(a: &[f64], a_weight: f64, b: &[f64], b_weight: f64) -> f64 {
-    peak_of(a, b, |a, b| a_weight * a - b_weight * b)
+    max_norm_of(a, b, |a, b| a_weight * a - b_weight * b)
 }
 
-fn peak_of<T: Real>(a: &[T], b: &[T], combine: impl Fn(T, T) -> T) -> f64 {
-    let larger = |peak: T, value: T| if value.abs() > peak || value.is_nan() { value.abs() } else { peak };
+fn max_norm_of<T: Real>(a: &[T], b: &[T], combine: impl Fn(T, T) -> T) -> f64 {
+    let larger = |max_norm: T, value: T| if value.abs() > max_norm || value.is_nan() { value.abs() } else { max_norm };
     vectorized(
         #[inline(always)]
         || {
-            let mut chains = fold_chains(a, b, |peak, a, b| larger(peak, combine(a, b)));
+            let mut chains = fold_chains(a, b, |max_norm, a, b| larger(max_norm, combine(a, b)));
             for half in (0..CHAINS.ilog2()).rev().map(|level| 1 << level) {
                 (0..half).for_each(|chain| chains[chain] = larger(chains[chain], chains[half + chain]));
             }

@@ -1,4 +1,4 @@
-// Each workgroup's sum of squares and peak.
+// Each workgroup's sum of squares and max norm.
 
 struct Params {
     quads: u32,

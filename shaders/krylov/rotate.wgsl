@@ -50,7 +50,7 @@ fn solve(columns: u32) {
         state.weights[row / 4u][row % 4u] = -weight * (state.magnitudes[0].x * gain_of(row));
         squares += vec2(weight * weight, removed * removed);
     }
-    state.growth = sqrt(squares.x / squares.y);
+    state.amplification = sqrt(squares.x / squares.y);
 }
 
 @compute @workgroup_size(THREADS)

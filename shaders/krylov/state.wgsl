@@ -1,12 +1,12 @@
 // All of GMRES's scalars. The host reads only the start, up to the estimates that exist.
 
 struct State {
-    // The norm and peak of the residual in the operator's basis, of the residual on the nodes, of the solution, and
+    // The norm and max norm of the residual in the operator's basis, of the residual on the nodes, of the solution, and
     // of the shifts that would balance the grains.
     magnitudes: array<vec2<f32>, 4>,
     iterations: u32,
     finished: u32,
-    growth: f32,
+    amplification: f32,
     // The first iteration of the cycle that takes a second Gram-Schmidt pass.
     first_repeated: u32,
     estimates: array<f32, MAX_RESTART>,

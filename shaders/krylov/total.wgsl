@@ -1,4 +1,4 @@
-// Gathers the workgroups' sums of squares and peaks into one of the state's magnitudes.
+// Gathers the workgroups' sums of squares and max norms into one of the state's magnitudes.
 
 struct Params {
     groups: u32,

@@ -1,7 +1,8 @@
 // Real and Complex with about 46 bits, each number the sum of two f32. single.wgsl has the same names.
 //
 // A shader compiler may simplify (a + b) - a to b, which deletes the very rounding errors that are wanted here.
-// So every intermediate passes through `opaque`, which adds params.zero to its bits, a zero that the compiler cannot see.
+// So every intermediate passes through `opaque`, which adds params.zero to its bits, a zero that the compiler cannot
+// see.
 // Two guards meet wherever an operand is a constant 0 or 1, so a guard must not undo itself, as an XOR would.
 // Nothing relies on a fused multiply-add. Negation and products with powers of two are exact on the plain vectors.
 

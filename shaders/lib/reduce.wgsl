@@ -25,7 +25,7 @@ fn sum_over_group(thread: u32, value: vec4<f32>) -> vec4<f32> {
     return reduce(thread, value, vec4(false));
 }
 
-// Takes a sum of squares and a peak.
+// Takes a sum of squares and a max norm.
 fn magnitude_over_group(thread: u32, value: vec2<f32>) -> vec4<f32> {
     return reduce(thread, vec4(value, 0.0, 0.0), vec4(false, true, false, false));
 }

@@ -1,7 +1,7 @@
 // Double-single numbers with an exponent of their own, for formulas. It needs double_single.wgsl.
 //
-// A formula works in the user's units, where 1e-40 times 1e45 is nothing odd, and f32 would give zero. A shader may also
-// drop a NaN in silence. So the exponent has almost any range, and a flag stands for NaN.
+// A formula works in the user's units, where 1e-40 times 1e45 is nothing odd, and f32 would give zero. A shader may
+// also drop a NaN in silence. So the exponent has almost any range, and a flag stands for NaN.
 
 struct Wide {
     // From 1 to 2 in magnitude, or zero.

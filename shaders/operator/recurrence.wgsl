@@ -19,16 +19,16 @@ struct Params {
 @group(0) @binding(1) var<storage> source: array<f32>;
 @group(0) @binding(2) var<storage, read_write> destination: array<f32>;
 @group(0) @binding(3) var<storage> eigenvalues: array<f32>;
-// With MINUS_MODEL, p is the source less mu times this.
-@group(0) @binding(4) var<storage> model_input: array<f32>;
+// With MINUS_SEPARABLE, p is the source less mu times this.
+@group(0) @binding(4) var<storage> separable_input: array<f32>;
 // For each chunk and mode: y, and the share of its start that the chunk loses.
 @group(0) @binding(5) var<storage, read_write> chunks: array<vec2<f32>>;
 // With HAS_MASSES, each mode's factor of the mass.
 @group(0) @binding(6) var<storage> masses: array<f32>;
 
 fn p_at(index: u32, mu: f32) -> f32 {
-    if MINUS_MODEL {
-        return source[index] - mu * model_input[index];
+    if MINUS_SEPARABLE {
+        return source[index] - mu * separable_input[index];
     }
     return source[index];
 }

@@ -3,7 +3,7 @@
 @group(0) @binding(1) var<storage, read_write> solution: array<Real>;
 @group(0) @binding(2) var<storage, read_write> partials: array<vec4<f32>>;
 
-// This thread's sum of squares and peak.
+// This thread's sum of squares and max norm.
 var<private> magnitude: vec2<f32>;
 
 fn write_solution(at: u32, value: Real) {

@@ -2,7 +2,7 @@
 // Before the first window there are no steps, and every frame is the start.
 
 // Newest first.
-@group(0) @binding(3) var<storage, read_write> past: array<Real>;
+@group(0) @binding(3) var<storage, read_write> earlier: array<Real>;
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
@@ -11,7 +11,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         return;
     }
     // From the oldest on, so that each frame has moved before it is overwritten.
-    for (var left = PAST_FRAMES; left > 0u; left--) {
+    for (var left = EARLIER_FRAMES; left > 0u; left--) {
         let age = left - 1u;
         var value = Real();
         if params.steps == 0u {
@@ -19,8 +19,8 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         } else if age < params.steps {
             value = solution[(params.steps - left) * params.frame + node];
         } else {
-            value = past[(age - params.steps) * params.frame + node];
+            value = earlier[(age - params.steps) * params.frame + node];
         }
-        past[age * params.frame + node] = params.rescale * value;
+        earlier[age * params.frame + node] = params.rescale * value;
     }
 }

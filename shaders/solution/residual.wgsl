@@ -1,7 +1,7 @@
 // The gain times b - product - mass M (u[m] - u[m-1]), rounded to f32.
 // A Caputo derivative is part of the product, and the mass is then 0.
 
-@group(0) @binding(4) var<storage> shapes: array<Real>;
+@group(0) @binding(4) var<storage> spatial_factors: array<Real>;
 @group(0) @binding(5) var<storage> weights: array<Real>;
 @group(0) @binding(6) var<storage> dense: array<Real>;
 @group(0) @binding(7) var<storage, read_write> residual: array<f32>;
@@ -20,8 +20,9 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         var sum = mul(mass, add(before, -now));
         if m < params.product_steps { sum = add(sum, -next_product(&products, m)); }
         if HAS_DENSE { sum = add(sum, dense[at]); }
-        for (var shape = 0u; shape < params.shapes; shape++) {
-            sum = add(sum, mul(weights[m * params.shapes + shape], shapes[shape * params.frame + task.node]));
+        for (var index = 0u; index < params.spatial_factors; index++) {
+            let weight = weights[m * params.spatial_factors + index];
+            sum = add(sum, mul(weight, spatial_factors[index * params.frame + task.node]));
         }
         residual[at] = params.gain * narrow(sum);
         before = now;

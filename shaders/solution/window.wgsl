@@ -4,7 +4,7 @@ struct Params {
     grid: Layout,
     frame: u32,
     steps: u32,
-    shapes: u32,
+    spatial_factors: u32,
     zero: u32,
     // High and low parts.
     theta: vec2<f32>,

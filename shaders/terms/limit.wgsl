@@ -13,7 +13,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let now = in_problem_units(unknown(site.step + 1u, entry));
     let change = in_problem_units(Real(params.change_gain * changes[at], 0.0));
     let origin = content(now);
-    let expected = product(origin.slope, change);
+    let expected = product(origin.derivative, change);
     // The first round tries the whole change.
     var low = 0.0;
     var high = 1.0;

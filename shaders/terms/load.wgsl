@@ -1,17 +1,17 @@
-// Adds LOAD_SIGN times each site's load to a vector, and its slopes to their planes.
+// Adds LOAD_SIGN times each site's load to a vector, and its derivatives to their diagonals.
 
 @group(0) @binding(6) var<storage, read_write> loads: array<Real>;
-@group(0) @binding(7) var<storage, read_write> slopes: array<f32>;
+@group(0) @binding(7) var<storage, read_write> diagonals: array<f32>;
 
 // Before they are weighed.
 struct Response {
     load: Wide,
-    own_slope: Wide,
-    other_slope: Wide,
+    own_derivative: Wide,
+    other_derivative: Wide,
 }
 
-fn trespass(distance: Wide) {
-    raise(TRESPASS, select(FAR_TRESPASS, abs(plain(doubled(distance, -params.unit_exponent)).x), is_finite(distance)));
+fn note_violation(distance: Wide) {
+    raise(VIOLATION, select(FAR_VIOLATION, abs(plain(doubled(distance, -params.unit_exponent)).x), is_finite(distance)));
 }
 
 // It is finite, and not negative where the law forbids that.
@@ -21,16 +21,16 @@ fn valid_coefficient(site: Site, u: Wide) -> Coefficient {
     for (var attempt = 0; attempt < 2; attempt++) {
         result = coefficient(site, either(u, ZERO, attempt > 0));
         if is_finite(result.value) {
-            trespass(either(ZERO, u, attempt > 0));
-            result.slope = either(ZERO, result.slope, attempt == 0 && is_finite(result.slope));
+            note_violation(either(ZERO, u, attempt > 0));
+            result.derivative = either(ZERO, result.derivative, attempt == 0 && is_finite(result.derivative));
             break;
         } else if attempt > 0 || !is_negative(u) {
-            trespass(FAULT);
+            note_violation(FAULT);
             return Coefficient(ZERO, ZERO);
         }
     }
     if (LAW == EXCHANGE || LAW == CONDUCTION) && is_negative(result.value) {
-        trespass(quotient(result.value, result.slope));
+        note_violation(quotient(result.value, result.derivative));
         return Coefficient(ZERO, ZERO);
     }
     return result;
@@ -44,12 +44,12 @@ fn stored(site: Site, entry: u32) -> Response {
     let factor = valid_coefficient(site, ZERO).value;
     let before = content(in_problem_units(unknown(site.step, entry)));
     let now = content(in_problem_units(unknown(site.step + 1u, entry)));
-    let capacity = product(factor, now.slope);
+    let capacity = product(factor, now.derivative);
     if is_negative(capacity) || is_zero(capacity) || !is_finite(capacity) || !is_finite(before.value) {
-        trespass(FAULT);
+        note_violation(FAULT);
         return Response(ZERO, ZERO, ZERO);
     }
-    return Response(product(factor, difference(before.value, now.value)), capacity, product(factor, before.slope));
+    return Response(product(factor, difference(before.value, now.value)), capacity, product(factor, before.derivative));
 }
 
 fn respond(site: Site, entry: u32) -> Response {
@@ -59,7 +59,7 @@ fn respond(site: Site, entry: u32) -> Response {
     let mean = in_problem_units(mean_at(site, entry));
     if LAW == SOURCE {
         let source = valid_coefficient(site, sum(params.offset, mean));
-        return Response(source.value, negative(source.slope), ZERO);
+        return Response(source.value, negative(source.derivative), ZERO);
     }
     var partner = given_partner(site);
     if HAS_NEIGHBOURS {
@@ -69,12 +69,12 @@ fn respond(site: Site, entry: u32) -> Response {
     let reach = either(ZERO, doubled(gap, -1.0), LAW == CONDUCTION);
     let own = valid_coefficient(site, sum(params.offset, sum(mean, reach)));
     if LAW == EXCHANGE {
-        return Response(product(own.value, gap), difference(own.value, product(own.slope, gap)), ZERO);
+        return Response(product(own.value, gap), difference(own.value, product(own.derivative, gap)), ZERO);
     }
-    let steepening = product(own.slope, reach);
-    let own_slope = of_max(difference(own.value, steepening), ZERO);
+    let steepening = product(own.derivative, reach);
+    let own_derivative = of_max(difference(own.value, steepening), ZERO);
     let link = of_max(sum(own.value, steepening), ZERO);
-    return Response(product(own.value, gap), difference(own_slope, either(ZERO, link, HAS_NEIGHBOURS)), link);
+    return Response(product(own.value, gap), difference(own_derivative, either(ZERO, link, HAS_NEIGHBOURS)), link);
 }
 
 @compute @workgroup_size(THREADS)
@@ -88,12 +88,12 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let response = respond(site, entry);
     let weight = product(params.gain, column(site, 0u));
     let load = product(weight, response.load);
-    trespass(either(FAULT, ZERO, is_finite(load)));
+    note_violation(either(FAULT, ZERO, is_finite(load)));
     loads[at] = add(loads[at], LOAD_SIGN * plain(doubled(load, -params.unit_exponent)));
-    if HAS_SLOPES {
-        slopes[params.own_plane + at] += plain(product(weight, response.own_slope)).x;
+    if HAS_JACOBIAN {
+        diagonals[params.own_diagonal + at] += plain(product(weight, response.own_derivative)).x;
     }
     if HAS_NEIGHBOURS || LAW == STORAGE {
-        slopes[params.other_plane + at] += plain(product(weight, response.other_slope)).x;
+        diagonals[params.other_diagonal + at] += plain(product(weight, response.other_derivative)).x;
     }
 }

@@ -13,10 +13,10 @@ struct Params {
     steps: u32,
     sites: u32,
     zero: u32,
-    moments_per_step: u32,
-    // Where the layer's planes start among the slopes.
-    own_plane: u32,
-    other_plane: u32,
+    inputs_per_step: u32,
+    // Where the layer's diagonals start among those of the Jacobian.
+    own_diagonal: u32,
+    other_diagonal: u32,
     // A power of two that takes `start` to this window's unit.
     rescale: f32,
     unit_exponent: f32,
@@ -31,7 +31,7 @@ struct Params {
 @group(0) @binding(3) var<storage> rows: array<u32>;
 // The tables, and then from FIRST_COLUMN on the weights and the other columns.
 @group(0) @binding(4) var<storage> data: array<Wide>;
-@group(0) @binding(5) var<storage> moments: array<Wide>;
+@group(0) @binding(5) var<storage> step_inputs: array<Wide>;
 
 struct Site {
     index: u32,
@@ -40,7 +40,7 @@ struct Site {
 
 struct Coefficient {
     value: Wide,
-    slope: Wide,
+    derivative: Wide,
 }
 
 fn site_of(group: vec3<u32>, thread: u32) -> Site {
@@ -49,7 +49,7 @@ fn site_of(group: vec3<u32>, thread: u32) -> Site {
 }
 
 fn column(site: Site, number: u32) -> Wide { return data[FIRST_COLUMN + number * params.sites + site.index]; }
-fn step_number(site: Site, index: u32) -> Wide { return moments[site.step * params.moments_per_step + index]; }
+fn step_number(site: Site, index: u32) -> Wide { return step_inputs[site.step * params.inputs_per_step + index]; }
 fn step_column(site: Site, number: u32) -> Wide {
     return step_number(site, STEP_NUMBERS + number * params.sites + site.index);
 }
@@ -90,10 +90,10 @@ fn content(x: Wide) -> Coefficient {
     let at = FIRST_PANEL + (count - 1u) * PANEL_NUMBERS;
     let position = product(difference(x, data[at + 1u]), data[at + 2u]);
     var value = ZERO;
-    var slope = ZERO;
+    var derivative = ZERO;
     for (var power = at + PANEL_NUMBERS - 1u; power > at + 2u; power--) {
-        slope = sum(product(slope, position), value);
+        derivative = sum(product(derivative, position), value);
         value = sum(product(value, position), data[power]);
     }
-    return Coefficient(value, product(slope, data[at + 2u]));
+    return Coefficient(value, product(derivative, data[at + 2u]));
 }

@@ -7,5 +7,5 @@ const CELLS = LENGTH / 2u;
 
 // The row that lies so far from the free end. The held end is padding.
 fn row_at(distance: u32) -> u32 {
-    return select(distance, CELLS - distance, HELD_LOW);
+    return select(distance, CELLS - distance, DIRICHLET_LOW);
 }

@@ -17,9 +17,9 @@ pub(super) struct Carry<T> {
     powers: Vec<Vec<T>>,
 }
 
-/// The last p of a slab is this `source`, less μ times the `model` if that is given.
-pub(super) fn last_input<T: Real>(eigenvalues: &[T], mut source: Vec<T>, model: Option<&[T]>) -> Vec<T> {
-    let terms = source.iter_mut().zip(eigenvalues).zip(model.unwrap_or_default());
+/// The last p of a slab is this `source`, less μ times the `preconditioner` if that is given.
+pub(super) fn last_input<T: Real>(eigenvalues: &[T], mut source: Vec<T>, separable: Option<&[T]>) -> Vec<T> {
+    let terms = source.iter_mut().zip(eigenvalues).zip(separable.unwrap_or_default());
     terms.for_each(|((p, &mu), &value)| *p -= mu * value);
     source
 }
@@ -47,7 +47,8 @@ impl<T: Real> Carry<T> {
         }
     }
 
-    /// Takes this slab's last p and y, where qₘ has `weight_before` · pₘ₋₁. Returns the carry into it, unless it is the first.
+    /// Takes this slab's last p and y, where qₘ has `weight_before` · pₘ₋₁. Returns the carry into it, unless it is the
+    /// first.
     pub fn scan(&self, slab: &Slab, weight_before: f64, mut p: Vec<T>, y: &[T]) -> Option<Vec<T>> {
         let weight = T::of(weight_before);
         update(&mut p, &self.gains, |p, gain| weight * gain * p);

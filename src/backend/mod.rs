@@ -2,10 +2,10 @@
 //!
 //! Each has three parts: the Krylov vectors, the solution with its residual, and a preconditioned operator.
 
+mod caputo_history;
 mod carry;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
-mod past;
 pub(crate) mod predictor;
 pub(crate) mod recipe;
 #[cfg(test)]
@@ -15,8 +15,8 @@ pub(crate) mod waves;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use self::caputo_history::CaputoHistory;
 use self::cpu::HostSolution;
-pub(crate) use self::past::Past;
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Equations, Terms, Window};
@@ -117,7 +117,7 @@ pub(crate) struct Setup {
 
 impl Setup {
     /// The most steps of a window that this rank holds.
-    pub fn held_steps(&self) -> usize {
+    pub fn local_steps(&self) -> usize {
         self.window.div_ceil(self.place.count)
     }
 
@@ -156,9 +156,9 @@ pub(crate) struct Sizes {
     /// Whether its θ allows ringing.
     pub may_ring: bool,
     pub has_diagonal: bool,
-    /// Whether they may differ from node to node, and from the model's.
+    /// Whether they may differ from node to node, and from the preconditioner's.
     pub has_masses: bool,
-    pub shapes: usize,
+    pub spatial_factors: usize,
     pub has_dense_forcing: bool,
     /// For multigrid. Until the hierarchy is built, it is the least that one can be.
     pub hierarchy: Option<Footprint>,
@@ -178,9 +178,9 @@ impl Sizes {
         (edges + usize::from(self.has_diagonal) + usize::from(self.has_masses)) as f64
     }
 
-    /// The arrays of slopes, each as long as a window.
-    pub fn planes(&self) -> f64 {
-        self.terms.planes.map_or(0.0, |planes| planes.count() as f64)
+    /// The arrays of derivatives, each as long as a window.
+    pub fn jacobian_diagonals(&self) -> f64 {
+        self.terms.sparsity.map_or(0.0, |sparsity| sparsity.count() as f64)
     }
 
     /// The entries of one matrix for each dense basis.
@@ -209,14 +209,15 @@ pub(crate) struct Opening<'a> {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Magnitude {
+pub(crate) struct Norms {
     pub norm: f64,
-    pub peak: f64,
+    pub max_norm: f64,
 }
 
-/// How far the solution swings from step to step, where four successive second differences in time alternate in sign.
+/// How far the solution oscillates from step to step, where four successive second differences in time alternate in
+/// sign.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Swing {
+pub(crate) struct Oscillation {
     /// A quarter of the least of those differences, at the node and step where that is largest.
     pub amplitude: f64,
     /// The same within the first steps of the θ-method.
@@ -227,26 +228,26 @@ pub(crate) struct Swing {
 
 /// What the terms showed when the last residual was taken.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Gauges {
+pub(crate) struct Diagnostics {
     /// The fastest rate at which a source grows with u, times the length of a step.
     pub growth: f64,
     /// The farthest that the unknown lies from where a coefficient is valid. It may be infinite.
-    pub trespass: f64,
+    pub violation: f64,
 }
 
 /// The small record from which the solver steers.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Status {
-    /// Of the last residual, times its gain. The peak is that of the last `measure_peak`.
-    pub residual: Magnitude,
+    /// Of the last residual, times its gain. The max norm is that of the last `measure_max_norm`.
+    pub residual: Norms,
     /// Of the solution when the last residual was taken.
-    pub solution: Magnitude,
+    pub solution: Norms,
     pub finished: bool,
     /// The estimated residual after each iteration of this cycle, relative to that at its start.
     pub estimates: Vec<f64>,
     /// Once finished, the norm of the correction over that of the residual that it removes.
-    pub growth: f64,
-    pub gauges: Gauges,
+    pub amplification: f64,
+    pub diagnostics: Diagnostics,
 }
 
 impl Status {
@@ -256,38 +257,39 @@ impl Status {
             return;
         }
         let mut squares = [self.residual.norm, self.solution.norm].map(|norm| norm * norm);
-        let mut maxima = [self.solution.peak, self.gauges.growth, self.gauges.trespass];
+        let mut maxima = [self.solution.max_norm, self.diagnostics.growth, self.diagnostics.violation];
         slab.combine(&mut squares, &mut maxima);
         [self.residual.norm, self.solution.norm] = squares.map(f64::sqrt);
-        [self.solution.peak, self.gauges.growth, self.gauges.trespass] = maxima;
+        [self.solution.max_norm, self.diagnostics.growth, self.diagnostics.violation] = maxima;
     }
 }
 
 /// The steps of refinement and GMRES. Those that return data wait for the work that the others queue.
 ///
-/// Where ranks share a window, all take each step together. The status is that of the window, and frames are the slab's.
+/// Where ranks share a window, all take each step together. The status is that of the window, and frames are the
+/// slab's.
 pub(crate) trait Backend: Send {
-    /// Starts a solve with the forcing's shapes and terms.
-    fn load(&mut self, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()>;
+    /// Starts a solve with the forcing's spatial factors and terms.
+    fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()>;
     /// Takes the preconditioner from other equations on the same scale. The solution stays, but the residual does not.
-    fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()>;
+    fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()>;
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()>;
     /// Replaces the guess with which the window was opened.
     fn set_guess(&mut self, frames: &[f64]) -> Result<()>;
-    /// For the swing: each node's last four increments before the slab, newest first.
+    /// For the oscillation: each node's last four increments before the slab, newest first.
     fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()>;
     /// Computes the preconditioned residual of the solution, times `gain`. Any terms are linearised there.
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()>;
     /// Finds the residual's largest magnitude on the nodes, and with multigrid the largest imbalance of a grain too.
-    fn measure_peak(&mut self) -> Result<()>;
+    fn measure_max_norm(&mut self) -> Result<()>;
     /// Starts a GMRES cycle on the residual, to finish at the relative `target` or after `limit` iterations.
     fn begin(&mut self, target: f64, limit: usize) -> Result<()>;
     /// Iteration `index` of the cycle. It does nothing once the cycle has finished.
     fn iterate(&mut self, index: usize) -> Result<()>;
     /// Adds the finished cycle's correction, over `gain`, to the solution.
     fn correct(&mut self, window: &Window, gain: f64) -> Result<()>;
-    /// With terms that have slopes: takes back this share of the last correction.
-    fn retreat(&mut self, share: f64) -> Result<()>;
+    /// With terms that have derivatives: takes back this share of the last correction.
+    fn backtrack(&mut self, share: f64) -> Result<()>;
     fn status(&mut self) -> Result<Status>;
     /// Whether `status` is dear, so that work should be queued ahead on a guess.
     fn runs_ahead(&self) -> bool;
@@ -295,10 +297,11 @@ pub(crate) trait Backend: Send {
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]>;
     /// The frame before the window.
     fn start(&mut self) -> Result<Vec<f64>>;
-    /// Ends a solved window. Returns its swing, if the system may ring.
-    fn close(&mut self, window: &Window) -> Result<Swing>;
-    /// After `load`: offers the shapes of an exact solution, which a backend takes if its frames are dear to fetch.
-    fn load_exact(&mut self, _shapes: &[Vec<f64>]) -> Result<()> {
+    /// Ends a solved window. Returns its oscillation, if the system may ring.
+    fn close(&mut self, window: &Window) -> Result<Oscillation>;
+    /// After `load`: offers the spatial factors of an exact solution, which a backend takes if its frames are dear to
+    /// fetch.
+    fn load_exact(&mut self, _spatial_factors: &[Vec<f64>]) -> Result<()> {
         Ok(())
     }
     /// If it took them: the solved window's largest distance from their sums, with these weights for each step.

@@ -68,9 +68,9 @@ impl Predictor {
         let mut frames: VecDeque<[f64; FRAMES]> = (0..FRAMES).map(unit).collect();
         let mut trusted = true;
         for _ in 0..steps {
-            let next: [f64; FRAMES] = std::array::from_fn(|past| {
-                let increments = (0..coefficients.len()).map(|lag| frames[lag][past] - frames[lag + 1][past]);
-                frames[0][past] + increments.zip(&coefficients).map(|(increment, c)| increment * c).sum::<f64>()
+            let next: [f64; FRAMES] = std::array::from_fn(|earlier| {
+                let increments = (0..coefficients.len()).map(|lag| frames[lag][earlier] - frames[lag + 1][earlier]);
+                frames[0][earlier] + increments.zip(&coefficients).map(|(increment, c)| increment * c).sum::<f64>()
             });
             trusted &= next.iter().all(|weight| weight.abs() <= LARGEST_WEIGHT);
             frames.push_front(if trusted { next } else { frames[0] });

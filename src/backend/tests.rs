@@ -7,7 +7,7 @@ use super::gpu::{Batch, Stream, WaveTransform};
 use super::waves::{Direction, Waves};
 use crate::Adapter;
 use crate::discretize::Ends;
-use crate::simd::{cast_all, distance, peak};
+use crate::simd::{cast_all, distance, max_norm};
 use crate::testing::skip;
 
 /// More than a whole number of vec4s, and of complex lines.
@@ -17,10 +17,10 @@ fn value(Waves { ends, cells, .. }: Waves, node: usize, mode: usize) -> f64 {
     let (j, k, n) = (node as f64, mode as f64, cells as f64);
     let wave = match ends {
         _ if [node, mode].map(Some).contains(&ends.padding(cells)) => 0.0,
-        Ends::Held => (PI * j * k / n).sin(),
+        Ends::Dirichlet => (PI * j * k / n).sin(),
         Ends::Free => (PI * j * k / n).cos() * if mode.is_multiple_of(cells) { FRAC_1_SQRT_2 } else { 1.0 },
-        Ends::HeldHigh => (PI * j * (k + 0.5) / n).cos(),
-        Ends::HeldLow => (PI * (n - j) * (n - k + 0.5) / n).cos(),
+        Ends::DirichletHigh => (PI * j * (k + 0.5) / n).cos(),
+        Ends::DirichletLow => (PI * (n - j) * (n - k + 0.5) / n).cos(),
         Ends::Periodic => (2.0 * PI * j * k / n + PI / 4.0).sin(),
     };
     (2.0 / n).sqrt() * wave
@@ -28,7 +28,7 @@ fn value(Waves { ends, cells, .. }: Waves, node: usize, mode: usize) -> f64 {
 
 /// Every length to 130 and a few long ones. Each lies along rows in one direction, and along columns in the other.
 fn check_all(limit: f64, mut transform: impl FnMut(Waves, Batch, &[f64]) -> Vec<f64>) {
-    let kinds = [Ends::Held, Ends::Free, Ends::HeldLow, Ends::HeldHigh, Ends::Periodic];
+    let kinds = [Ends::Dirichlet, Ends::Free, Ends::DirichletLow, Ends::DirichletHigh, Ends::Periodic];
     for (cells, ends) in (1..=130).chain([1031, 1500]).flat_map(|cells| kinds.map(|ends| (cells, ends))) {
         // A periodic cell is its own mode, and between two held ends it has none.
         if ends.entries(cells) == 1 {
@@ -54,7 +54,7 @@ fn check_all(limit: f64, mut transform: impl FnMut(Waves, Batch, &[f64]) -> Vec<
                     if direction == Direction::ToModes { value(waves, from, to) } else { value(waves, to, from) };
                 (0..LINES).for_each(|line| expected[index(line, to)] += weight * input[index(line, from)]);
             }
-            let error = distance(&transform(waves, batch, &input), 1.0, &expected, 1.0) / peak(&expected);
+            let error = distance(&transform(waves, batch, &input), 1.0, &expected, 1.0) / max_norm(&expected);
             assert!(error < limit, "{waves:?}: {error:e}");
         }
     }

@@ -39,7 +39,7 @@ impl Waves {
 
     /// The DST-I, which is its own inverse.
     pub fn sine(cells: usize) -> Self {
-        Self { ends: Ends::Held, cells, direction: Direction::ToModes }
+        Self { ends: Ends::Dirichlet, cells, direction: Direction::ToModes }
     }
 
     pub fn entries(self) -> usize {
@@ -58,7 +58,7 @@ impl Waves {
 
     /// For quarter waves, the entry that lies so far from the free end.
     pub fn entry_at(self, distance: usize) -> usize {
-        if self.ends == Ends::HeldLow { self.cells - distance } else { distance }
+        if self.ends == Ends::DirichletLow { self.cells - distance } else { distance }
     }
 
     /// Each value is Re(a · b · exp(2πijk / period)). These are the a of node `entry`, and the b of mode `entry`.
@@ -66,11 +66,11 @@ impl Waves {
         let sign = |power: usize| if power.is_multiple_of(2) { 1.0 } else { -1.0 };
         let [of_node, of_mode] = match self.ends {
             _ if Some(entry) == self.ends.padding(self.cells) => [Complex64::ZERO; 2],
-            Ends::Held => [Complex64::ONE, -Complex64::I],
+            Ends::Dirichlet => [Complex64::ONE, -Complex64::I],
             Ends::Free if entry.is_multiple_of(self.cells) => [Complex64::ONE, FRAC_1_SQRT_2.into()],
             Ends::Free => [Complex64::ONE; 2],
-            Ends::HeldHigh => [root(entry, 4 * self.cells).conj(), Complex64::ONE],
-            Ends::HeldLow => [root(entry, 4 * self.cells) * sign(entry), Complex64::I * sign(self.cells - entry)],
+            Ends::DirichletHigh => [root(entry, 4 * self.cells).conj(), Complex64::ONE],
+            Ends::DirichletLow => [root(entry, 4 * self.cells) * sign(entry), Complex64::I * sign(self.cells - entry)],
             Ends::Periodic => [Complex64::ONE, Complex64::new(1.0, -1.0)],
         };
         [of_node, of_mode * self.scale()]

@@ -41,7 +41,7 @@ pub(crate) fn doubt_flows(
 ) -> Result<Option<String>> {
     let (time, unit, extremes) = (volumes.problem.time, volumes.unit(), Extremes::of(now));
     let is_unchecked = time.is_fractional() || volumes.problem.has_terms();
-    if flows.is_empty() || is_unchecked || extremes.range() <= UNIFORM * extremes.peak() {
+    if flows.is_empty() || is_unchecked || extremes.range() <= UNIFORM * extremes.max_norm() {
         return Ok(None);
     }
     let mut account = Account::default();
@@ -64,7 +64,7 @@ pub(crate) fn doubt_flows(
     // Errors at two faces may cancel in the balance, so the rounding of u at a transfer counts too.
     let transfers = Inflow::all(volumes).into_iter().map(|mut inflow| Ok(inflow.transfers()?.iter().sum::<f64>()));
     let transfer: f64 = transfers.sum::<Result<_>>()?;
-    let doubt = account.net.abs() + f64::EPSILON * extremes.peak() * transfer;
+    let doubt = account.net.abs() + f64::EPSILON * extremes.max_norm() * transfer;
     Ok((doubt > NOTABLE_IMBALANCE * account.gross).then(|| {
         format!(
             "the last flows are uncertain by about {:.0e}, since at some face u differs too little from its neighbour \

@@ -1,13 +1,13 @@
 //! What all surfaces together give the right-hand side.
 
-use super::held::{Held, Link};
+use super::dirichlet::{Dirichlet, Link};
 use super::inflow::Inflow;
 use super::{System, Volumes};
 use crate::Result;
 use crate::problem::Problem;
 
 pub(super) struct Boundary {
-    pub held: Held,
+    pub dirichlet: Dirichlet,
     links: Vec<Link>,
     inflows: Vec<Inflow>,
 }
@@ -26,20 +26,20 @@ impl Boundary {
     }
 
     pub fn new(volumes: &Volumes) -> Result<Self> {
-        let mut held = Held::new(volumes);
-        held.sample(0)?;
-        let links = if Self::is_silent(volumes.problem) { Vec::new() } else { held.links(volumes)? };
-        Ok(Self { held, links, inflows: Inflow::all(volumes) })
+        let mut dirichlet = Dirichlet::new(volumes);
+        dirichlet.sample(0)?;
+        let links = if Self::is_silent(volumes.problem) { Vec::new() } else { dirichlet.links(volumes)? };
+        Ok(Self { dirichlet, links, inflows: Inflow::all(volumes) })
     }
 
     /// Adds its share of b in the step that follows `done` steps, for the unknown u − `offset`.
     pub fn add_load(&mut self, system: &System, done: usize, offset: f64, frame: &mut [f64]) -> Result<()> {
         let (time, gain) = (system.time, system.source_gain);
         let theta = time.theta_after(done);
-        let ends: &[_] = if self.held.moves() { &[(done, 1.0 - theta), (done + 1, theta)] } else { &[(0, 1.0)] };
+        let ends: &[_] = if self.dirichlet.moves() { &[(done, 1.0 - theta), (done + 1, theta)] } else { &[(0, 1.0)] };
         for &(step, weight) in ends {
-            self.held.sample(step.min(time.steps))?;
-            self.held.add_load(&self.links, gain * weight, offset, frame);
+            self.dirichlet.sample(step.min(time.steps))?;
+            self.dirichlet.add_load(&self.links, gain * weight, offset, frame);
         }
         for inflow in &mut self.inflows {
             let loads = inflow.loads(time.within_step(done), offset)?;

@@ -1,7 +1,7 @@
 //! Where the discrete equations answer another question than the one that was meant.
 
 use super::Volumes;
-use super::meter::corners;
+use super::functionals::corners;
 use super::resolution::unresolved_features;
 use crate::problem::{FieldKind, Hold, Material, Probe, Problem, Surface};
 

@@ -1,15 +1,15 @@
-//! The system with its model, scaled to suit f32.
+//! The system with its preconditioner, scaled to suit f32.
 
 use std::sync::Arc;
 
-use super::floating::unanchored_pieces;
 use super::multigrid::{Hierarchy, TooLarge};
+use super::null_space::floating_pieces;
 use super::separable::Lines;
 use super::system::Coefficients;
-use super::terms::{self, Snapshot};
+use super::terms::{self, FrozenTerms};
 use super::time::step_factor;
 use super::volumes::Shape;
-use super::{SeparableModel, System, Volumes};
+use super::{SeparableOperator, System, Volumes};
 use crate::extremes::Extremes;
 use crate::{Error, Result};
 
@@ -26,32 +26,32 @@ pub(crate) struct Equations {
     pub system: System,
     /// The system without those terms, if there are any.
     pub without_terms: Option<System>,
-    pub model: Model,
+    pub preconditioning: Preconditioning,
     pub bounds: Bounds,
     /// Kept so that a solve need not sample it again.
     pub shape: Arc<Shape>,
 }
 
 /// What approximates the system.
-pub(crate) enum Model {
-    Separable(Box<SeparableModel>),
+pub(crate) enum Preconditioning {
+    Separable(Box<SeparableOperator>),
     Multigrid(Arc<Hierarchy>),
     /// For GMRES without a preconditioner.
     None,
 }
 
-/// What the model tells of the system.
+/// What the preconditioner tells of the system.
 #[derive(Clone, Copy)]
 pub(crate) struct Bounds {
     /// An estimate of the factor by which the error can exceed the preconditioned residual.
     pub amplification: f64,
-    /// The most that the peak of a preconditioned residual can be, if its 2-norm is 1.
-    pub largest_peak: f64,
+    /// The most that the max norm of a preconditioned residual can be, if its 2-norm is 1.
+    pub largest_max_norm: f64,
     /// About the least response to a load of 1 is the reciprocal of this.
     pub stiffness: f64,
     /// The factors by which a step multiplies the slowest and the fastest mode that the system can have.
     pub step_factors: [f64; 2],
-    /// Whether terms can move the system so far from the model that `amplification` says nothing.
+    /// Whether terms can move the system so far from the preconditioner that `amplification` says nothing.
     pub is_doubtful: bool,
 }
 
@@ -62,27 +62,31 @@ impl Bounds {
     }
 }
 
-/// The sampled coefficients, before a model is chosen.
-pub(crate) struct Draft<'a> {
+/// The sampled coefficients, before a preconditioner is chosen.
+pub(crate) struct SampledCoefficients<'a> {
     volumes: &'a Volumes<'a>,
     coefficients: Coefficients,
-    thaw: Option<Thaw>,
+    linearization: Option<Linearization>,
 }
 
-/// What a draft with frozen terms knows of the true equations.
-struct Thaw {
+/// What coefficients with frozen terms keep of the true equations.
+struct Linearization {
     without_terms: Coefficients,
     is_doubtful: bool,
     growth: f64,
-    /// That of the first model, which later ones keep.
+    /// That of the first preconditioner, which later ones keep.
     gain: Option<f64>,
 }
 
 /// Adds that to equations with frozen terms.
-fn thawed(volumes: &Volumes, thaw: Option<Thaw>, equations: Equations) -> Result<Equations> {
-    let Some(Thaw { without_terms, is_doubtful, .. }) = thaw else { return Ok(equations) };
+fn with_linearization(
+    volumes: &Volumes,
+    linearization: Option<Linearization>,
+    equations: Equations,
+) -> Result<Equations> {
+    let Some(Linearization { without_terms, is_doubtful, .. }) = linearization else { return Ok(equations) };
     let time = equations.system.time;
-    if time.is_steady && unanchored_pieces(&equations.system).is_some() {
+    if time.is_steady && floating_pieces(&equations.system).is_some() {
         let cause = "at the first guess, no value, transfer or loss fixes the level of some piece of the body, \
                      or it is zero there; add one, or give an `initial` nearer to the steady state, or solve in time";
         return Err(volumes.problem.origins.error("time.steady", cause));
@@ -98,71 +102,80 @@ fn out_of_range() -> Error {
     Error::input("the coefficients, spacing and time step together leave the range of f64; change units")
 }
 
-impl<'a> Draft<'a> {
+impl<'a> SampledCoefficients<'a> {
     /// Any terms are frozen at the initial value.
     pub fn new(volumes: &'a Volumes) -> Result<Self> {
         let coefficients = Coefficients::new(volumes)?;
         if !volumes.problem.has_terms() {
-            return Ok(Self { volumes, coefficients, thaw: None });
+            return Ok(Self { volumes, coefficients, linearization: None });
         }
-        let snapshot = terms::first_snapshot(volumes, &coefficients)?;
-        Ok(Self::with_snapshot(volumes, coefficients, snapshot, None))
+        let frozen = terms::freeze_at_start(volumes, &coefficients)?;
+        Ok(Self::with_frozen_terms(volumes, coefficients, frozen, None))
     }
 
-    /// For another model, on the scale of the first.
+    /// For another preconditioner, on the scale of the first.
     pub fn at_state(volumes: &'a Volumes, terms: &terms::Terms, state: &terms::State, gain: f64) -> Result<Self> {
         let coefficients = Coefficients::new(volumes)?;
-        let snapshot = Snapshot::new(volumes, &coefficients, terms, state);
-        Ok(Self::with_snapshot(volumes, coefficients, snapshot, Some(gain)))
+        let frozen = FrozenTerms::new(volumes, &coefficients, terms, state);
+        Ok(Self::with_frozen_terms(volumes, coefficients, frozen, Some(gain)))
     }
 
-    fn with_snapshot(volumes: &'a Volumes, without_terms: Coefficients, snapshot: Snapshot, gain: Option<f64>) -> Self {
-        let Snapshot { coefficients, is_doubtful, growth } = snapshot;
-        Self { volumes, coefficients, thaw: Some(Thaw { without_terms, is_doubtful, growth, gain }) }
+    fn with_frozen_terms(
+        volumes: &'a Volumes,
+        without_terms: Coefficients,
+        frozen: FrozenTerms,
+        gain: Option<f64>,
+    ) -> Self {
+        let FrozenTerms { coefficients, is_doubtful, growth } = frozen;
+        Self { volumes, coefficients, linearization: Some(Linearization { without_terms, is_doubtful, growth, gain }) }
     }
 
-    /// As in the snapshot.
+    /// As in [`FrozenTerms`].
     pub fn growth(&self) -> f64 {
-        self.thaw.as_ref().map_or(0.0, |thaw| thaw.growth)
+        self.linearization.as_ref().map_or(0.0, |linearization| linearization.growth)
     }
 
-    /// The lines of a separable model. The unknowns must fill a box.
+    /// The lines of a separable operator. The unknowns must fill a box.
     pub fn lines(&self, omega: Option<f64>) -> Lines {
         Lines::choose(self.volumes, &self.coefficients, omega.is_none() && !self.volumes.problem.materials().is_empty())
     }
 
-    pub fn with_separable_model(self, lines: Lines, omega: Option<f64>) -> Result<Equations> {
-        let mut model = SeparableModel::new(self.volumes, &self.coefficients, lines, omega);
+    pub fn with_separable(self, lines: Lines, omega: Option<f64>) -> Result<Equations> {
+        let mut separable = SeparableOperator::new(self.volumes, &self.coefficients, lines, omega);
         let mut system = System::new(self.volumes, self.coefficients)?;
-        let kept_gain = self.thaw.as_ref().and_then(|thaw| thaw.gain);
-        let gain = kept_gain.unwrap_or((model.mass + model.eigenvalue_range().0).recip());
+        let kept_gain = self.linearization.as_ref().and_then(|linearization| linearization.gain);
+        let gain = kept_gain.unwrap_or((separable.mass + separable.eigenvalue_range().0).recip());
         system.scale(gain);
-        model.scale(gain);
-        if !gain.is_normal() || !(model.eigenvalue_range().1 * model.largest_contrast()).is_finite() {
+        separable.scale(gain);
+        if !gain.is_normal() || !(separable.eigenvalue_range().1 * separable.largest_contrast()).is_finite() {
             return Err(out_of_range());
         }
-        let (bounds, shape) = (model.bounds(), self.volumes.shape.clone());
-        let model = Model::Separable(Box::new(model));
-        thawed(self.volumes, self.thaw, Equations { system, without_terms: None, model, bounds, shape })
+        let (bounds, shape) = (separable.bounds(), self.volumes.shape.clone());
+        let preconditioning = Preconditioning::Separable(Box::new(separable));
+        with_linearization(
+            self.volumes,
+            self.linearization,
+            Equations { system, without_terms: None, preconditioning, bounds, shape },
+        )
     }
 
     /// The diagonals of a step's matrix are scaled to lie round 1.
-    pub fn without_model(self) -> Result<Equations> {
+    pub fn unpreconditioned(self) -> Result<Equations> {
         let mut system = System::new(self.volumes, self.coefficients)?;
         let mut diagonals = Extremes::default();
         let mut rates = Extremes::default();
         for entry in 0..system.layout.len {
             let mut conduction = 0.0;
-            let anchor = system.visit_links(entry, |_, conductance| conduction += conductance);
-            if anchor + conduction > 0.0 {
+            let row_sum = system.visit_links(entry, |_, conductance| conduction += conductance);
+            if row_sum + conduction > 0.0 {
                 let mass = system.mass_at(entry);
-                diagonals.include(mass + anchor + conduction);
+                diagonals.include(mass + row_sum + conduction);
                 // Gershgorin's circle holds the eigenvalues.
-                rates = rates.with(Extremes { low: anchor / mass, high: (anchor + 2.0 * conduction) / mass });
+                rates = rates.with(Extremes { low: row_sum / mass, high: (row_sum + 2.0 * conduction) / mass });
             }
         }
         let gain = if diagonals.range() >= 0.0 { diagonals.geometric_mean().recip() } else { 1.0 };
-        let gain = self.thaw.as_ref().and_then(|thaw| thaw.gain).unwrap_or(gain);
+        let gain = self.linearization.as_ref().and_then(|linearization| linearization.gain).unwrap_or(gain);
         if !gain.is_normal() {
             return Err(out_of_range());
         } else if diagonals.contrast() > WIDEST_RANGE {
@@ -176,14 +189,18 @@ impl<'a> Draft<'a> {
         let factor = |rate: f64| if rate.is_finite() { step_factor(system.time.theta, 1.0, rate) } else { 0.0 };
         let bounds = Bounds {
             amplification: CYCLE_AMPLIFICATION,
-            // The balance of a grain is part of the peak, and no norm bounds it.
-            largest_peak: f64::INFINITY,
+            // The balance of a grain is part of the max norm, and no norm bounds it.
+            largest_max_norm: f64::INFINITY,
             stiffness: 1.0,
             is_doubtful: false,
             step_factors: [rates.low, rates.high].map(factor),
         };
         let shape = self.volumes.shape.clone();
-        thawed(self.volumes, self.thaw, Equations { system, without_terms: None, model: Model::None, bounds, shape })
+        with_linearization(
+            self.volumes,
+            self.linearization,
+            Equations { system, without_terms: None, preconditioning: Preconditioning::None, bounds, shape },
+        )
     }
 }
 
@@ -191,7 +208,7 @@ impl Equations {
     /// With a hierarchy for windows of about so many steps, whose matrices take at most `bytes`.
     pub fn with_hierarchy(self, window: usize, bytes: f64) -> Result<Self, TooLarge> {
         let hierarchy = Hierarchy::new(&self.system, window, bytes)?;
-        Ok(Self { model: Model::Multigrid(Arc::new(hierarchy)), ..self })
+        Ok(Self { preconditioning: Preconditioning::Multigrid(Arc::new(hierarchy)), ..self })
     }
 
     /// What the residual applies, beside any terms.
@@ -203,11 +220,11 @@ impl Equations {
         self.without_terms.is_some()
     }
 
-    pub fn separable(&self) -> Option<&SeparableModel> {
-        if let Model::Separable(model) = &self.model { Some(model) } else { None }
+    pub fn separable(&self) -> Option<&SeparableOperator> {
+        if let Preconditioning::Separable(separable) = &self.preconditioning { Some(separable) } else { None }
     }
 
     pub fn hierarchy(&self) -> Option<&Hierarchy> {
-        if let Model::Multigrid(hierarchy) = &self.model { Some(hierarchy) } else { None }
+        if let Preconditioning::Multigrid(hierarchy) = &self.preconditioning { Some(hierarchy) } else { None }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A flux or a transfer says so itself. Through a surface with values enters whatever its nodes lack to be in balance.
 
-use super::held::{Edge, Held, HeldSurface};
+use super::dirichlet::{Dirichlet, DirichletSurface, Edge};
 use super::inflow::Inflow;
 use super::volumes::{Block, Integral, Member, Volumes};
 use crate::Result;
@@ -48,7 +48,7 @@ struct Balance {
 }
 
 struct Memory {
-    held: Held,
+    dirichlet: Dirichlet,
     /// Two arrays of all nodes, of which the held ones count: before a step and after it.
     nodes: [Vec<f64>; 2],
     /// The L1 weights so far.
@@ -61,15 +61,15 @@ fn shared<'a>(members: &'a [Member], shares: &'a [f64], values: &'a [f64]) -> im
 }
 
 impl Balance {
-    fn new(volumes: &Volumes, held: &HeldSurface) -> Result<Self> {
-        let (block, members) = (Block::of(held.surface), held.members.clone());
-        let shares: Vec<f64> = members.iter().map(|member| volumes.share(held.surface, member.node)).collect();
+    fn new(volumes: &Volumes, dirichlet: &DirichletSurface) -> Result<Self> {
+        let (block, members) = (Block::of(dirichlet.surface), dirichlet.members.clone());
+        let shares: Vec<f64> = members.iter().map(|member| volumes.share(dirichlet.surface, member.node)).collect();
         let gathered = |values: Vec<f64>| shared(&members, &shares, &values).collect();
         Ok(Self {
-            flow: volumes.problem.flow_index(held.surface),
+            flow: volumes.problem.flow_index(dirichlet.surface),
             masses: gathered(volumes.masses(block)?),
             decay: volumes.decay(block)?.map(gathered).unwrap_or_default(),
-            edges: held.edges(volumes)?,
+            edges: dirichlet.edges(volumes)?,
             sources: volumes.sources(block),
             stored: Vec::new(),
             members,
@@ -105,7 +105,7 @@ impl OpenPatch {
 impl Flows {
     pub fn new(volumes: &Volumes) -> Result<Self> {
         let problem = volumes.problem;
-        let held = Held::new(volumes);
+        let dirichlet = Dirichlet::new(volumes);
         let nodes = || vec![0.0; problem.frame_shape().iter().product()];
         Ok(Self {
             time: problem.time,
@@ -115,9 +115,13 @@ impl Flows {
                 .into_iter()
                 .map(|inflow| OpenPatch::new(volumes, inflow))
                 .collect::<Result<_>>()?,
-            balances: held.surfaces.iter().map(|held| Balance::new(volumes, held)).collect::<Result<_>>()?,
-            memory: (problem.time.is_fractional() && held.moves()).then(|| Memory {
-                held,
+            balances: dirichlet
+                .surfaces
+                .iter()
+                .map(|dirichlet| Balance::new(volumes, dirichlet))
+                .collect::<Result<_>>()?,
+            memory: (problem.time.is_fractional() && dirichlet.moves()).then(|| Memory {
+                dirichlet,
                 nodes: [nodes(), nodes()],
                 weights: Vec::new(),
             }),
@@ -127,13 +131,13 @@ impl Flows {
     /// For each name of a flow, in the step that ends after `step` steps. The frames have all nodes.
     pub fn in_step(&mut self, step: usize, before: &[f64], now: &[f64]) -> Result<Vec<f64>> {
         self.remember(step)?;
-        let (theta, moment) = (self.time.theta_after(step - 1), self.time.within_step(step - 1));
+        let (theta, sample_time) = (self.time.theta_after(step - 1), self.time.within_step(step - 1));
         let mean = |node: usize| now[node] + (1.0 - theta) * (before[node] - now[node]);
         let mut flows = vec![0.0; self.count];
         for OpenPatch { flow, inflow, transfers, rim } in &mut self.open {
             // A level near u keeps the digits of a small difference from the ambient.
             let level = mean(inflow.members[0].node);
-            let mut entering = inflow.loads(moment, level)?;
+            let mut entering = inflow.loads(sample_time, level)?;
             for ((entering, member), transfer) in entering.iter_mut().zip(&inflow.members).zip(&*transfers) {
                 *entering -= transfer * (mean(member.node) - level);
             }
@@ -153,7 +157,7 @@ impl Flows {
             let lost: f64 = members.iter().zip(&*decay).map(|(member, rate)| rate * mean(member.node)).sum();
             flows[*flow] += stored / self.time.tau() + edges.iter().map(along).sum::<f64>() + lost;
             for source in sources {
-                flows[*flow] -= shared(members, shares, &source.at(moment)?).sum::<f64>();
+                flows[*flow] -= shared(members, shares, &source.at(sample_time)?).sum::<f64>();
             }
         }
         Ok(flows.into_iter().map(|flow| flow * self.unit).collect())
@@ -161,11 +165,11 @@ impl Flows {
 
     /// Brings what the held nodes have stored up to `step`.
     fn remember(&mut self, step: usize) -> Result<()> {
-        let Some(Memory { held, nodes, weights }) = &mut self.memory else { return Ok(()) };
+        let Some(Memory { dirichlet, nodes, weights }) = &mut self.memory else { return Ok(()) };
         for done in weights.len()..step {
             for (step, nodes) in (done..).zip(&mut *nodes) {
-                held.sample(step)?;
-                held.copy_to_nodes(nodes);
+                dirichlet.sample(step)?;
+                dirichlet.copy_to_nodes(nodes);
             }
             self.balances
                 .iter_mut()

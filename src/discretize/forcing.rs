@@ -4,16 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::boundary::Boundary;
-use super::floating::Means;
+use super::null_space::Means;
 use super::series::{Extent, Series, normalize};
-use super::terms::{Feed, Terms};
+use super::terms::{InputSampler, Terms};
 use super::volumes::{Block, Volumes};
 use super::{System, steady};
 use crate::Result;
 use crate::extremes::Extremes;
 use crate::problem::{Datum, Problem, Varying};
 use crate::ranks::Slab;
-use crate::simd::{add_scaled, peak, update};
+use crate::simd::{add_scaled, max_norm, update};
 
 /// The steps of the θ-method that it takes to tell ringing from a sudden change.
 pub(crate) const STEPS_TO_RING: usize = 5;
@@ -28,14 +28,14 @@ pub(crate) struct Window {
     pub theta: f64,
     /// How many of its steps are among those in which rough data at the start first ring.
     pub early_steps: usize,
-    /// For each step, the weight of each of the forcing's shapes.
+    /// For each step, the weight of each of the forcing's spatial factors.
     pub weights: Vec<f64>,
-    /// Empty, or a frame for each step to add to the weighted shapes.
+    /// Empty, or a frame for each step to add to the weighted spatial factors.
     pub dense: Vec<f64>,
     /// For each step of all ranks, the mean of each floating piece after it. The right-hand side leaves those at zero.
     pub means: Vec<f64>,
     /// For each layer of the terms, the inputs that change from step to step.
-    pub moments: Vec<Vec<f64>>,
+    pub step_inputs: Vec<Vec<f64>>,
 }
 
 impl Window {
@@ -46,8 +46,8 @@ impl Window {
     }
 
     /// About the largest magnitude of the right-hand side.
-    pub fn peak(&self) -> f64 {
-        peak(&self.weights).max(peak(&self.dense))
+    pub fn max_norm(&self) -> f64 {
+        max_norm(&self.weights).max(max_norm(&self.dense))
     }
 }
 
@@ -60,14 +60,14 @@ pub(crate) struct Forcing {
     pub offset: f64,
     /// Of u in the first frame, and on the boundary as far as that has been sampled.
     pub extremes: Extremes,
-    pub shapes: Vec<Vec<f64>>,
+    pub spatial_factors: Vec<Vec<f64>>,
     pub terms: Option<Arc<Terms>>,
-    feed: Option<Feed>,
+    input_sampler: Option<InputSampler>,
     source: Series,
-    /// The weight of the shape that steady faces make.
+    /// The weight of the spatial factor that steady faces make.
     steady_boundary: Option<f64>,
     moving_boundary: Option<Boundary>,
-    /// The magnitude of the initial value, where it is a shape.
+    /// The magnitude of the initial value, where it is a spatial factor.
     remembered_initial: Option<f64>,
     drift: Option<Drift>,
 }
@@ -75,7 +75,7 @@ pub(crate) struct Forcing {
 /// What the forcing does to the floating pieces.
 struct Drift {
     means: Means,
-    /// For each shape, its net load on each piece.
+    /// For each spatial factor, its net load on each piece.
     nets: Vec<Vec<f64>>,
 }
 
@@ -93,7 +93,7 @@ pub(crate) fn initial_frame(volumes: &Volumes) -> Result<Vec<f64>> {
 pub(crate) fn as_unknown(system: &System, frame: &[f64], offset: f64) -> Vec<f64> {
     let mut shifted = system.layout.constant(-offset);
     update(&mut shifted, frame, |shift, value| value + shift);
-    system.floating.iter().for_each(|floating| floating.set_means(&mut shifted, |_| 0.0));
+    system.null_space.iter().for_each(|null_space| null_space.set_means(&mut shifted, |_| 0.0));
     shifted
 }
 
@@ -109,10 +109,10 @@ impl Forcing {
         problem.fixed_sources().into_iter().filter(moves).collect()
     }
 
-    /// The most shapes that the forcing of `problem` has.
-    pub fn shape_count(problem: &Problem) -> usize {
+    /// The most spatial factors that the forcing of `problem` has.
+    pub fn spatial_factor_count(problem: &Problem) -> usize {
         let extra = [!Boundary::is_silent(problem), !problem.fixed_decays().is_empty(), problem.time.is_fractional()];
-        Self::source_extent(problem).shapes + extra.into_iter().filter(|&is_there| is_there).count()
+        Self::source_extent(problem).spatial_factors + extra.into_iter().filter(|&is_there| is_there).count()
     }
 
     /// Whether windows need a dense part.
@@ -125,7 +125,7 @@ impl Forcing {
         let problem = volumes.problem;
         let mut boundary = Boundary::new(volumes)?;
         let mut source = Series::new(&system.layout, volumes.sources(Block::FRAME))?;
-        let extremes = Extremes::of(system.layout.unknown_values(initial)).with(boundary.held.extremes());
+        let extremes = Extremes::of(system.layout.unknown_values(initial)).with(boundary.dirichlet.extremes());
         let offset = match problem.is_steady() {
             true => steady::offset(volumes, system, &mut boundary, initial)?,
             false => extremes.nearest_zero(),
@@ -136,42 +136,43 @@ impl Forcing {
             varying.extend(Self::moving_sources(problem));
         }
         let terms = (!varying.is_empty()).then(|| Terms::of_unknowns(volumes, &varying, offset));
-        let (terms, feed) = terms.map(|(terms, feed)| (Arc::new(terms), feed)).unzip();
+        let (terms, input_sampler) = terms.map(|(terms, input_sampler)| (Arc::new(terms), input_sampler)).unzip();
         if offset != 0.0
             && let Some(mut loss) = volumes.decay(Block::FRAME)?
         {
             loss.iter_mut().for_each(|loss| *loss *= -offset);
             source.add_steady(&system.layout, loss);
         }
-        let mut shapes = std::mem::take(&mut source.shapes);
-        let mut add_shape = |mut shape: Vec<f64>| {
-            let magnitude = normalize(&mut shape);
-            shapes.push(shape);
+        let mut spatial_factors = std::mem::take(&mut source.spatial_factors);
+        let mut add_factor = |mut spatial_factor: Vec<f64>| {
+            let magnitude = normalize(&mut spatial_factor);
+            spatial_factors.push(spatial_factor);
             magnitude
         };
         let mut steady_boundary = None;
         if !Boundary::moves(problem) && !Boundary::is_silent(problem) {
             let mut load = vec![0.0; system.layout.len];
             boundary.add_load(system, 0, offset, &mut load)?;
-            steady_boundary = Some(add_shape(load));
+            steady_boundary = Some(add_factor(load));
         }
         let moving_boundary = Boundary::moves(problem).then_some(boundary);
         let remembered_initial = (problem.time.is_fractional() && !problem.fields.initial.is_zero()).then(|| {
             let mut content = as_unknown(system, initial, offset);
             system.masses.iter().for_each(|masses| update(&mut content, masses, |value, mass| value * mass));
-            add_shape(content)
+            add_factor(content)
         });
-        let drift = system.floating.as_ref().map(|floating| {
-            let start = floating.means(&initial.iter().map(|value| value - offset).collect::<Vec<_>>());
-            let nets = shapes.iter_mut().map(|shape| floating.take_net_loads(shape)).collect();
-            Drift { means: Means::new(system, floating, start), nets }
+        let drift = system.null_space.as_ref().map(|null_space| {
+            let start = null_space.means(&initial.iter().map(|value| value - offset).collect::<Vec<_>>());
+            let nets =
+                spatial_factors.iter_mut().map(|spatial_factor| null_space.take_net_loads(spatial_factor)).collect();
+            Drift { means: Means::new(system, null_space, start), nets }
         });
         Ok(Self {
             offset,
             extremes,
-            shapes,
+            spatial_factors,
             terms,
-            feed,
+            input_sampler,
             source,
             steady_boundary,
             moving_boundary,
@@ -204,27 +205,27 @@ impl Forcing {
             frame.iter_mut().for_each(|value| *value *= system.source_gain);
             if let Some(boundary) = &mut self.moving_boundary {
                 boundary.add_load(system, done, self.offset, frame)?;
-                self.extremes = self.extremes.with(boundary.held.extremes());
+                self.extremes = self.extremes.with(boundary.dirichlet.extremes());
             }
         }
-        if let Some(feed) = &mut self.feed {
-            window.moments = feed.sample(first..first + steps)?;
+        if let Some(input_sampler) = &mut self.input_sampler {
+            window.step_inputs = input_sampler.sample(first..first + steps)?;
         }
         self.follow_means(system, window);
         Ok(())
     }
 
     fn follow_means(&mut self, system: &System, window: &mut Window) {
-        let (Some(floating), Some(drift)) = (&system.floating, &mut self.drift) else { return };
-        let (count, own) = (floating.count(), window.slab.own());
+        let (Some(null_space), Some(drift)) = (&system.null_space, &mut self.drift) else { return };
+        let (count, own) = (null_space.count(), window.slab.own());
         let mut all_nets = vec![0.0; window.slab.whole * count];
         let mut dense_frames = window.dense.chunks_exact_mut(system.layout.len);
         for (step, nets) in all_nets.chunks_mut(count).skip(own.start).take(own.len()).enumerate() {
             if let Some(frame) = dense_frames.next() {
-                nets.copy_from_slice(&floating.take_net_loads(frame));
+                nets.copy_from_slice(&null_space.take_net_loads(frame));
             }
-            for (of_shape, &weight) in drift.nets.iter().zip(&window.weights[step * drift.nets.len()..]) {
-                add_scaled(nets, weight, of_shape);
+            for (of_factor, &weight) in drift.nets.iter().zip(&window.weights[step * drift.nets.len()..]) {
+                add_scaled(nets, weight, of_factor);
             }
         }
         window.slab.combine(&mut all_nets, &mut []);

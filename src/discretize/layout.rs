@@ -9,9 +9,9 @@ use crate::problem::{Face, Law, Problem};
 /// How an axis closes. An end is held if its face has a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ends {
-    Held,
-    HeldLow,
-    HeldHigh,
+    Dirichlet,
+    DirichletLow,
+    DirichletHigh,
     Free,
     Periodic,
 }
@@ -20,34 +20,34 @@ impl Ends {
     pub fn of(problem: &Problem, axis: usize) -> Self {
         match Face::both(axis).map(|face| problem.law(face)) {
             [Law::Periodic, _] => Self::Periodic,
-            [Law::Value(_), Law::Value(_)] => Self::Held,
-            [Law::Value(_), _] => Self::HeldLow,
-            [_, Law::Value(_)] => Self::HeldHigh,
+            [Law::Value(_), Law::Value(_)] => Self::Dirichlet,
+            [Law::Value(_), _] => Self::DirichletLow,
+            [_, Law::Value(_)] => Self::DirichletHigh,
             _ => Self::Free,
         }
     }
 
     pub fn holds(self, is_upper: bool) -> bool {
-        self == Self::Held || self == if is_upper { Self::HeldHigh } else { Self::HeldLow }
+        self == Self::Dirichlet || self == if is_upper { Self::DirichletHigh } else { Self::DirichletLow }
     }
 
     /// The entries along an axis of so many cells.
     pub fn entries(self, cells: usize) -> usize {
-        if matches!(self, Self::Held | Self::Periodic) { cells } else { cells + 1 }
+        if matches!(self, Self::Dirichlet | Self::Periodic) { cells } else { cells + 1 }
     }
 
     /// The entry that stands for the held nodes.
     pub fn padding(self, cells: usize) -> Option<usize> {
         match self {
-            Self::Held | Self::HeldLow => Some(0),
-            Self::HeldHigh => Some(cells),
+            Self::Dirichlet | Self::DirichletLow => Some(0),
+            Self::DirichletHigh => Some(cells),
             Self::Free | Self::Periodic => None,
         }
     }
 
     /// All other entries.
     pub fn unknown(self, cells: usize) -> Range<usize> {
-        usize::from(self.holds(false))..if self == Self::HeldHigh { cells } else { self.entries(cells) }
+        usize::from(self.holds(false))..if self == Self::DirichletHigh { cells } else { self.entries(cells) }
     }
 }
 
@@ -98,7 +98,7 @@ impl Layout {
         self.ends[axis].unknown(self.cells[axis])
     }
 
-    /// Whether the unknowns fill a box, as a separable model needs.
+    /// Whether the unknowns fill a box, as a separable operator needs.
     pub fn is_box(&self) -> bool {
         self.excluded.is_none()
     }
@@ -121,7 +121,7 @@ impl Layout {
         [below, above].map(|other| (entry + other * stride - position * stride, other))
     }
 
-    pub fn has_held_face(&self) -> bool {
+    pub fn has_dirichlet_face(&self) -> bool {
         (0..self.dimension()).any(|axis| self.padding(axis).is_some())
     }
 

@@ -1,21 +1,21 @@
-//! Turns a problem into plain f64 data: the operator, its model, the time scheme and the right-hand side.
+//! Turns a problem into plain f64 data: the operator, its preconditioner, the time scheme and the right-hand side.
 
 mod balance;
 mod boundary;
 mod caveats;
 mod difference;
+mod dirichlet;
 mod equations;
 mod evaluate;
 pub(crate) mod exponentials;
-mod floating;
 mod flows;
 mod forcing;
-mod held;
+mod functionals;
 mod inflow;
 mod lattice;
 mod layout;
-mod meter;
 pub(crate) mod multigrid;
+mod null_space;
 mod partition;
 mod resolution;
 mod riesz;
@@ -32,13 +32,13 @@ mod volumes;
 
 pub(crate) use balance::{Frames, doubt_flows};
 pub(crate) use caveats::caveats;
-pub(crate) use equations::{Bounds, Draft, Equations, Model};
-pub(crate) use floating::Floating;
+pub(crate) use dirichlet::Dirichlet;
+pub(crate) use equations::{Bounds, Equations, Preconditioning, SampledCoefficients};
 pub(crate) use forcing::{Forcing, STEPS_TO_RING, Window, as_unknown, initial_frame};
-pub(crate) use held::Held;
+pub(crate) use functionals::Functionals;
 pub(crate) use layout::{Ends, Layout};
-pub(crate) use meter::Meter;
-pub(crate) use separable::{LineBasis, SeparableModel};
+pub(crate) use null_space::NullSpace;
+pub(crate) use separable::{LineBasis, SeparableOperator};
 pub(crate) use series::{Extent, Series};
 pub(crate) use system::{Stencil, System};
 pub(crate) use terms::Terms;

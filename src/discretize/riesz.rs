@@ -36,8 +36,8 @@ pub(super) fn column(scheme: RieszScheme, alpha: f64, len: usize) -> Vec<f64> {
     }
 }
 
-/// The eigenvalues of the τ matrix that models the scheme on `cells` intervals, from mode 0 on.
-pub(super) fn model_eigenvalues(scheme: RieszScheme, alpha: f64, cells: usize) -> Vec<f64> {
+/// The eigenvalues of the τ matrix that approximates the scheme on `cells` intervals, from mode 0 on.
+pub(super) fn tau_eigenvalues(scheme: RieszScheme, alpha: f64, cells: usize) -> Vec<f64> {
     let corrected = scheme == RieszScheme::FourthOrder;
     let column = column(if corrected { RieszScheme::Centered } else { scheme }, alpha, cells - 1);
     let mut symbol = vec![Complex64::ZERO; 2 * cells];

@@ -6,7 +6,7 @@ use super::evaluate::Evaluator;
 use super::lattice::{Corner, LOWEST, Lattice, Site};
 use crate::problem::array::interpolate;
 use crate::problem::{Datum, Field, FieldKind, Problem, Time};
-use crate::simd::{peak, update};
+use crate::simd::{max_norm, update};
 use crate::{Error, Points, Result};
 
 pub(crate) struct Sampler {
@@ -131,7 +131,7 @@ impl Sampler {
         if let Some(mask) = &self.mask {
             update(out, mask, |value, counts| if counts { value } else { 0.0 });
         }
-        if !peak(out).is_finite() {
+        if !max_norm(out).is_finite() {
             self.require(step, out, f64::is_finite, "finite")?;
             out.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         }

@@ -6,15 +6,16 @@ use super::{Layout, evaluate};
 use crate::Result;
 use crate::problem::formula::separate;
 use crate::problem::{Field, FieldKind, Problem};
-use crate::simd::{add_scaled, dot, peak};
+use crate::simd::{add_scaled, dot, max_norm};
 
-/// It is the sum of `shapes` times their weights, plus what `dense` samples.
+/// It is the sum of `spatial_factors` times their weights, plus what `dense` samples.
 pub(crate) struct Series {
     /// Each has a largest magnitude of 1, so it suits f32. They are orthogonal, so that terms which cancel, as in
     /// `x*cos(t) - x`, do so in f64 and not after rounding.
-    pub shapes: Vec<Vec<f64>>,
-    /// Each term's time factor, unless that is 1, and its space factor as a combination of the shapes up to its own.
-    factors: Vec<(Option<Sampler>, Vec<f64>)>,
+    pub spatial_factors: Vec<Vec<f64>>,
+    /// Each term's time factor, unless that is 1, and its space factor as a combination of the spatial factors up to
+    /// its own.
+    time_factors: Vec<(Option<Sampler>, Vec<f64>)>,
     dense: Vec<Integral>,
     /// Empty, or a frame to add to each that `dense` samples.
     addend: Vec<f64>,
@@ -29,7 +30,7 @@ fn terms(field: &Field) -> Option<Vec<(Field, Field)>> {
 /// What the series of some fields would hold.
 #[derive(Default)]
 pub(crate) struct Extent {
-    pub shapes: usize,
+    pub spatial_factors: usize,
     /// The fields that must be sampled at every step.
     pub dense: usize,
 }
@@ -38,10 +39,10 @@ impl Extent {
     pub fn of<'a>(problem: &Problem, fields: impl IntoIterator<Item = &'a Field>) -> Self {
         let fields = fields.into_iter().filter(|field| !field.is_zero());
         let (unsteady, steady): (Vec<_>, Vec<_>) = fields.partition(|field| field.depends_on_time(problem.axes.len()));
-        let mut extent = Self { shapes: usize::from(!steady.is_empty()), dense: 0 };
+        let mut extent = Self { spatial_factors: usize::from(!steady.is_empty()), dense: 0 };
         for field in unsteady {
             match terms(field) {
-                Some(terms) => extent.shapes += terms.len(),
+                Some(terms) => extent.spatial_factors += terms.len(),
                 None => extent.dense += 1,
             }
         }
@@ -50,35 +51,37 @@ impl Extent {
 
     /// Of f64.
     pub fn frames(&self) -> usize {
-        self.shapes + self.dense * (evaluate::TABLE_FRAMES + 1)
+        self.spatial_factors + self.dense * (evaluate::TABLE_FRAMES + 1)
     }
 }
 
-/// Scales `shape` to a largest magnitude of 1, and returns what that was.
-pub(super) fn normalize(shape: &mut [f64]) -> f64 {
-    let magnitude = peak(shape);
+/// Scales `spatial_factor` to a largest magnitude of 1, and returns what that was.
+pub(super) fn normalize(spatial_factor: &mut [f64]) -> f64 {
+    let magnitude = max_norm(spatial_factor);
     if magnitude > 0.0 {
-        shape.iter_mut().for_each(|value| *value /= magnitude);
+        spatial_factor.iter_mut().for_each(|value| *value /= magnitude);
     }
     magnitude
 }
 
-/// Makes `shape` orthogonal to the `earlier` ones, and normalises it. Returns what it was, as weights of them all.
-fn orthogonalize(shape: &mut [f64], earlier: &[Vec<f64>]) -> Vec<f64> {
-    let (magnitude, mut weights) = (normalize(shape), Vec::new());
+/// Makes `spatial_factor` orthogonal to the `earlier` ones, and normalises it. Returns what it was, as weights of them
+/// all.
+fn orthogonalize(spatial_factor: &mut [f64], earlier: &[Vec<f64>]) -> Vec<f64> {
+    let (magnitude, mut weights) = (normalize(spatial_factor), Vec::new());
     for other in earlier {
-        // Only a shape of zeros has squares that sum to less than 1.
-        let share = dot(other, shape) / dot(other, other).max(1.0);
-        add_scaled(shape, -share, other);
+        // Only a spatial factor of zeros has squares that sum to less than 1.
+        let share = dot(other, spatial_factor) / dot(other, other).max(1.0);
+        add_scaled(spatial_factor, -share, other);
         weights.push(magnitude * share);
     }
-    weights.push(magnitude * normalize(shape));
+    weights.push(magnitude * normalize(spatial_factor));
     weights
 }
 
 impl Series {
     pub fn new(layout: &Layout, integrals: Vec<Integral>) -> Result<Self> {
-        let mut series = Self { shapes: Vec::new(), factors: Vec::new(), dense: Vec::new(), addend: Vec::new() };
+        let mut series =
+            Self { spatial_factors: Vec::new(), time_factors: Vec::new(), dense: Vec::new(), addend: Vec::new() };
         let mut steady = None;
         for mut integral in integrals.into_iter().filter(|integral| !integral.sampler.field().is_zero()) {
             let Integral { sampler, quadrature } = &integral;
@@ -86,21 +89,21 @@ impl Series {
                 integral.add_to(0.0, steady.get_or_insert_with(|| vec![0.0; layout.len]))?;
             } else if let Some(terms) = terms(sampler.field()) {
                 for (time, space) in terms {
-                    let shape = quadrature.apply(sampler.of_space_factor(space).values()?);
-                    series.push_term(layout, Some(sampler.of_time_factor(time)), shape);
+                    let spatial_factor = quadrature.apply(sampler.of_space_factor(space).values()?);
+                    series.push_term(layout, Some(sampler.of_time_factor(time)), spatial_factor);
                 }
             } else {
                 series.dense.push(integral);
             }
         }
-        steady.into_iter().for_each(|shape| series.push_term(layout, None, shape));
+        steady.into_iter().for_each(|spatial_factor| series.push_term(layout, None, spatial_factor));
         Ok(series)
     }
 
-    fn push_term(&mut self, layout: &Layout, factor: Option<Sampler>, mut shape: Vec<f64>) {
-        layout.keep_unknowns(&mut shape);
-        self.factors.push((factor, orthogonalize(&mut shape, &self.shapes)));
-        self.shapes.push(shape);
+    fn push_term(&mut self, layout: &Layout, factor: Option<Sampler>, mut spatial_factor: Vec<f64>) {
+        layout.keep_unknowns(&mut spatial_factor);
+        self.time_factors.push((factor, orthogonalize(&mut spatial_factor, &self.spatial_factors)));
+        self.spatial_factors.push(spatial_factor);
     }
 
     /// Adds a frame that is the same at all times. What it cancels of the fields, it cancels in f64.
@@ -117,7 +120,7 @@ impl Series {
         !self.dense.is_empty()
     }
 
-    /// Writes the part that the shapes leave out, after `step` steps.
+    /// Writes the part that the spatial factors leave out, after `step` steps.
     pub fn fill_dense(&mut self, layout: &Layout, step: f64, frame: &mut [f64]) -> Result<()> {
         let Some((first, others)) = self.dense.split_first_mut() else {
             frame.fill(0.0);
@@ -130,23 +133,26 @@ impl Series {
         Ok(())
     }
 
-    /// The sum after `step` steps, as a frame and its weight. The frame is `buffer` unless a shape serves.
+    /// The sum after `step` steps, as a frame and its weight. The frame is `buffer` unless a spatial factor serves.
     pub fn frame_at<'a>(&'a mut self, layout: &Layout, step: f64, buffer: &'a mut [f64]) -> Result<(&'a [f64], f64)> {
         let mut weights = Vec::new();
         self.push_weights(step, 1.0, &mut weights)?;
         if let ([weight], false) = (&weights[..], self.is_dense()) {
-            return Ok((&self.shapes[0], *weight));
+            return Ok((&self.spatial_factors[0], *weight));
         }
         self.fill_dense(layout, step, buffer)?;
-        self.shapes.iter().zip(weights).for_each(|(shape, weight)| add_scaled(buffer, weight, shape));
+        self.spatial_factors
+            .iter()
+            .zip(weights)
+            .for_each(|(spatial_factor, weight)| add_scaled(buffer, weight, spatial_factor));
         Ok((buffer, 1.0))
     }
 
-    /// Appends the weight of each shape after `step` steps, times `gain`.
+    /// Appends the weight of each spatial factor after `step` steps, times `gain`.
     pub fn push_weights(&mut self, step: f64, gain: f64, weights: &mut Vec<f64>) -> Result<()> {
         let first = weights.len();
-        weights.resize(first + self.factors.len(), 0.0);
-        for (factor, shares) in &mut self.factors {
+        weights.resize(first + self.time_factors.len(), 0.0);
+        for (factor, shares) in &mut self.time_factors {
             let mut value = [1.0];
             factor.iter_mut().try_for_each(|factor| factor.fill(step, &mut value))?;
             weights[first..].iter_mut().zip(shares).for_each(|(weight, share)| *weight += value[0] * *share * gain);

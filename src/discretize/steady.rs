@@ -2,7 +2,7 @@
 
 use super::boundary::Boundary;
 use super::volumes::{Block, Volumes};
-use super::{Floating, Held, System};
+use super::{Dirichlet, NullSpace, System};
 use crate::extremes::Extremes;
 use crate::problem::Law;
 use crate::problem::formula::VARIABLES;
@@ -39,10 +39,10 @@ impl Loads {
 
 /// For Newton's method: the middle of the held values, or else a little above that of the ambients.
 pub(super) fn first_guess(volumes: &Volumes) -> Result<f64> {
-    let mut held = Held::new(volumes);
-    held.sample(0)?;
-    if held.extremes().range() >= 0.0 {
-        return Ok(held.extremes().low.midpoint(held.extremes().high));
+    let mut dirichlet = Dirichlet::new(volumes);
+    dirichlet.sample(0)?;
+    if dirichlet.extremes().range() >= 0.0 {
+        return Ok(dirichlet.extremes().low.midpoint(dirichlet.extremes().high));
     }
     let mut ambients = Extremes::default();
     for surface in volumes.problem.surfaces() {
@@ -58,32 +58,39 @@ pub(super) fn first_guess(volumes: &Volumes) -> Result<f64> {
 
 /// A number within the range of the steady state. Refuses a state that does not exist.
 pub(super) fn offset(volumes: &Volumes, system: &System, boundary: &mut Boundary, initial: &[f64]) -> Result<f64> {
-    if let Some(floating) = &system.floating {
+    if let Some(null_space) = &system.null_space {
         let loads = Loads::new(volumes, system, boundary)?;
-        let (nets, gross) = (floating.totals(|entry| loads.net[entry]), floating.totals(|entry| loads.gross[entry]));
+        let (nets, gross) =
+            (null_space.totals(|entry| loads.net[entry]), null_space.totals(|entry| loads.gross[entry]));
         if let Some(piece) = (0..nets.len()).find(|&piece| nets[piece].abs() > BALANCED * gross[piece]) {
-            return Err(imbalance(volumes, system, floating, piece, [nets[piece], gross[piece]]));
+            return Err(imbalance(volumes, system, null_space, piece, [nets[piece], gross[piece]]));
         }
     }
-    let held = boundary.held.extremes();
+    let dirichlet = boundary.dirichlet.extremes();
     let losses: f64 = system.stencil.diagonal.iter().flatten().sum();
-    match &system.floating {
-        _ if held.range() >= 0.0 => Ok(held.nearest_zero()),
+    match &system.null_space {
+        _ if dirichlet.range() >= 0.0 => Ok(dirichlet.nearest_zero()),
         _ if volumes.problem.has_terms() => Ok(0.0),
-        Some(floating) if losses == 0.0 => Ok(floating.means(initial)[0]),
+        Some(null_space) if losses == 0.0 => Ok(null_space.means(initial)[0]),
         // The losses balance the loads, so this is the mean of u with the losses as weights.
         _ => Ok(Loads::new(volumes, system, boundary)?.net.iter().sum::<f64>() / losses),
     }
 }
 
-fn imbalance(volumes: &Volumes, system: &System, floating: &Floating, piece: usize, [net, gross]: [f64; 2]) -> Error {
+fn imbalance(
+    volumes: &Volumes,
+    system: &System,
+    null_space: &NullSpace,
+    piece: usize,
+    [net, gross]: [f64; 2],
+) -> Error {
     let share = net.abs() / gross;
     let direction = if net > 0.0 { "enters" } else { "leaves" };
     let net = net.abs() / system.source_gain * volumes.unit();
-    let (place, anchor) = if system.layout.is_box() {
+    let (place, cure) = if system.layout.is_box() {
         (String::new(), "give a face a `value` or a `transfer`")
     } else {
-        let axes = VARIABLES.iter().zip(&volumes.axes).zip(floating.place_of(&system.layout, piece));
+        let axes = VARIABLES.iter().zip(&volumes.axes).zip(null_space.place_of(&system.layout, piece));
         let point: Vec<_> =
             axes.map(|((name, axis), node)| format!("{name} = {}", axis.ruler.at(node as f64))).collect();
         (format!(" the separate piece at {}", point.join(", ")), "give [boundary.void] a `transfer`, hold the piece")
@@ -94,7 +101,7 @@ fn imbalance(volumes: &Volumes, system: &System, floating: &Floating, piece: usi
     };
     let cause = format!(
         "there is no steady state: on balance {net:.4e} {direction}{place} in each unit of time, and nothing makes up \
-         for it; {anchor}, add a `decay`, or balance the fluxes and sources{hint}"
+         for it; {cure}, add a `decay`, or balance the fluxes and sources{hint}"
     );
     volumes.problem.origins.error("time.steady", cause)
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::floating::Floating;
 use super::inflow::Inflow;
+use super::null_space::NullSpace;
 use super::time::divide_by_mean;
 use super::volumes::{Block, Volumes};
 use super::{Layout, riesz};
@@ -79,7 +79,7 @@ pub(crate) struct System {
     pub stencil: Stencil<f64>,
     /// Empty, or for each axis the first column of K's symmetric Toeplitz part.
     pub toeplitz: Vec<Vec<f64>>,
-    pub floating: Option<Arc<Floating>>,
+    pub null_space: Option<Arc<NullSpace>>,
 }
 
 impl System {
@@ -116,12 +116,12 @@ impl System {
             (low < high).then(|| masses.iter().map(|mass| mass / high).collect())
         });
         let system =
-            Self { layout, time: problem.time, mass, masses, source_gain: 1.0, stencil, toeplitz, floating: None };
+            Self { layout, time: problem.time, mass, masses, source_gain: 1.0, stencil, toeplitz, null_space: None };
         // With terms, the mean of a piece no longer follows from the loads alone.
         if problem.has_terms() {
             return Ok(system);
         }
-        Ok(Self { floating: Floating::find(volumes, &system)?.map(Arc::new), ..system })
+        Ok(Self { null_space: NullSpace::find(volumes, &system)?.map(Arc::new), ..system })
     }
 
     /// Gives `visit` each unknown that an edge joins to this entry, with the edge's conductance. Returns the sum of the
@@ -132,18 +132,18 @@ impl System {
         if (0..layout.dimension()).any(|axis| layout.padding(axis) == Some(position[axis])) {
             return 0.0;
         }
-        let mut anchor = self.stencil.diagonal.as_ref().map_or(0.0, |diagonal| diagonal[entry]);
+        let mut row_sum = self.stencil.diagonal.as_ref().map_or(0.0, |diagonal| diagonal[entry]);
         for (axis, edges) in self.stencil.edges.iter().enumerate() {
             let [below, above] = layout.neighbours(entry, axis, position[axis]);
             for ((neighbour, position), conductance) in [(below, edges[below.0]), (above, edges[entry])] {
                 if layout.padding(axis) == Some(position) {
-                    anchor += conductance;
+                    row_sum += conductance;
                 } else if conductance > 0.0 {
                     visit(neighbour, conductance);
                 }
             }
         }
-        anchor
+        row_sum
     }
 
     /// The diagonal of mass · M at one entry.

@@ -3,7 +3,7 @@
 use super::choice::MOST_E_FOLDS;
 use super::engine::Engine;
 use crate::Report;
-use crate::discretize::SeparableModel;
+use crate::discretize::SeparableOperator;
 use crate::discretize::separable::{Contrast, LONGEST_DENSE};
 use crate::problem::Time;
 use crate::problem::formula::VARIABLES;
@@ -61,7 +61,7 @@ pub(super) struct Growth {
 pub(super) fn growth_warnings(engine: &Engine, growth: Growth) -> impl Iterator<Item = String> + use<> {
     let system = &engine.equations.system;
     // Conduction damps every mode at least as fast as the slowest.
-    let net_e_folds = |model: &SeparableModel| {
+    let net_e_folds = |model: &SeparableOperator| {
         growth.e_folds - system.time.e_folds(model.eigenvalue_range().0 / model.mass, system.time.steps)
     };
     let e_folds = engine.equations.separable().filter(|_| system.toeplitz.is_empty()).map(net_e_folds);
@@ -89,7 +89,7 @@ pub(super) fn shorter_axis(engine: &Engine) -> Option<String> {
     Some(format!("use at most {LONGEST_DENSE} cells along {}", VARIABLES[axis]))
 }
 
-/// What would bring the model nearer to the system.
+/// What would bring the preconditioner nearer to the system.
 pub(super) fn cure_for_contrast(engine: &Engine) -> String {
     let Some(model) = engine.equations.separable() else {
         return "narrow the range of the coefficients, or make what hardly conducts a void".into();

@@ -1,9 +1,9 @@
-//! Chooses the preconditioner, and builds the equations with its model.
+//! Chooses the preconditioner, and builds the equations with its preconditioner.
 
 use super::Options;
 use super::plan::{Method, Plan, Resources, sizes_of};
 use crate::discretize::multigrid::Footprint;
-use crate::discretize::{Draft, Equations, Volumes};
+use crate::discretize::{Equations, SampledCoefficients, Volumes};
 use crate::problem::Time;
 use crate::{Error, ErrorKind, Preconditioner, Problem, Result};
 
@@ -77,15 +77,15 @@ impl Choice<'_> {
             least_plans.into_iter().try_for_each(|plan| plan.map(drop))?;
         }
         let volumes = Volumes::new(self.problem)?;
-        let draft = Draft::new(&volumes)?;
+        let sampled = SampledCoefficients::new(&volumes)?;
         let is_box = volumes.layout.is_box();
         match (candidates, &fitting[..]) {
             ([Preconditioner::Sine], _) if !is_box => Err(self.refusal_of_shape()),
-            ([Preconditioner::None], _) if !is_box => draft.without_model(),
-            (_, [Preconditioner::Multigrid]) => self.with_hierarchy(draft),
-            _ if !is_box => self.with_hierarchy(draft),
-            (_, [_]) => self.with_transform(draft),
-            _ => self.with_faster(&volumes, draft),
+            ([Preconditioner::None], _) if !is_box => sampled.unpreconditioned(),
+            (_, [Preconditioner::Multigrid]) => self.with_hierarchy(sampled),
+            _ if !is_box => self.with_hierarchy(sampled),
+            (_, [_]) => self.with_transform(sampled),
+            _ => self.with_faster(&volumes, sampled),
         }
     }
 
@@ -107,32 +107,34 @@ impl Choice<'_> {
         Error::input(format!("the sine preconditioner needs a whole box, but this body has voids or holds; {cure}"))
     }
 
-    fn with_transform(&self, draft: Draft) -> Result<Equations> {
-        let lines = draft.lines(self.options.omega);
-        draft.with_separable_model(lines, self.options.omega)
+    fn with_transform(&self, sampled: SampledCoefficients) -> Result<Equations> {
+        let lines = sampled.lines(self.options.omega);
+        sampled.with_separable(lines, self.options.omega)
     }
 
-    fn with_hierarchy(&self, draft: Draft) -> Result<Equations> {
+    fn with_hierarchy(&self, sampled: SampledCoefficients) -> Result<Equations> {
         let Self { problem, options, resources } = *self;
         let window = self.least_plan(Preconditioner::Multigrid)?.setup.window;
         let equations =
-            draft.without_model()?.with_hierarchy(window, Plan::bytes_for_hierarchy(problem, options, resources));
+            sampled.unpreconditioned()?.with_hierarchy(window, Plan::bytes_for_hierarchy(problem, options, resources));
         let equations = equations.map_err(|_| Plan::refusal_of_hierarchy(options, resources))?;
         Plan::new(problem, options, resources, Method::of(&equations, options)).map(|_| equations)
     }
 
-    fn with_faster(&self, volumes: &Volumes, draft: Draft) -> Result<Equations> {
-        let lines = draft.lines(None);
+    fn with_faster(&self, volumes: &Volumes, sampled: SampledCoefficients) -> Result<Equations> {
+        let lines = sampled.lines(None);
         let share = if self.problem.axes.len() == 1 { COST_SHARE_IN_1D } else { 1.0 };
         let time = &self.problem.time;
         let is_enough =
-            lines.cost <= share * multigrid_cost(time) && time.e_folds(draft.growth(), time.steps) <= MOST_E_FOLDS;
+            lines.cost <= share * multigrid_cost(time) && time.e_folds(sampled.growth(), time.steps) <= MOST_E_FOLDS;
         // The allocator may keep the memory of a hierarchy that is given up, so one is begun only if it should fit.
         if is_enough || !self.has_room_for_hierarchy() {
-            return draft.with_separable_model(lines, None);
+            return sampled.with_separable(lines, None);
         }
-        match self.with_hierarchy(draft) {
-            Err(error) if error.kind() == ErrorKind::Memory => Draft::new(volumes)?.with_separable_model(lines, None),
+        match self.with_hierarchy(sampled) {
+            Err(error) if error.kind() == ErrorKind::Memory => {
+                SampledCoefficients::new(volumes)?.with_separable(lines, None)
+            }
             outcome => outcome,
         }
     }

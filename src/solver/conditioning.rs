@@ -2,10 +2,10 @@
 
 use super::advice;
 use super::engine::Engine;
-use crate::discretize::SeparableModel;
+use crate::discretize::SeparableOperator;
 use crate::{Error, Precision, Result};
 
-/// Of a model over the operator, for GMRES in f32.
+/// Of a preconditioner over the operator, for GMRES in f32.
 pub(super) const LARGEST_EXCESS: f64 = 1e8;
 
 pub(super) fn check(engine: &Engine) -> Result<()> {
@@ -13,8 +13,9 @@ pub(super) fn check(engine: &Engine) -> Result<()> {
     check_model(engine, model).and_then(|()| check_riesz_weights(engine, model))
 }
 
-/// A model that is far larger than the operator shrinks the residual until its squares underflow, and its norm is zero.
-fn check_model(engine: &Engine, model: &SeparableModel) -> Result<()> {
+/// A preconditioner that is far larger than the operator shrinks the residual until its squares underflow, and its norm
+/// is zero.
+fn check_model(engine: &Engine, model: &SeparableOperator) -> Result<()> {
     let (most, wider) = match engine.options.precision {
         Precision::Double => (1e16, ""),
         _ if engine.gpu.is_some() => (LARGEST_EXCESS, ", or use --backend cpu --precision double"),
@@ -34,7 +35,7 @@ fn check_model(engine: &Engine, model: &SeparableModel) -> Result<()> {
 
 /// Refuses a Riesz operator whose weights, rounded to f64, do not fix its slowest mode to the promised error.
 /// No residual can see that error, since the residual uses the same weights.
-fn check_riesz_weights(engine: &Engine, model: &SeparableModel) -> Result<()> {
+fn check_riesz_weights(engine: &Engine, model: &SeparableOperator) -> Result<()> {
     let system = &engine.equations.system;
     let (low, high) = model.eigenvalue_range();
     let slowest = low + system.mass / (system.time.steps as f64).powf(system.time.order);

@@ -1,4 +1,5 @@
-//! Passes solved frames and their readings to the sink, and compares them with the exact solution and the reference solve.
+//! Passes solved frames and their readings to the sink, and compares them with the exact solution and the reference
+//! solve.
 
 use std::ops::Range;
 
@@ -6,17 +7,17 @@ use super::failure::Remedies;
 use super::march::March;
 use super::refine::Tick;
 use super::{FrameSink, Reading, Readings};
-use crate::discretize::{Frames, Held, Meter, Series, Volumes, doubt_flows};
+use crate::discretize::{Dirichlet, Frames, Functionals, Series, Volumes, doubt_flows};
 use crate::extremes::Extremes;
 use crate::problem::Datum;
-use crate::simd::{distance, peak};
+use crate::simd::{distance, max_norm};
 use crate::{Problem, Result};
 
 pub(super) struct Delivery<'a> {
     problem: &'a Problem,
     volumes: &'a Volumes<'a>,
     sink: &'a mut dyn FrameSink,
-    held: Held,
+    dirichlet: Dirichlet,
     nodes: Vec<f64>,
     exact: Option<Exact>,
     gauge: Option<Gauge>,
@@ -47,7 +48,7 @@ struct Pending {
 }
 
 struct Gauge {
-    meter: Meter,
+    functionals: Functionals,
     reads_every_step: bool,
     initial: Vec<f64>,
     /// The frame before that in `nodes`.
@@ -83,7 +84,7 @@ impl<'a> Delivery<'a> {
         let reads_every_step = readings == Some(Readings::EveryStep);
         let gauge = readings.filter(|&readings| readings != Readings::Auto || problem.asks_for_readings()).map(|_| {
             Ok(Gauge {
-                meter: Meter::new(volumes, reads_every_step, offset)?,
+                functionals: Functionals::new(volumes, reads_every_step, offset)?,
                 reads_every_step,
                 initial: Vec::new(),
                 before: nodes.clone(),
@@ -93,7 +94,7 @@ impl<'a> Delivery<'a> {
         Ok(Self {
             problem,
             sink,
-            held: Held::new(volumes),
+            dirichlet: Dirichlet::new(volumes),
             nodes,
             exact: exact.transpose()?,
             gauge: gauge.transpose()?,
@@ -132,8 +133,8 @@ impl<'a> Delivery<'a> {
     /// Relative to the smaller of max |u| and the range of u.
     pub fn verify_difference(&self) -> Option<f64> {
         // Frames are delivered in f64, so a smaller range than its rounding does not count.
-        let range = self.extremes.range().max(f64::EPSILON * self.extremes.peak());
-        self.reference.as_ref().map(|(_, gap)| gap / range.min(self.extremes.peak()).max(f64::MIN_POSITIVE))
+        let range = self.extremes.range().max(f64::EPSILON * self.extremes.max_norm());
+        self.reference.as_ref().map(|(_, gap)| gap / range.min(self.extremes.max_norm()).max(f64::MIN_POSITIVE))
     }
 
     /// What the user calls a step of the march. The one step to a steady state is step 0.
@@ -195,14 +196,15 @@ impl<'a> Delivery<'a> {
         outcome
     }
 
-    /// Compares the window with the exact solution on a GPU, or each slab on its rank. Returns whether that is left to do.
+    /// Compares the window with the exact solution on a GPU, or each slab on its rank. Returns whether that is left to
+    /// do.
     pub fn compare_in_place(&mut self, march: &mut March) -> Result<bool> {
         if self.exact.is_none() || self.take_error(march)? {
             return Ok(false);
         } else if !march.engine.options.ranks.is_shared() {
             return Ok(true);
         }
-        let mut steps = march.held_steps();
+        let mut steps = march.local_steps();
         while !steps.is_empty() {
             let (frames, unit) = march.frames(steps.clone())?;
             for frame in frames.chunks_exact(self.volumes.layout.len) {
@@ -219,11 +221,11 @@ impl<'a> Delivery<'a> {
         if series.is_dense() || march.engine.gpu.is_none() {
             return Ok(false);
         } else if march.solved().start == 0 {
-            march.offer_exact(&series.shapes)?;
+            march.offer_exact(&series.spatial_factors)?;
         }
         let mut weights = Vec::new();
-        march.held_steps().try_for_each(|done| series.push_weights((done + 1) as f64, 1.0, &mut weights))?;
-        Ok(march.error(&weights)?.map(|found| *error = peak(&[*error, found])).is_some())
+        march.local_steps().try_for_each(|done| series.push_weights((done + 1) as f64, 1.0, &mut weights))?;
+        Ok(march.error(&weights)?.map(|found| *error = max_norm(&[*error, found])).is_some())
     }
 
     fn pass_on(&mut self, Label { step, unit, compares_exact }: Label, frame: &[f64]) -> Result<()> {
@@ -236,7 +238,7 @@ impl<'a> Delivery<'a> {
     fn compare_exact(&mut self, step: usize, frame: &[f64], unit: f64) -> Result<()> {
         if let Some(Exact { series, frame: exact, error }) = &mut self.exact {
             let (shape, weight) = series.frame_at(&self.volumes.layout, step as f64, exact)?;
-            *error = peak(&[*error, distance(frame, unit, shape, weight)]);
+            *error = max_norm(&[*error, distance(frame, unit, shape, weight)]);
         }
         Ok(())
     }
@@ -247,7 +249,7 @@ impl<'a> Delivery<'a> {
                 reference.advance(tick).map_err(|error| error.within("in the f64 solve for --verify"))?;
             }
             let (expected, expected_unit) = reference.frames(step - 1..step)?;
-            *gap = peak(&[*gap, distance(frame, unit, expected, expected_unit)]);
+            *gap = max_norm(&[*gap, distance(frame, unit, expected, expected_unit)]);
         }
         Ok(())
     }
@@ -268,8 +270,8 @@ impl<'a> Delivery<'a> {
         }
         self.volumes.layout.copy_to_nodes(frame, unit, offset, &mut self.nodes);
         self.volumes.shape.blank_voids(&mut self.nodes);
-        self.held.sample(step)?;
-        self.held.copy_to_nodes(&mut self.nodes);
+        self.dirichlet.sample(step)?;
+        self.dirichlet.copy_to_nodes(&mut self.nodes);
         if let Some(gauge) = self.gauge.as_mut().filter(|_| step == 0 && self.problem.asks_for_readings()) {
             gauge.initial = self.nodes.clone();
         }
@@ -287,7 +289,7 @@ impl<'a> Delivery<'a> {
             let reading = gauge.last.insert(Reading {
                 step: public_step,
                 time,
-                ..gauge.meter.read(step, &gauge.before, &self.nodes)?
+                ..gauge.functionals.read(step, &gauge.before, &self.nodes)?
             });
             if gauge.reads_every_step && step >= self.next_step {
                 self.sink.record(reading)?;

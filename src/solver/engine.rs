@@ -29,7 +29,7 @@ pub(super) struct Engine {
     pub warnings: Vec<String>,
     /// Whether multigrid is still to be tried, should the transform turn out slow.
     pub may_change_over: bool,
-    /// Whether the backend may have a later model than that of `equations`.
+    /// Whether the backend may have a later preconditioner than that of `equations`.
     pub is_remodelled: bool,
     resources: Resources,
 }

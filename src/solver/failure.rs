@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::advice;
 use super::engine::Engine;
 use super::refine::Verdict;
-use crate::backend::Gauges;
+use crate::backend::Diagnostics;
 use crate::discretize::terms::KEPT_MASS;
 use crate::{Error, ErrorKind, Precision, Report};
 
@@ -40,11 +40,11 @@ pub(super) struct Failure<'a> {
     pub shortfall: f64,
     pub windows_felt: f64,
     pub rounds: usize,
-    pub gauges: Gauges,
+    pub diagnostics: Diagnostics,
     /// The size of the last iterate over that of the frames before, if a source has made u grow.
     pub surge: f64,
     /// What a message says of a coefficient that is not valid.
-    pub trespass: Option<String>,
+    pub violation: Option<String>,
 }
 
 impl Failure<'_> {
@@ -66,19 +66,19 @@ impl Failure<'_> {
         let has_wandered =
             self.verdict == Verdict::OutOfIterations && !self.engine.may_change_over && self.rounds > MANY_ROUNDS;
         let has_run_away = self.verdict == Verdict::Stalled && self.surge > RUNAWAY;
-        self.engine.equations.has_terms() && (is_lost || has_wandered || has_run_away || self.trespass.is_some())
+        self.engine.equations.has_terms() && (is_lost || has_wandered || has_run_away || self.violation.is_some())
     }
 
     fn cause_and_cures_of_newton(&self, steps: &str) -> (String, Vec<String>) {
         let time = self.engine.equations.system.time;
         let is_on_device = self.engine.gpu.is_some() && !self.engine.plan.setup.residual_on_host;
-        let (cause, cure) = match &self.trespass {
-            Some(trespass) => (trespass.as_str(), "keep its argument in range with `max`, `min` or `if`"),
-            None if is_on_device && self.gauges.trespass.is_infinite() => {
+        let (cause, cure) = match &self.violation {
+            Some(violation) => (violation.as_str(), "keep its argument in range with `max`, `min` or `if`"),
+            None if is_on_device && self.diagnostics.violation.is_infinite() => {
                 ("the GPU could not evaluate a formula", "use --host-residual")
             }
             None if time.is_steady => ("there may be no steady state, or none near the first guess", "solve in time"),
-            None if self.surge > RUNAWAY || self.gauges.growth * time.theta > 1.0 - KEPT_MASS => {
+            None if self.surge > RUNAWAY || self.diagnostics.growth * time.theta > 1.0 - KEPT_MASS => {
                 ("u grows faster than a step can follow, and may blow up", "end the run before that")
             }
             None => ("the coefficients change too abruptly", "smooth their jumps in u"),

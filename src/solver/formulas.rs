@@ -11,7 +11,7 @@ use crate::{Gpu, Precision, Problem, Result};
 pub(super) fn obstacle_to_terms(problem: &Problem, options: &Options, gpu: &Gpu) -> Result<Option<String>> {
     let needs = Needs::of(problem, &problem.terms());
     Ok(match needs.obstacle {
-        _ if needs.planes.is_none() => None,
+        _ if needs.sparsity.is_none() => None,
         Some(obstacle) => Some(format!("{obstacle}, which a GPU cannot evaluate")),
         None if options.precision == Precision::Single => Some("formulas on a GPU need --precision mixed".into()),
         None => (!gpu.has_functions(&needs.functions)?).then(|| "this driver breaks the functions of a formula".into()),
@@ -23,11 +23,11 @@ pub(super) fn takes_moving_sources(engine: &Engine, problem: &Problem) -> Result
     let (sources, setup) = (Forcing::moving_sources(problem), engine.plan.setup);
     // The mean of a floating piece follows from the loads on the host.
     let may_take =
-        !setup.residual_on_host && setup.precision == Precision::Mixed && engine.equations.system.floating.is_none();
+        !setup.residual_on_host && setup.precision == Precision::Mixed && engine.equations.system.null_space.is_none();
     let Some(gpu) = engine.gpu.as_ref().filter(|_| may_take && !sources.is_empty()) else { return Ok(false) };
     let needs = Needs::of(problem, &sources);
     // They then take the memory of the two windows of samples, and of the tables from which those are made.
-    let saved_frames = (2 * setup.held_steps() + Forcing::source_extent(problem).frames()) as f64;
+    let saved_frames = (2 * setup.local_steps() + Forcing::source_extent(problem).frames()) as f64;
     let fits = needs.frames * (8.0 + gpu::WIDE_BYTES) <= 8.0 * saved_frames
         && gpu::memory::layer_bytes(&needs, engine.plan.sizes.frame(), 1.0) <= gpu.info().binding_bytes as f64;
     Ok(fits && needs.moving_frames == 0.0 && gpu.has_functions(&needs.functions)?)

@@ -1,27 +1,28 @@
 //! When a window counts as solved.
 //!
 //! There are two tests. The paper's is on the 2-norm of the preconditioned residual. That norm can hide a large error
-//! at a few nodes, and errors add up over windows, so the second test bounds the residual's peak by this window's
-//! share of the promised error. Where the diffusivity is rough, both see the residual with the weights of the energy norm.
-//! With multigrid the peak includes the balance of each grain, which is taken from the true residual.
+//! at a few nodes, and errors add up over windows, so the second test bounds the residual's max norm by this window's
+//! share of the promised error. Where the diffusivity is rough, both see the residual with the weights of the energy
+//! norm.
+//! With multigrid the max norm includes the balance of each grain, which is taken from the true residual.
 
 use super::engine::Engine;
-use crate::backend::Magnitude;
+use crate::backend::Norms;
 use crate::discretize::{Bounds, Equations};
 
 /// The share of the promised error that the estimate of the error may use.
 const SAFETY: f64 = 0.5;
-/// A residual's peak over its root mean square, until one has been measured.
+/// A residual's max norm over its root mean square, until one has been measured.
 const USUAL_CREST: f64 = 4.0;
 
 pub(super) struct Goal {
     pub tolerance: f64,
     promised: f64,
-    /// The error that one window may add, relative to the peak of the unknown. Infinite where nothing is promised.
+    /// The error that one window may add, relative to the max norm of the unknown. Infinite where nothing is promised.
     allowance: f64,
     /// How far the error can exceed the residual.
     amplification: f64,
-    /// The last measured residual's peak over its norm.
+    /// The last measured residual's max norm over its norm.
     peakedness: f64,
     /// The most that that can be.
     greatest_peakedness: f64,
@@ -42,14 +43,14 @@ impl Goal {
             if setup.preconditioner.estimates_error() { engine.options.promised_error() } else { f64::INFINITY };
         // The unknown never exceeds the range of u, but with an offset it can reach twice max |u|.
         // The mean of a floating piece is such an offset.
-        let promised = if offset == 0.0 && system.floating.is_none() { promised } else { promised / 2.0 };
+        let promised = if offset == 0.0 && system.null_space.is_none() { promised } else { promised / 2.0 };
         Self {
             tolerance: engine.options.tolerance(),
             promised: engine.options.promised_error(),
             allowance: SAFETY * promised / windows_felt,
             amplification: bounds.amplification,
             peakedness: (USUAL_CREST / ((system.layout.unknowns() * setup.window) as f64).sqrt()).min(1.0),
-            greatest_peakedness: bounds.largest_peak,
+            greatest_peakedness: bounds.largest_max_norm,
             windows_felt,
         }
     }
@@ -62,17 +63,17 @@ impl Goal {
     /// Forgets the growth seen so far, which belonged to another matrix.
     pub fn use_model(&mut self, bounds: &Bounds) {
         self.amplification = bounds.amplification;
-        self.greatest_peakedness = bounds.largest_peak;
+        self.greatest_peakedness = bounds.largest_max_norm;
     }
 
     /// The error that a solution of this size may have.
-    pub fn largest_error(&self, solution: Magnitude) -> f64 {
-        self.promised * solution.peak
+    pub fn largest_error(&self, solution: Norms) -> f64 {
+        self.promised * solution.max_norm
     }
 
-    pub fn observe_peak(&mut self, residual: Magnitude) {
-        if residual.peak > 0.0 {
-            self.peakedness = residual.peak / residual.norm;
+    pub fn observe_max_norm(&mut self, residual: Norms) {
+        if residual.max_norm > 0.0 {
+            self.peakedness = residual.max_norm / residual.norm;
         }
     }
 
@@ -80,18 +81,22 @@ impl Goal {
         self.peakedness
     }
 
-    /// The largest peak that the residual of a solution of this size may have.
-    pub fn largest_peak(&self, solution: Magnitude) -> f64 {
-        if self.allowance.is_finite() { self.allowance * solution.peak / self.amplification } else { f64::INFINITY }
+    /// The largest max norm that the residual of a solution of this size may have.
+    pub fn largest_max_norm(&self, solution: Norms) -> f64 {
+        if self.allowance.is_finite() { self.allowance * solution.max_norm / self.amplification } else { f64::INFINITY }
     }
 
-    /// A residual with no larger norm than this need not have its peak measured.
-    pub fn safe_norm(&self, solution: Magnitude) -> f64 {
-        if self.allowance.is_finite() { self.largest_peak(solution) / self.greatest_peakedness } else { f64::INFINITY }
+    /// A residual with no larger norm than this need not have its max norm measured.
+    pub fn safe_norm(&self, solution: Norms) -> f64 {
+        if self.allowance.is_finite() {
+            self.largest_max_norm(solution) / self.greatest_peakedness
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// The norm at which a residual is expected to pass both tests.
-    pub fn likely_norm(&self, solution: Magnitude) -> f64 {
-        (self.tolerance * solution.norm).min(self.largest_peak(solution) / self.peakedness)
+    pub fn likely_norm(&self, solution: Norms) -> f64 {
+        (self.tolerance * solution.norm).min(self.largest_max_norm(solution) / self.peakedness)
     }
 }

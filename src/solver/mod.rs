@@ -177,8 +177,9 @@ impl Solver {
 
     fn has_plans_for(&self, problem: &Problem) -> bool {
         let (needed, held) = (plan::sizes_of(problem), &self.engine.plan.sizes);
-        let has_buffers = needed.shapes <= held.shapes && (held.has_dense_forcing || !needed.has_dense_forcing);
-        // Terms are part of the model, and a source with u may be part of the operator.
+        let has_buffers =
+            needed.spatial_factors <= held.spatial_factors && (held.has_dense_forcing || !needed.has_dense_forcing);
+        // Terms are part of the preconditioner, and a source with u may be part of the operator.
         let is_bound = |problem: &Problem| problem.has_terms() || problem.fields.source.depends_on_u();
         has_buffers && !is_bound(problem) && !is_bound(&self.problem) && problem.has_operator_of(&self.problem)
     }

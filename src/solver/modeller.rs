@@ -6,12 +6,13 @@ use super::conditioning::LARGEST_EXCESS;
 use super::engine::Engine;
 use crate::backend::{Backend, Setup};
 use crate::discretize::terms::State;
-use crate::discretize::{Bounds, Draft, Equations, Model, Terms, Volumes, Window};
+use crate::discretize::{Bounds, Equations, Preconditioning, SampledCoefficients, Terms, Volumes, Window};
 use crate::{Preconditioner, Result};
 
-/// A model that gains a digit in so many iterations cannot be bettered by much.
+/// A preconditioner that gains a digit in so many iterations cannot be bettered by much.
 const FAST_ITERATIONS: f64 = 2.0;
-/// A model that was slow from its first cycle may still be bettered later, so this share of its slowness counts too.
+/// A preconditioner that was slow from its first cycle may still be bettered later, so this share of its slowness
+/// counts too.
 const DOUBT: f64 = 0.2;
 /// What building costs, in iterations of a window. A hierarchy adds so many iterations of one step.
 const BUILDING_ITERATIONS: f64 = 15.0;
@@ -25,12 +26,12 @@ pub(super) struct Modeller<'a> {
     first: Arc<Equations>,
     setup: Setup,
     omega: Option<f64>,
-    /// Of the model in use.
+    /// Of the preconditioner in use.
     pub bounds: Bounds,
     /// That of the backend's solution.
     pub unit: f64,
     pub rebuilds: usize,
-    /// The iterations for each digit in the model's best cycle, and those that others have taken more.
+    /// The iterations for each digit in the preconditioner's best cycle, and those that others have taken more.
     best_rate: f64,
     waste: f64,
 }
@@ -61,7 +62,7 @@ impl<'a> Modeller<'a> {
 
     /// Whether a capacity or a conductivity varies.
     pub fn may_have_fronts(&self) -> bool {
-        self.terms.planes.is_some_and(|planes| planes.has_storage || planes.axes > 0)
+        self.terms.sparsity.is_some_and(|sparsity| sparsity.has_storage || sparsity.axes > 0)
     }
 
     pub fn is_stale(&self) -> bool {
@@ -69,45 +70,46 @@ impl<'a> Modeller<'a> {
         self.setup.preconditioner != Preconditioner::None && self.waste > BUILDING_ITERATIONS + of_hierarchy
     }
 
-    /// At the middle of the open window. Returns false if the old model stays, because no new one can be had.
+    /// At the middle of the open window. Returns false if the old preconditioner stays, because no new one can be had.
     pub fn rebuild(&mut self, backend: &mut dyn Backend, window: &Window) -> Result<bool> {
         self.waste = 0.0;
         self.best_rate = f64::INFINITY;
         let (slab, middle, len) = (&window.slab, window.slab.whole / 2, self.volumes.layout.len);
         let frame = slab.broadcast_from(middle, |step| Ok(backend.frames(step..step + 1)?[..len].to_vec()))?;
-        let of_middle = |moments: &Vec<f64>| {
-            let count = moments.len() / window.steps;
-            slab.broadcast_from(middle, |step| Ok(moments[step * count..][..count].to_vec()))
+        let of_middle = |step_inputs: &Vec<f64>| {
+            let count = step_inputs.len() / window.steps;
+            slab.broadcast_from(middle, |step| Ok(step_inputs[step * count..][..count].to_vec()))
         };
-        let moments = window.moments.iter().map(of_middle).collect::<Result<Vec<_>>>()?;
-        let state = self.standing(&frame, &moments);
+        let step_inputs = window.step_inputs.iter().map(of_middle).collect::<Result<Vec<_>>>()?;
+        let state = self.standing(&frame, &step_inputs);
         let Some(equations) = self.equations_at(&state) else { return Ok(false) };
         self.bounds = equations.bounds;
         self.rebuilds += 1;
-        backend.remodel(&Arc::new(equations)).map(|()| true)
+        backend.set_preconditioner(&Arc::new(equations)).map(|()| true)
     }
 
-    /// What a message says of the worst trespass in the first step of the open window.
-    pub fn trespass(&self, backend: &mut dyn Backend, window: &Window) -> Result<Option<String>> {
+    /// What a message says of the worst domain violation in the first step of the open window.
+    pub fn violation(&self, backend: &mut dyn Backend, window: &Window) -> Result<Option<String>> {
         let before = backend.start()?;
         let state =
-            State { before: &before, theta: window.theta, ..self.standing(backend.frames(0..1)?, &window.moments) };
-        Ok(self.terms.trespass(self.volumes, &state, window.first).map(|(_, cause)| cause))
+            State { before: &before, theta: window.theta, ..self.standing(backend.frames(0..1)?, &window.step_inputs) };
+        Ok(self.terms.violation(self.volumes, &state, window.first).map(|(_, cause)| cause))
     }
 
-    /// A frame as if it stood still, with the moments of the first step.
-    fn standing<'s>(&self, now: &'s [f64], moments: &'s [Vec<f64>]) -> State<'s> {
-        State { before: now, now, unit: self.unit, level: self.terms.offset, theta: 1.0, moments, step: 0 }
+    /// A frame as if it stood still, with the inputs of the first step.
+    fn standing<'s>(&self, now: &'s [f64], step_inputs: &'s [Vec<f64>]) -> State<'s> {
+        State { before: now, now, unit: self.unit, level: self.terms.offset, theta: 1.0, step_inputs, step: 0 }
     }
 
     fn equations_at(&self, state: &State) -> Option<Equations> {
-        let draft = Draft::at_state(self.volumes, &self.terms, state, self.first.system.source_gain).ok()?;
-        let equations = if let Model::Multigrid(first) = &self.first.model {
+        let sampled =
+            SampledCoefficients::at_state(self.volumes, &self.terms, state, self.first.system.source_gain).ok()?;
+        let equations = if let Preconditioning::Multigrid(first) = &self.first.preconditioning {
             let room = first.footprint().with_room(self.volumes.layout.len as f64, self.volumes.axes.len());
-            draft.without_model().ok()?.with_hierarchy(self.setup.window, room.bytes).ok()?
+            sampled.unpreconditioned().ok()?.with_hierarchy(self.setup.window, room.bytes).ok()?
         } else {
-            let lines = draft.lines(self.omega);
-            draft.with_separable_model(lines, self.omega).ok()?
+            let lines = sampled.lines(self.omega);
+            sampled.with_separable(lines, self.omega).ok()?
         };
         (equations.bounds.amplification <= LARGEST_EXCESS).then_some(equations)
     }

@@ -1,10 +1,10 @@
 //! Chooses the window and the restart length, as plain data, before anything is allocated.
 
 use super::{Options, TimeSolve, WindowSize};
-use crate::backend::{Blocks, Past, Setup, Sizes, cpu, gpu};
+use crate::backend::{Blocks, CaputoHistory, Setup, Sizes, cpu, gpu};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
-use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableModel, separable};
+use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, separable};
 use crate::memory::describe;
 use crate::{Coordinates, Error, ErrorKind, Precision, Preconditioner, Problem, Result};
 
@@ -73,11 +73,11 @@ struct Planner<'a> {
     sizes: Sizes,
     /// The host's frames of coefficients, data and output.
     host_frames: f64,
-    exact_shapes: usize,
+    exact_spatial_factors: usize,
     method: Method,
 }
 
-/// The preconditioner, with what is known of its model.
+/// The preconditioner, with what is known of its preconditioner.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Method {
     Sine { contrast: f64 },
@@ -86,7 +86,7 @@ pub(super) enum Method {
 }
 
 impl Method {
-    /// Before anything is sampled. No plan for the real model needs less memory.
+    /// Before anything is sampled. No plan for the real preconditioner needs less memory.
     pub fn least(problem: &Problem, preconditioner: Preconditioner) -> Self {
         match preconditioner {
             Preconditioner::Multigrid => Self::Multigrid(Footprint::least(sizes_of(problem).frame())),
@@ -96,7 +96,7 @@ impl Method {
     }
 
     pub fn of(equations: &Equations, options: &Options) -> Self {
-        let contrast = equations.separable().map_or(1.0, SeparableModel::largest_contrast);
+        let contrast = equations.separable().map_or(1.0, SeparableOperator::largest_contrast);
         match equations.hierarchy() {
             Some(hierarchy) => Self::Multigrid(hierarchy.footprint()),
             None if options.preconditioner == Preconditioner::None => Self::Plain { contrast },
@@ -115,7 +115,7 @@ impl Method {
 
 pub(super) fn sizes_of(problem: &Problem) -> Sizes {
     let has_free_end =
-        (0..problem.axes.len()).any(|axis| !matches!(Ends::of(problem, axis), Ends::Held | Ends::Periodic));
+        (0..problem.axes.len()).any(|axis| !matches!(Ends::of(problem, axis), Ends::Dirichlet | Ends::Periodic));
     let is_plain =
         problem.materials().is_empty() && !problem.is_graded() && problem.coordinates == Coordinates::Cartesian;
     let terms = Needs::of(problem, &problem.terms());
@@ -126,11 +126,11 @@ pub(super) fn sizes_of(problem: &Problem) -> Sizes {
         is_fractional: problem.time.is_fractional(),
         may_ring: problem.time.theta < 1.0,
         has_diagonal: problem.may_have_shape()
-            || terms.planes.is_some()
+            || terms.sparsity.is_some()
             || !problem.fixed_decays().is_empty()
             || problem.faces().any(|face| problem.law(face).has_transfer()),
         has_masses: !problem.is_steady() && (has_free_end || !is_plain),
-        shapes: Forcing::shape_count(problem),
+        spatial_factors: Forcing::spatial_factor_count(problem),
         has_dense_forcing: Forcing::is_dense(problem),
         hierarchy: None,
         terms,
@@ -161,7 +161,7 @@ impl Plan {
 fn frames_between_ranks(setup: &Setup) -> usize {
     let guesses = usize::from(setup.extrapolate.is_some());
     let transposed = if setup.blocks == Blocks::Fft { TRANSPOSED_COPIES } else { 0 };
-    if setup.place.is_shared() { RELAYED_FRAMES + (guesses + transposed) * setup.held_steps() } else { 0 }
+    if setup.place.is_shared() { RELAYED_FRAMES + (guesses + transposed) * setup.local_steps() } else { 0 }
 }
 
 /// The largest number from `least` to `most` for which `fits` holds, or else `least`.
@@ -189,16 +189,17 @@ impl<'a> Planner<'a> {
         };
         let exact = Extent::of(problem, &problem.fields.exact);
         let series = Forcing::source_extent(problem).frames() + exact.frames();
-        // A separable model has a few arrays for each axis, and a matrix for each dense one.
+        // A separable operator has a few arrays for each axis, and a matrix for each dense one.
         let lines = 4.0 * sizes.shape.iter().map(|&len| len as f64).sum::<f64>() + sizes.dense_entries().sum::<f64>();
         let model = lines + sizes.hierarchy.map_or(0.0, |hierarchy| hierarchy.host_bytes() / 8.0);
         let readings = if problem.asks_for_readings() { BALANCE_FRAMES } else { 0.0 };
         let of_model = sizes.stencil_frames() + model / sizes.frame();
-        // With terms there are the first model, the one in use and its successor, and the layers and their readings.
+        // With terms there are the first preconditioner, the one in use and its successor, and the layers and their
+        // readings.
         let of_terms =
-            sizes.terms.planes.map_or(0.0, |_| 2.0 * of_model + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
+            sizes.terms.sparsity.map_or(0.0, |_| 2.0 * of_model + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
         let host_frames = of_model + of_terms + series as f64 + readings + WORKING_FRAMES;
-        Self { problem, options, resources, sizes, host_frames, exact_shapes: exact.shapes, method }
+        Self { problem, options, resources, sizes, host_frames, exact_spatial_factors: exact.spatial_factors, method }
     }
 
     fn choose(&self) -> Result<Plan> {
@@ -252,7 +253,7 @@ impl<'a> Planner<'a> {
         };
         let for_history = if self.sizes.is_fractional { SHORTEST_CAPUTO_WINDOW } else { 1 };
         let for_rounding = if self.options.precision == Precision::Single { steps / MOST_SINGLE_WINDOWS } else { 1 };
-        let for_newton = match (self.sizes.terms.planes, self.resources.gpu) {
+        let for_newton = match (self.sizes.terms.sparsity, self.resources.gpu) {
             (None, _) => usize::MAX,
             // From a guess that reaches only a few steps, one round is usually enough.
             (_, None) if !is_multigrid => {
@@ -276,8 +277,8 @@ impl<'a> Planner<'a> {
         let blocks = if by_fft { Blocks::Fft } else { Blocks::Recurrence };
         let is_short = window < steps && window <= LONGEST_EXTRAPOLATION;
         // A lone step is the last resort of Newton's method, and starts from the frame before.
-        let is_last_resort = window == 1 && self.sizes.terms.planes.is_some();
-        let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::largest_past(frame) <= gpu.binding_bytes);
+        let is_last_resort = window == 1 && self.sizes.terms.sparsity.is_some();
+        let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::earlier_frames_bytes(frame) <= gpu.binding_bytes);
         let extrapolates = has_room && preconditioner.estimates_error() && is_short && !is_last_resort;
         let place = options.ranks.place();
         let setup = Setup {
@@ -299,12 +300,14 @@ impl<'a> Planner<'a> {
         };
         let sampled_frames = f64::from(sizes.has_dense_forcing) + sizes.terms.moving_frames;
         // A GPU holds the exact solution, and a window's frames wait on the host while it solves the next.
-        let held = setup.held_steps();
-        let pending = if window < steps { held } else { 0 };
-        let on_the_way = resources.gpu.map_or(0, |_| self.exact_shapes + pending) + frames_between_ranks(&setup);
-        let forcing = sampled_windows * held as f64 * (sizes.shapes as f64 + sampled_frames * frame);
+        let local = setup.local_steps();
+        let pending = if window < steps { local } else { 0 };
+        let on_the_way =
+            resources.gpu.map_or(0, |_| self.exact_spatial_factors + pending) + frames_between_ranks(&setup);
+        let forcing = sampled_windows * local as f64 * (sizes.spatial_factors as f64 + sampled_frames * frame);
         let band = (frame / place.count as f64).ceil();
-        let past_bytes = || Past::bytes(&self.problem.time, options.tolerance(), band, window, resources.threads);
+        let past_bytes =
+            || CaputoHistory::bytes(&self.problem.time, options.tolerance(), band, window, resources.threads);
         let history = if has_history { past_bytes() } else { 0.0 };
         let host_frames = self.host_frames + on_the_way as f64;
         Plan { bytes: backend + history + 8.0 * (forcing + host_frames * frame), sizes, setup }

@@ -10,7 +10,7 @@ use crate::discretize::{Equations, System};
 use crate::ranks::Slab;
 use crate::simd::combine;
 
-/// The increments in time that a swing needs from before a slab.
+/// The increments in time that an oscillation needs from before a slab.
 const SWING_STEPS: usize = FRAMES - 1;
 
 fn increment(frame: &[f64], before: &[f64]) -> Vec<f32> {
@@ -80,13 +80,13 @@ impl Relay {
         for (frame, &weights) in frames.chunks_mut(system.layout.len).zip(&weights[slab.own().start..]) {
             combine(frame, weights, sources);
             // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
-            system.floating.iter().for_each(|floating| floating.set_means(frame, |_| 0.0));
+            system.null_space.iter().for_each(|null_space| null_space.set_means(frame, |_| 0.0));
         }
         Some(frames)
     }
 
-    /// Gives the backend the increments before its solved slab, so that it sees the swings that reach into it.
-    pub fn prepare_swing(&self, backend: &mut dyn Backend, slab: &Slab) -> Result<()> {
+    /// Gives the backend the increments before its solved slab, so that it sees the oscillations that reach into it.
+    pub fn prepare_oscillation(&self, backend: &mut dyn Backend, slab: &Slab) -> Result<()> {
         if !self.may_ring {
             return Ok(());
         }

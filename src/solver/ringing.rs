@@ -1,13 +1,13 @@
 //! Sums up how a run's windows swung from step to step, and words the warning.
 
 use crate::Ranks;
-use crate::backend::Swing;
+use crate::backend::Oscillation;
 use crate::extremes::Extremes;
 use crate::problem::Time;
 
-/// A swing of this share of the solution's range shows in a plot.
+/// A oscillation of this share of the solution's range shows in a plot.
 const VISIBLE: f64 = 0.02;
-/// Ringing from the start only fades, so a swing this many times the early one has a later cause.
+/// Ringing from the start only fades, so an oscillation this many times the early one has a later cause.
 const LATER_CAUSE: f64 = 1.5;
 
 /// In the problem's units.
@@ -21,10 +21,10 @@ pub(super) struct Ringing {
 
 impl Ringing {
     /// Takes in a window whose unknown is (u − `offset`) / `unit`.
-    pub fn record(&mut self, swing: Swing, unit: f64, offset: f64) {
-        self.amplitude = self.amplitude.max(swing.amplitude * unit);
-        self.early_amplitude = self.early_amplitude.max(swing.early_amplitude * unit);
-        self.extremes = self.extremes.with(swing.extremes.mapped(unit, offset));
+    pub fn record(&mut self, oscillation: Oscillation, unit: f64, offset: f64) {
+        self.amplitude = self.amplitude.max(oscillation.amplitude * unit);
+        self.early_amplitude = self.early_amplitude.max(oscillation.early_amplitude * unit);
+        self.extremes = self.extremes.with(oscillation.extremes.mapped(unit, offset));
     }
 
     /// `extremes` are those of u over the whole run.

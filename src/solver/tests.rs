@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::*;
-use crate::backend::{Backend, Opening, Status, Swing};
+use crate::backend::{Backend, Opening, Oscillation, Status};
 use crate::discretize::{Equations, Terms, Window};
 use crate::{Device, GpuCounters, ProblemFile};
 
@@ -17,18 +17,18 @@ struct Faulty {
 
 #[rustfmt::skip]
 impl Backend for Faulty {
-    fn load(&mut self, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> { self.inner.load(shapes, terms) }
-    fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()> { self.inner.remodel(equations) }
-    fn retreat(&mut self, share: f64) -> Result<()> { self.inner.retreat(share) }
+    fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> { self.inner.load(spatial_factors, terms) }
+    fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> { self.inner.set_preconditioner(equations) }
+    fn backtrack(&mut self, share: f64) -> Result<()> { self.inner.backtrack(share) }
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> { self.inner.open(window, opening) }
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()> { self.inner.residual(window, gain) }
     fn set_guess(&mut self, frames: &[f64]) -> Result<()> { self.inner.set_guess(frames) }
     fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> { self.inner.set_increments(increments) }
-    fn measure_peak(&mut self) -> Result<()> { self.inner.measure_peak() }
+    fn measure_max_norm(&mut self) -> Result<()> { self.inner.measure_max_norm() }
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> { self.inner.begin(target, limit) }
     fn correct(&mut self, window: &Window, gain: f64) -> Result<()> { self.inner.correct(window, gain) }
     fn status(&mut self) -> Result<Status> { self.inner.status() }
-    fn close(&mut self, window: &Window) -> Result<Swing> { self.inner.close(window) }
+    fn close(&mut self, window: &Window) -> Result<Oscillation> { self.inner.close(window) }
     fn start(&mut self) -> Result<Vec<f64>> { self.inner.start() }
     fn runs_ahead(&self) -> bool { true }
     fn take_counters(&mut self) -> Option<GpuCounters> { None }

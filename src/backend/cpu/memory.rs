@@ -15,24 +15,25 @@ pub(crate) fn transform_bytes(len: usize, lines: f64, threads: usize) -> f64 {
 
 /// The entries of the groups of frames that threads work on at one time.
 fn entries_in_work(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
-    let group = Groups::frames_in_each(&sizes.shape, setup.held_steps()) as f64 * sizes.frame();
+    let group = Groups::frames_in_each(&sizes.shape, setup.local_steps()) as f64 * sizes.frame();
     if group <= Groups::LARGEST_PRIVATE as f64 { group * threads as f64 } else { group }
 }
 
 /// For a [`HostSolution`](super::HostSolution).
 pub(crate) fn solution_bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
     let wide = if setup.precision == Precision::Single { 4.0 } else { 8.0 };
-    let (frame, window) = (sizes.frame(), setup.held_steps() as f64);
+    let (frame, window) = (sizes.frame(), setup.local_steps() as f64);
     let past = setup.extrapolate.map_or(0, |_| predictor::FRAMES);
-    let frames = window * if sizes.is_fractional { 2.0 } else { 1.0 } + (1 + past + sizes.shapes) as f64;
+    let frames = window * if sizes.is_fractional { 2.0 } else { 1.0 } + (1 + past + sizes.spatial_factors) as f64;
     let in_work = entries_in_work(sizes, setup, threads);
     let space: f64 = sizes.shape.iter().map(|&len| transform_bytes(len, in_work / len as f64, threads)).sum();
     let by_fft = sizes.is_fractional || setup.blocks != Blocks::Recurrence;
     // A sweep through time keeps a slice of every frame for each thread.
     let time = if by_fft { transform_bytes(setup.window, frame, threads) } else { 16.0 * window * threads as f64 };
     let increments = if sizes.may_ring { 16.0 * frame } else { 0.0 };
-    // Their loads, the last correction, and the slopes.
-    let terms = sizes.terms.planes.map_or(0.0, |_| frame * (4.0 + window * (16.0 + 4.0 * sizes.planes())));
+    // Their loads, the last correction, and the derivatives.
+    let terms =
+        sizes.terms.sparsity.map_or(0.0, |_| frame * (4.0 + window * (16.0 + 4.0 * sizes.jacobian_diagonals())));
     wide * frame * (frames + sizes.stencil_frames()) + terms + increments + 24.0 * in_work + space + time
 }
 
@@ -50,11 +51,11 @@ fn separable_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
     let (frame, narrow) = (sizes.frame(), narrow_bytes(setup));
     // The stencil, the eigenvalues, and the weights with their reciprocals.
     let coefficients = (narrow + 8.0) * frame * (sizes.stencil_frames() + 3.0);
-    let inertia = f64::from(sizes.has_masses) * narrow * frame * (setup.held_steps() + 1) as f64;
+    let mass_operator = f64::from(sizes.has_masses) * narrow * frame * (setup.local_steps() + 1) as f64;
     let dense = 2.0 * narrow * sizes.dense_entries().sum::<f64>();
     // The way to the modes has plans of its own.
     let plans = 160.0 * sizes.shape.iter().map(|&len| len as f64).sum::<f64>();
-    spectra_bytes(setup, frame / setup.place.count as f64, setup.window) + coefficients + inertia + dense + plans
+    spectra_bytes(setup, frame / setup.place.count as f64, setup.window) + coefficients + mass_operator + dense + plans
 }
 
 fn multigrid_bytes(setup: &Setup, hierarchy: Footprint, frame: f64, steps: usize) -> f64 {
@@ -67,8 +68,8 @@ fn multigrid_bytes(setup: &Setup, hierarchy: Footprint, frame: f64, steps: usize
 pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
     let (narrow, restart) = (narrow_bytes(setup), setup.restart as f64);
     let steps = match setup.precision {
-        Precision::Double => entries_per_node::<f64>(setup, setup.held_steps()),
-        _ => entries_per_node::<f32>(setup, setup.held_steps()),
+        Precision::Double => entries_per_node::<f64>(setup, setup.local_steps()),
+        _ => entries_per_node::<f32>(setup, setup.local_steps()),
     };
     let basis = if setup.basis == Basis::F16 { 2.0 * restart + narrow } else { narrow * restart };
     let krylov = steps as f64 * (narrow + basis) * sizes.frame() + 4.0 * restart * restart;
@@ -76,7 +77,7 @@ pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
         Some(hierarchy) => multigrid_bytes(setup, hierarchy, sizes.frame(), steps),
         None => separable_bytes(sizes, setup),
     };
-    // Newton's matrix has a window and a stencil of its own, and a new preconditioner is built beside the old.
-    let tangent = narrow * sizes.frame() * (setup.held_steps() as f64 + 2.0 + sizes.stencil_frames()) + operator;
-    solution_bytes(sizes, setup, threads) + krylov + operator + sizes.terms.planes.map_or(0.0, |_| tangent)
+    // The Jacobian has a window and a stencil of its own, and a new preconditioner is built beside the old.
+    let jacobian = narrow * sizes.frame() * (setup.local_steps() as f64 + 2.0 + sizes.stencil_frames()) + operator;
+    solution_bytes(sizes, setup, threads) + krylov + operator + sizes.terms.sparsity.map_or(0.0, |_| jacobian)
 }

@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use self::krylov::{Krylov, hessenberg::Hessenberg};
-use self::operator::{Operator, entries_per_node, tangent::Tangent};
+use self::operator::{Operator, entries_per_node, jacobian::Jacobian};
 pub(super) use self::operator::{blocks::TimeBlocks, caputo::Caputo};
 use self::threads::Groups;
 pub(crate) use self::transform::{
@@ -23,10 +23,10 @@ pub(crate) use self::transform::{
 pub(crate) use self::{
     lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands,
 };
-use super::{Backend, Opening, Precision, Setup, Status, Swing};
+use super::{Backend, Opening, Oscillation, Precision, Setup, Status};
 use crate::discretize::{Equations, Terms, Window};
 use crate::ranks::Slab;
-use crate::simd::peak;
+use crate::simd::max_norm;
 use crate::{GpuCounters, Result};
 
 pub(crate) fn create(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn Backend>> {
@@ -45,7 +45,7 @@ struct CpuBackend<W, X> {
     groups: Groups,
     solution: HostSolution<X>,
     operator: Box<dyn Operator<W>>,
-    tangent: Option<Tangent<W>>,
+    jacobian: Option<Jacobian<W>>,
     /// Of the open window.
     slab: Slab,
     theta: f64,
@@ -63,13 +63,13 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
             equations: equations.clone(),
             frame: layout.len,
             setup,
-            groups: Groups::new(&layout.shape, setup.held_steps()),
+            groups: Groups::new(&layout.shape, setup.local_steps()),
             solution: HostSolution::new(equations, &setup)?,
             operator: operator::create(equations, setup)?,
-            tangent: equations.has_terms().then(|| Tangent::new(equations.fixed(), &setup)).transpose()?,
-            slab: Slab::alone(setup.held_steps()),
+            jacobian: equations.has_terms().then(|| Jacobian::new(equations.fixed(), &setup)).transpose()?,
+            slab: Slab::alone(setup.local_steps()),
             theta: equations.system.time.theta_after(0),
-            krylov: Krylov::new(entries_per_node::<W>(&setup, setup.held_steps()) * layout.len, &setup)?,
+            krylov: Krylov::new(entries_per_node::<W>(&setup, setup.local_steps()) * layout.len, &setup)?,
             hessenberg: Hessenberg::default(),
             target: 0.0,
             limit: 0,
@@ -79,18 +79,18 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
 }
 
 impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
-    fn load(&mut self, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
-        self.solution.load(self.equations.fixed(), shapes, terms)
+    fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
+        self.solution.load(self.equations.fixed(), spatial_factors, terms)
     }
 
-    fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()> {
+    fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
         self.operator = operator::create(equations, self.setup)?;
         self.operator.open(&self.slab, self.theta)
     }
 
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
         self.operator.open(&window.slab, window.theta)?;
-        self.tangent.iter_mut().for_each(|tangent| tangent.open(&window.slab, window.theta));
+        self.jacobian.iter_mut().for_each(|jacobian| jacobian.open(&window.slab, window.theta));
         self.slab = window.slab.clone();
         self.theta = window.theta;
         self.krylov.len = entries_per_node::<W>(&self.setup, window.steps) * self.frame;
@@ -115,14 +115,15 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         });
         self.operator.precondition_window(self.krylov.work());
         self.status.residual.norm = self.krylov.work_norm();
-        self.status.gauges = self.solution.gauges();
+        self.status.diagnostics = self.solution.diagnostics();
         self.status.pool(&self.slab);
         Ok(())
     }
 
-    fn measure_peak(&mut self) -> Result<()> {
-        let peaks = self.groups.map(self.krylov.work(), |_, group, threads| self.operator.peak(group, threads));
-        [self.status.residual.peak] = self.slab.ranks.largest([peak(&[peak(&peaks), self.operator.imbalance()])]);
+    fn measure_max_norm(&mut self) -> Result<()> {
+        let max_norms = self.groups.map(self.krylov.work(), |_, group, threads| self.operator.max_norm(group, threads));
+        [self.status.residual.max_norm] =
+            self.slab.ranks.largest([max_norm(&[max_norm(&max_norms), self.operator.imbalance()])]);
         Ok(())
     }
 
@@ -139,8 +140,8 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
             return Ok(());
         }
         let (vector, gain, product) = self.krylov.newest();
-        match self.tangent.as_mut().zip(self.solution.slopes()) {
-            Some((tangent, slopes)) => tangent.product(&mut *self.operator, slopes, vector, gain, product),
+        match self.jacobian.as_mut().zip(self.solution.diagonals()) {
+            Some((jacobian, diagonals)) => jacobian.product(&mut *self.operator, diagonals, vector, gain, product),
             None => self.operator.product(vector, gain, product),
         }
         let (mut column, norm) = self.krylov.orthogonalize(&self.slab);
@@ -149,7 +150,7 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         self.status.estimates.push(estimate);
         self.status.finished = !(estimate > self.target && index + 1 < self.limit);
         if self.status.finished {
-            self.status.growth = self.hessenberg.solve().1;
+            self.status.amplification = self.hessenberg.solve().1;
             return Ok(());
         }
         self.krylov.push(norm)
@@ -171,8 +172,8 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         Ok(())
     }
 
-    fn retreat(&mut self, share: f64) -> Result<()> {
-        self.solution.retreat(share);
+    fn backtrack(&mut self, share: f64) -> Result<()> {
+        self.solution.backtrack(share);
         Ok(())
     }
 
@@ -192,8 +193,8 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         Ok(self.solution.start())
     }
 
-    fn close(&mut self, window: &Window) -> Result<Swing> {
-        Ok(self.solution.swing(window))
+    fn close(&mut self, window: &Window) -> Result<Oscillation> {
+        Ok(self.solution.oscillation(window))
     }
 
     fn take_counters(&mut self) -> Option<GpuCounters> {

@@ -19,14 +19,14 @@ use std::sync::Arc;
 pub use runtime::adapter::{Adapter, AdapterInfo};
 pub use runtime::device::Gpu;
 
-use self::operator::{Chains, Operator, Vectors, tangent::Tangent};
+use self::operator::{Chains, Operator, Vectors, jacobian::Jacobian};
 use self::runtime::chain::Chain;
 pub(crate) use self::runtime::dispatch::{Buffer, Dispatch};
 pub(crate) use self::runtime::{shader::MAX_RESTART, shader::Number, stream::Stream};
 pub(crate) use self::terms::WIDE_BYTES;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
-use super::{Backend, HostSolution, Magnitude, Opening, Precision, Setup, Sizes, Status, Swing};
+use super::{Backend, HostSolution, Norms, Opening, Oscillation, Precision, Setup, Sizes, Status};
 use crate::discretize::{Equations, Terms, Window};
 use crate::ranks::Slab;
 use crate::{GpuCounters, Ranks, Result};
@@ -37,9 +37,9 @@ const RESERVED_VECTORS: usize = 6;
 pub(crate) struct GpuBackend {
     stream: Stream,
     equations: Arc<Equations>,
-    solution: HeldSolution,
+    solution: WindowSolution,
     operator: Box<dyn Operator>,
-    tangent: Option<Tangent>,
+    jacobian: Option<Jacobian>,
     setup: Setup,
     krylov: Krylov,
     vectors: Vectors,
@@ -49,10 +49,10 @@ pub(crate) struct GpuBackend {
     is_used: bool,
 }
 
-enum HeldSolution {
+enum WindowSolution {
     Device(Box<DeviceSolution>),
-    /// For drivers that break double-single arithmetic. Two vectors then cross the bus in each round.
-    Host(Box<HostSolution<f64>>, Magnitude),
+    /// For drivers that break double-single arithmetic. Two vectors then cross the bus in each outer iteration.
+    Host(Box<HostSolution<f64>>, Norms),
 }
 
 /// The dispatches for windows of one length and θ.
@@ -61,21 +61,21 @@ struct Prepared {
     theta: f64,
     /// From the residual on the nodes to the preconditioned one and its norm.
     precondition: Vec<Dispatch>,
-    peak: Vec<Dispatch>,
+    max_norm: Vec<Dispatch>,
     to_nodes: Chain,
 }
 
 impl GpuBackend {
     pub fn new(gpu: &Gpu, equations: &Arc<Equations>, sizes: &Sizes, setup: Setup) -> Result<Self> {
         let mut stream = Stream::new(gpu);
-        let entries = setup.held_steps() * equations.system.layout.len;
+        let entries = setup.local_steps() * equations.system.layout.len;
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
         let mut krylov = Krylov::new(&mut stream, entries, setup)?;
         krylov.reserve(&mut stream, RESERVED_VECTORS.min(setup.restart))?;
         let solution = match setup.residual_on_host {
-            true => HeldSolution::Host(Box::new(HostSolution::new(equations, &setup)?), Magnitude::default()),
+            true => WindowSolution::Host(Box::new(HostSolution::new(equations, &setup)?), Norms::default()),
             false => {
-                HeldSolution::Device(Box::new(DeviceSolution::new(&mut stream, equations, sizes, &setup, &krylov)?))
+                WindowSolution::Device(Box::new(DeviceSolution::new(&mut stream, equations, sizes, &setup, &krylov)?))
             }
         };
         stream.staging(number.bytes() * entries)?;
@@ -83,10 +83,10 @@ impl GpuBackend {
             equations: equations.clone(),
             solution,
             operator: operator::create(&mut stream, equations, &setup)?,
-            tangent: sizes
+            jacobian: sizes
                 .terms
-                .planes
-                .map(|planes| Tangent::new(&mut stream, equations.fixed(), planes, &setup))
+                .sparsity
+                .map(|sparsity| Jacobian::new(&mut stream, equations.fixed(), sparsity, &setup))
                 .transpose()?,
             setup,
             vectors: Vectors {
@@ -101,7 +101,7 @@ impl GpuBackend {
             stream,
         };
         // The chains allocate too, and a refusal must come while the window can still be changed.
-        let slab = Slab::alone(setup.held_steps());
+        let slab = Slab::alone(setup.local_steps());
         backend.prepared = Some(backend.prepare(&slab, equations.system.time.theta_after(0))?);
         backend.krylov.compile(&mut backend.stream)?;
         Ok(backend)
@@ -115,10 +115,10 @@ impl GpuBackend {
 
     fn prepare(&mut self, slab: &Slab, theta: f64) -> Result<Prepared> {
         let steps = slab.steps();
-        let Chains { precondition, product, to_nodes, to_peak, to_imbalances } =
+        let Chains { precondition, product, to_nodes, to_max_norm, to_imbalances } =
             self.operator.chains(&mut self.stream, slab, theta, &self.vectors)?;
-        let products = match &self.tangent {
-            Some(tangent) => tangent.product(&mut self.stream, &mut *self.operator, slab, theta, &self.vectors)?,
+        let products = match &self.jacobian {
+            Some(jacobian) => jacobian.product(&mut self.stream, &mut *self.operator, slab, theta, &self.vectors)?,
             None => product.dispatches,
         };
         // Preparing overwrites these three.
@@ -128,7 +128,7 @@ impl GpuBackend {
         debug_assert!([&precondition.newest, &product.newest].iter().all(|end| end.raw() == vectors.work.raw()));
         let len = steps * equations.system.layout.len;
         krylov.reshape(stream, slab, len, products)?;
-        if let HeldSolution::Device(solution) = &mut self.solution {
+        if let WindowSolution::Device(solution) = &mut self.solution {
             solution.reshape(stream, equations.fixed(), krylov, steps, [&vectors.newest, &to_nodes.newest])?;
         }
         let mut measured = |chain: Chain, len, slot| -> Result<Vec<Dispatch>> {
@@ -136,19 +136,23 @@ impl GpuBackend {
             let changes = [[&vectors.work, krylov.residual()]];
             chain.dispatches.iter().chain(&measure).map(|dispatch| dispatch.rebound(&stream.gpu, &changes)).collect()
         };
-        let mut peak = measured(to_peak, len, Measured::ResidualOnNodes)?;
+        let mut max_norm = measured(to_max_norm, len, Measured::ResidualOnNodes)?;
         if let Some((chain, count)) = to_imbalances {
-            peak.extend(measured(chain, count, Measured::Imbalances)?);
+            max_norm.extend(measured(chain, count, Measured::Imbalances)?);
         }
         let precondition = measured(precondition, len, Measured::Residual)?;
-        Ok(Prepared { slab: slab.clone(), theta, precondition, peak, to_nodes })
+        Ok(Prepared { slab: slab.clone(), theta, precondition, max_norm, to_nodes })
     }
 
     fn status_of_slab(&mut self) -> Result<Status> {
         let status = self.krylov.status(&mut self.stream)?;
         Ok(match &mut self.solution {
-            HeldSolution::Device(solution) => Status { gauges: solution.gauges(&mut self.stream)?, ..status },
-            HeldSolution::Host(solution, size) => Status { gauges: solution.gauges(), solution: *size, ..status },
+            WindowSolution::Device(solution) => {
+                Status { diagnostics: solution.diagnostics(&mut self.stream)?, ..status }
+            }
+            WindowSolution::Host(solution, size) => {
+                Status { diagnostics: solution.diagnostics(), solution: *size, ..status }
+            }
         })
     }
 
@@ -158,28 +162,28 @@ impl GpuBackend {
 }
 
 impl Backend for GpuBackend {
-    fn load(&mut self, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
+    fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
         let (stream, system) = (&mut self.stream, self.equations.fixed());
         match &mut self.solution {
-            HeldSolution::Device(solution) => {
-                solution.load(stream, shapes)?;
-                let slopes = self.tangent.as_ref().map(|tangent| &tangent.slopes);
-                solution.load_terms(stream, terms.map(Arc::as_ref), system, slopes)?;
+            WindowSolution::Device(solution) => {
+                solution.load(stream, spatial_factors)?;
+                let diagonals = self.jacobian.as_ref().map(|jacobian| &jacobian.diagonals);
+                solution.load_terms(stream, terms.map(Arc::as_ref), system, diagonals)?;
             }
-            HeldSolution::Host(solution, _) => solution.load(system, shapes, terms)?,
+            WindowSolution::Host(solution, _) => solution.load(system, spatial_factors, terms)?,
         }
         // An earlier solve may have ended in a NaN.
         if std::mem::replace(&mut self.is_used, true) { self.clear_vectors() } else { Ok(()) }
     }
 
-    fn load_exact(&mut self, shapes: &[Vec<f64>]) -> Result<()> {
+    fn load_exact(&mut self, spatial_factors: &[Vec<f64>]) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.load_exact(&mut self.stream, shapes),
-            HeldSolution::Host(..) => Ok(()),
+            WindowSolution::Device(solution) => solution.load_exact(&mut self.stream, spatial_factors),
+            WindowSolution::Host(..) => Ok(()),
         }
     }
 
-    fn remodel(&mut self, equations: &Arc<Equations>) -> Result<()> {
+    fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
         self.operator = operator::create(&mut self.stream, equations, &self.setup)?;
         let opened = self.prepared.take().map(|prepared| (prepared.slab, prepared.theta));
         self.prepared = opened.map(|(slab, theta)| self.prepare(&slab, theta)).transpose()?;
@@ -188,8 +192,8 @@ impl Backend for GpuBackend {
 
     fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
-            HeldSolution::Host(solution, _) => solution.open(window, opening),
+            WindowSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
+            WindowSolution::Host(solution, _) => solution.open(window, opening),
         }
         let fits = |prepared: &Prepared| prepared.slab.is_like(&window.slab) && prepared.theta == window.theta;
         let fitting = self.prepared.take().filter(fits);
@@ -198,36 +202,36 @@ impl Backend for GpuBackend {
         }
         self.prepared = Some(fitting.map_or_else(|| self.prepare(&window.slab, window.theta), Ok)?);
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.guess(&mut self.stream, opening.from_zero),
-            HeldSolution::Host(..) => Ok(()),
+            WindowSolution::Device(solution) => solution.guess(&mut self.stream, opening.from_zero),
+            WindowSolution::Host(..) => Ok(()),
         }
     }
 
     fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.set_guess(&mut self.stream, frames)?,
-            HeldSolution::Host(solution, _) => solution.set_guess(frames),
+            WindowSolution::Device(solution) => solution.set_guess(&mut self.stream, frames)?,
+            WindowSolution::Host(solution, _) => solution.set_guess(frames),
         }
         Ok(())
     }
 
     fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.set_increments(&mut self.stream, increments)?,
-            HeldSolution::Host(solution, _) => solution.set_increments(increments),
+            WindowSolution::Device(solution) => solution.set_increments(&mut self.stream, increments)?,
+            WindowSolution::Host(solution, _) => solution.set_increments(increments),
         }
         Ok(())
     }
 
     fn residual(&mut self, window: &Window, gain: f64) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.residual(&mut self.stream, &window.slab, gain)?,
-            HeldSolution::Host(solution, magnitude) => {
+            WindowSolution::Device(solution) => solution.residual(&mut self.stream, &window.slab, gain)?,
+            WindowSolution::Host(solution, magnitude) => {
                 let mut residual = vec![0f32; window.steps * self.equations.system.layout.len];
                 *magnitude = solution.residual(window, gain, &mut residual, |_, _| ());
                 self.stream.write(&self.krylov.newest, 0, &residual)?;
-                if let Some((tangent, slopes)) = self.tangent.as_ref().zip(solution.slopes()) {
-                    self.stream.write(&tangent.slopes, 0, &slopes.values)?;
+                if let Some((jacobian, diagonals)) = self.jacobian.as_ref().zip(solution.diagonals()) {
+                    self.stream.write(&jacobian.diagonals, 0, &diagonals.values)?;
                 }
             }
         }
@@ -241,11 +245,11 @@ impl Backend for GpuBackend {
         Ok(())
     }
 
-    fn measure_peak(&mut self) -> Result<()> {
-        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.peak))?;
+    fn measure_max_norm(&mut self) -> Result<()> {
+        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.max_norm))?;
         let ranks = self.ranks();
         if let Some(pooled) = &mut self.pooled {
-            [pooled.residual.peak] = ranks.largest([self.krylov.status(&mut self.stream)?.residual.peak]);
+            [pooled.residual.max_norm] = ranks.largest([self.krylov.status(&mut self.stream)?.residual.max_norm]);
         }
         Ok(())
     }
@@ -263,8 +267,8 @@ impl Backend for GpuBackend {
         self.krylov.combine(&mut self.stream)?;
         self.stream.run(&to_nodes.dispatches)?;
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip()),
-            HeldSolution::Host(solution, _) => {
+            WindowSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip()),
+            WindowSolution::Host(solution, _) => {
                 let correction =
                     self.stream.download(&to_nodes.newest, window.steps * self.equations.system.layout.len)?;
                 solution.add(window, gain.recip(), &correction);
@@ -273,10 +277,10 @@ impl Backend for GpuBackend {
         }
     }
 
-    fn retreat(&mut self, share: f64) -> Result<()> {
+    fn backtrack(&mut self, share: f64) -> Result<()> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.retreat(&mut self.stream, share)?,
-            HeldSolution::Host(solution, _) => solution.retreat(share),
+            WindowSolution::Device(solution) => solution.backtrack(&mut self.stream, share)?,
+            WindowSolution::Host(solution, _) => solution.backtrack(share),
         }
         Ok(())
     }
@@ -284,8 +288,8 @@ impl Backend for GpuBackend {
     fn status(&mut self) -> Result<Status> {
         self.ranks().check()?;
         let status = self.status_of_slab()?;
-        let Some(Status { residual, solution, gauges, .. }) = self.pooled else { return Ok(status) };
-        Ok(Status { residual, solution, gauges, ..status })
+        let Some(Status { residual, solution, diagnostics, .. }) = self.pooled else { return Ok(status) };
+        Ok(Status { residual, solution, diagnostics, ..status })
     }
 
     fn runs_ahead(&self) -> bool {
@@ -295,34 +299,34 @@ impl Backend for GpuBackend {
 
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.frames(&mut self.stream, range),
-            HeldSolution::Host(solution, _) => Ok(solution.frames(range)),
+            WindowSolution::Device(solution) => solution.frames(&mut self.stream, range),
+            WindowSolution::Host(solution, _) => Ok(solution.frames(range)),
         }
     }
 
     fn start(&mut self) -> Result<Vec<f64>> {
         match &self.solution {
-            HeldSolution::Device(solution) => solution.start(&mut self.stream),
-            HeldSolution::Host(solution, _) => Ok(solution.start()),
+            WindowSolution::Device(solution) => solution.start(&mut self.stream),
+            WindowSolution::Host(solution, _) => Ok(solution.start()),
         }
     }
 
-    fn close(&mut self, window: &Window) -> Result<Swing> {
+    fn close(&mut self, window: &Window) -> Result<Oscillation> {
         match &mut self.solution {
-            HeldSolution::Device(solution) => solution.close(&mut self.stream),
-            HeldSolution::Host(solution, _) => Ok(solution.swing(window)),
+            WindowSolution::Device(solution) => solution.close(&mut self.stream),
+            WindowSolution::Host(solution, _) => Ok(solution.oscillation(window)),
         }
     }
 
     fn error(&mut self, weights: &[f64]) -> Result<Option<f64>> {
         match &self.solution {
-            HeldSolution::Device(solution) => solution.error(&mut self.stream, weights),
-            HeldSolution::Host(..) => Ok(None),
+            WindowSolution::Device(solution) => solution.error(&mut self.stream, weights),
+            WindowSolution::Host(..) => Ok(None),
         }
     }
 
     fn take_counters(&mut self) -> Option<GpuCounters> {
-        let residual_on = if matches!(self.solution, HeldSolution::Device(_)) { "device" } else { "host" };
+        let residual_on = if matches!(self.solution, WindowSolution::Device(_)) { "device" } else { "host" };
         Some(GpuCounters { residual_on, ..self.stream.take_counters() })
     }
 }

@@ -65,7 +65,7 @@ fn the_double_single_toeplitz_product_matches_the_naive_one() {
         let found = number.decoded(&stream.download(&target, 2 * len).unwrap());
         let expected: Vec<f64> =
             (0..len).map(|row| (0..len).map(|at| column[row.abs_diff(at)] * line[at]).sum()).collect();
-        let error = crate::simd::distance(&found, 1.0, &expected, 1.0) / crate::simd::peak(&expected);
+        let error = crate::simd::distance(&found, 1.0, &expected, 1.0) / crate::simd::max_norm(&expected);
         assert!(error <= 1e-13, "{error:e} at length {len}");
     }
 }

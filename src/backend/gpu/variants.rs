@@ -8,16 +8,16 @@ use naga::valid::{ModuleInfo, ValidationFlags, Validator};
 
 use super::operator::multigrid::sparse::{self, Form};
 use super::operator::stencil::Star;
-use super::operator::{self, blocks, inertia, multigrid, recurrence, stencil, weigh};
+use super::operator::{self, blocks, mass_operator, multigrid, recurrence, stencil, weigh};
 use super::runtime::shader::{Number, Shader, THREADS};
 use super::runtime::{arithmetic, stream};
-use super::solution::{self, exact, guess, largest, residual, swing};
+use super::solution::{self, exact, guess, largest, oscillation, residual};
 use super::transform::plan::{FftPlan, Job, Workgroup};
 use super::transform::{dense, triangular};
 use super::{krylov, terms};
 use crate::Basis;
 use crate::backend::waves::Direction;
-use crate::discretize::{Draft, Ends, Forcing, Volumes};
+use crate::discretize::{Ends, Forcing, SampledCoefficients, Volumes};
 
 const WGPU_DEFAULT: Workgroup = Workgroup { bytes: 16 << 10, threads: THREADS };
 const DX12: Workgroup = Workgroup { bytes: 32 << 10, threads: 1024 };
@@ -35,10 +35,10 @@ fn shaders_of_terms() -> Vec<Shader> {
     for text in [format!("{text}; capacity = 'exp(u)'"), linear] {
         let problem = crate::ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().build().unwrap();
         let volumes = Volumes::new(&problem).unwrap();
-        let equations = Draft::new(&volumes).unwrap().without_model().unwrap();
+        let equations = SampledCoefficients::new(&volumes).unwrap().unpreconditioned().unwrap();
         let terms = Forcing::new(&volumes, equations.fixed(), &[0.0; 4], false).unwrap().terms.unwrap();
         shaders.extend(terms::shaders_of(&terms));
-        shaders.extend(terms.planes.map(operator::tangent::tangent_shader));
+        shaders.extend(terms.sparsity.map(operator::jacobian::jacobian_shader));
     }
     shaders
 }
@@ -54,7 +54,7 @@ fn fixed_variants() -> Vec<Shader> {
     for form in [Form::Product, Form::AddedProduct].into_iter().chain(relaxations) {
         shaders.extend(sparse::FRAMES.map(|frames| sparse::sparse_shader(&form, frames)));
     }
-    shaders.extend([measure_shader(), inertia::inertia_shader(), operator::shared::carry_shader()]);
+    shaders.extend([measure_shader(), mass_operator::mass_operator_shader(), operator::shared::carry_shader()]);
     shaders.extend(NUMBERS.map(weigh::weigh_shader));
     shaders.extend([1, 3, 4].map(dense::dense_shader));
     shaders.extend([total_shader(), largest::largest_shader(), exact::error_shader()]);
@@ -63,7 +63,7 @@ fn fixed_variants() -> Vec<Shader> {
         shaders.extend([arithmetic::arithmetic_shader(number), residual::mean_shader(number)]);
         shaders.extend(solution::solution_shaders(number));
         shaders.extend(guess::extrapolation_shaders(number));
-        shaders.extend(BOTH.map(|remembers| swing::swing_shader(number, remembers)));
+        shaders.extend(BOTH.map(|remembers| oscillation::oscillation_shader(number, remembers)));
         shaders.extend(stars.clone().map(|star| stencil::stencil_shader(number, star)));
         for star in stars.clone().filter(|star| star.axes > 0).map(Some).chain([None]) {
             shaders.extend((0..4).map(|bits| residual::residual_shader(number, star, bits & 1 > 0, bits & 2 > 0)));
@@ -83,14 +83,14 @@ fn fixed_variants() -> Vec<Shader> {
 
 /// Lengths with each radix in each place, in one pass or several, along rows and along both kinds of column.
 fn fft_plans(workgroup: Workgroup, is_for_fxc: bool) -> Vec<FftPlan> {
-    let sine = (Job::Waves(Ends::Held, Direction::ToModes), Number::Single);
+    let sine = (Job::Waves(Ends::Dirichlet, Direction::ToModes), Number::Single);
     let jobs =
         [sine, (Job::Spectrum, Number::Single), (Job::Product, Number::Single), (Job::Product, Number::DoubleSingle)];
     let other_waves = [
         (Ends::Free, Direction::ToModes),
         (Ends::Periodic, Direction::ToModes),
-        (Ends::HeldLow, Direction::ToModes),
-        (Ends::HeldHigh, Direction::ToNodes),
+        (Ends::DirichletLow, Direction::ToModes),
+        (Ends::DirichletHigh, Direction::ToNodes),
     ];
     let mut plans = Vec::new();
     let lens = [2, 3, 4, 5, 6, 8, 9, 12, 16, 24, 25, 30, 64, 128, 150, 256, 512, 1024, 2048, 4096, 6750, 1 << 18];
@@ -191,7 +191,7 @@ fn every_workgroup_is_within_the_limits_of_its_device() {
 #[test]
 fn strided_transforms_read_wide_rows_in_one_pass() {
     for (cells, least) in [(64, 64), (256, 64), (512, 64), (1024, 32)] {
-        for (job, len) in [(Job::Waves(Ends::Held, Direction::ToModes), 2 * cells), (Job::Product, cells)] {
+        for (job, len) in [(Job::Waves(Ends::Dirichlet, Direction::ToModes), 2 * cells), (Job::Product, cells)] {
             let (number, sideways) = (Number::Single, Default::default());
             let plan = FftPlan { job, len, inner: cells, sideways, number, workgroup: RDNA, is_for_fxc: false };
             let [kernel] = &plan.kernels()[..] else { panic!("{cells} cells take several passes") };

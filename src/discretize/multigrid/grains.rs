@@ -71,7 +71,7 @@ impl Grains {
             for (node, set) in sets.members() {
                 let account = &mut accounts[set];
                 account.mass += network.masses[node];
-                account.outward += network.anchors[node];
+                account.outward += network.row_sums[node];
                 for (neighbour, conductance) in network.links.wide_row(node) {
                     let is_inside = sets.labels[neighbour] as usize == set;
                     *(if is_inside { &mut account.inward } else { &mut account.outward }) += conductance;

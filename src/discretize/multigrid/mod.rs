@@ -24,7 +24,7 @@ use self::network::Network;
 use self::sparse::{Budget, map_rows};
 pub(crate) use self::sparse::{Sparse, TooLarge};
 use self::strength::{Rates, Strength};
-use self::sums::Centring;
+use self::sums::NullSpaceProjection;
 pub(crate) use self::sums::{Projection, Sums};
 use super::System;
 use super::partition::NO_SET;
@@ -34,7 +34,7 @@ const DAMPING: f64 = 0.62;
 /// Halving takes the longest line to one node in fewer levels than this.
 const MOST_LEVELS: usize = 40;
 /// The last node of a floating piece gets this share of the piece's conduction, so that it does not magnify rounding.
-const FLOATING_ANCHOR: f64 = 1e-8;
+const NULL_SPACE_SHIFT: f64 = 1e-8;
 /// A later hierarchy may be this many times as large as the first, or as a usual one.
 const ROOM: f64 = 1.3;
 
@@ -46,9 +46,9 @@ pub(crate) struct NodeBlocks {
 }
 
 pub(crate) struct Level {
-    /// K's row is anchor · uᵢ + Σ link · (uᵢ − uⱼ).
+    /// K's row is row sum · uᵢ + Σ link · (uᵢ − uⱼ).
     pub links: Sparse,
-    pub anchors: Vec<f32>,
+    pub row_sums: Vec<f32>,
     pub smoother: NodeBlocks,
     /// On all levels but the last.
     pub transfer: Option<Transfer>,
@@ -65,7 +65,7 @@ pub(crate) struct Hierarchy {
     /// The first has a node for each entry of a frame.
     pub levels: Vec<Level>,
     pub grains: Option<Grains>,
-    pub centring: Option<Centring>,
+    pub projection: Option<NullSpaceProjection>,
 }
 
 /// What fixes the memory that a hierarchy and its cycle take.
@@ -109,7 +109,7 @@ impl Footprint {
         }
     }
 
-    /// The matrices, and each node's anchor, mass and diagonal.
+    /// The matrices, and each node's row sum, mass and diagonal.
     pub fn host_bytes(&self) -> f64 {
         self.bytes + 12.0 * self.nodes
     }
@@ -122,9 +122,9 @@ impl Hierarchy {
         let rates = Rates::of(&system.time, window);
         let finest = Network::new(system, budget)?;
         let floats =
-            |node: usize| system.floating.as_ref().is_some_and(|floating| floating.pieces.labels[node] != NO_SET);
+            |node: usize| system.null_space.as_ref().is_some_and(|null_space| null_space.pieces.labels[node] != NO_SET);
         let floating_conduction = system
-            .floating
+            .null_space
             .as_ref()
             .map(|_| map_rows(finest.nodes(), &|node| if floats(node) { finest.conduction(node) } else { 0.0 }));
         let (grains, coarser) =
@@ -140,7 +140,7 @@ impl Hierarchy {
             coarser = if levels.len() + 1 < MOST_LEVELS { coarsen(&stage.network, rates, budget)? } else { None };
         }
         levels.push(stage.into_level(None));
-        Ok(Self { levels, grains: grains?, centring: system.floating.as_deref().map(Centring::new) })
+        Ok(Self { levels, grains: grains?, projection: system.null_space.as_deref().map(NullSpaceProjection::new) })
     }
 
     /// Those of each level, and then those of the grains.
@@ -149,7 +149,7 @@ impl Hierarchy {
     }
 
     pub fn footprint(&self) -> Footprint {
-        let projections = self.centring.iter().flat_map(|centring| [&centring.of_loads, &centring.of_values]);
+        let projections = self.projection.iter().flat_map(|projection| [&projection.of_loads, &projection.of_values]);
         let sums =
             projections.clone().map(|projection| &projection.sums).chain(self.grains.iter().map(|grains| &grains.sums));
         let with_vectors = self.levels.iter().map(|level| &level.links).chain(sums.flat_map(|sums| &sums.stages));
@@ -192,20 +192,20 @@ struct Stage {
 
 impl Stage {
     fn diagonal(&self, node: usize) -> f64 {
-        let (anchor, conduction) = (self.network.anchors[node], self.network.conduction(node));
+        let (row_sum, conduction) = (self.network.row_sums[node], self.network.conduction(node));
         if conduction > 0.0 {
-            // The anchor needs no damping, so that a node which it dominates is solved for at once.
-            return anchor.max(DAMPING * anchor) + 2.0 * DAMPING * conduction;
+            // The row sum needs no damping, so that a node which it dominates is solved for at once.
+            return row_sum.max(DAMPING * row_sum) + 2.0 * DAMPING * conduction;
         }
-        let least = self.floating_conduction.as_ref().map_or(0.0, |conduction| FLOATING_ANCHOR * conduction[node]);
+        let least = self.floating_conduction.as_ref().map_or(0.0, |conduction| NULL_SPACE_SHIFT * conduction[node]);
         // An entry that is no unknown has no equation, and a right-hand side of zero.
-        Some(anchor.max(least)).filter(|&diagonal| diagonal + self.network.masses[node] > 0.0).unwrap_or(1.0)
+        Some(row_sum.max(least)).filter(|&diagonal| diagonal + self.network.masses[node] > 0.0).unwrap_or(1.0)
     }
 
     fn into_level(self, transfer: Option<Transfer>) -> Level {
         let diagonal = map_rows(self.network.nodes(), &|node| self.diagonal(node) as f32);
-        let Network { links, anchors, masses } = self.network;
+        let Network { links, row_sums, masses } = self.network;
         let smoother = NodeBlocks { masses: crate::simd::cast_all(&masses), diagonal };
-        Level { links, anchors: crate::simd::cast_all(&anchors), smoother, transfer }
+        Level { links, row_sums: crate::simd::cast_all(&row_sums), smoother, transfer }
     }
 }

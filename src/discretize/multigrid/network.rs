@@ -1,6 +1,6 @@
 //! The equations of one level, as nodes with masses that conductances join.
 //!
-//! A row of K is anchor · uᵢ + Σ gᵢⱼ (uᵢ − uⱼ). In this form a constant costs no digits, whatever the contrast.
+//! A row of K is row sum · uᵢ + Σ gᵢⱼ (uᵢ − uⱼ). In this form a constant costs no digits, whatever the contrast.
 
 use super::accumulator::Accumulator;
 use super::sparse::{Budget, Sparse, TooLarge, map_rows};
@@ -10,7 +10,7 @@ pub(super) struct Network {
     /// The gᵢⱼ. On coarse levels a few are negative.
     pub links: Sparse,
     /// The sums of K's rows.
-    pub anchors: Vec<f64>,
+    pub row_sums: Vec<f64>,
     /// The diagonal of mass · M.
     pub masses: Vec<f64>,
 }
@@ -23,19 +23,19 @@ struct Rows {
 }
 
 impl Network {
-    /// With a node for each entry of a frame. Those that are no unknowns have neither links nor an anchor.
+    /// With a node for each entry of a frame. Those that are no unknowns have neither links nor a row sum.
     pub fn new(system: &System, budget: &Budget) -> Result<Self, TooLarge> {
         let nodes = system.layout.len;
         u32::try_from(nodes).map_err(|_| TooLarge)?;
         let links = Sparse::from_rows(nodes, budget, |node, (), links| {
             system.visit_links(node, |neighbour, conductance| links.push(neighbour, conductance));
         })?;
-        let anchors = map_rows(nodes, &|node| system.visit_links(node, |_, _| ()));
-        Ok(Self { links, anchors, masses: map_rows(nodes, &|node| system.mass_at(node)) })
+        let row_sums = map_rows(nodes, &|node| system.visit_links(node, |_, _| ()));
+        Ok(Self { links, row_sums, masses: map_rows(nodes, &|node| system.mass_at(node)) })
     }
 
     pub fn nodes(&self) -> usize {
-        self.anchors.len()
+        self.row_sums.len()
     }
 
     /// The sum of a node's positive conductances.
@@ -48,7 +48,7 @@ impl Network {
         let links = Sparse::from_rows(restriction.rows(), budget, |row, Rows { over_fine, over_coarse }, links| {
             over_fine.clear();
             for (node, weight) in restriction.wide_row(row) {
-                let mut diagonal = self.anchors[node];
+                let mut diagonal = self.row_sums[node];
                 for (neighbour, conductance) in self.links.wide_row(node) {
                     over_fine.add(neighbour, weight * conductance);
                     diagonal += conductance;
@@ -67,10 +67,10 @@ impl Network {
         let outflow = |node: usize| {
             let conducted =
                 self.links.wide_row(node).map(|(other, conductance)| conductance * (ones[node] - ones[other]));
-            self.anchors[node] * ones[node] + conducted.sum::<f64>()
+            self.row_sums[node] * ones[node] + conducted.sum::<f64>()
         };
-        let anchors = restriction.times(&map_rows(self.nodes(), &outflow));
+        let row_sums = restriction.times(&map_rows(self.nodes(), &outflow));
         let masses = restriction.times(&map_rows(self.nodes(), &|node| self.masses[node] * ones[node]));
-        Ok(Self { links, anchors, masses })
+        Ok(Self { links, row_sums, masses })
     }
 }

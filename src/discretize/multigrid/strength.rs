@@ -89,7 +89,7 @@ impl<'a> Strength<'a> {
     /// What holds a node in place, other than its neighbours.
     #[inline]
     pub fn ground(&self, node: usize) -> f64 {
-        self.network.anchors[node].max(0.0) + self.rates.slowest * self.network.masses[node]
+        self.network.row_sums[node].max(0.0) + self.rates.slowest * self.network.masses[node]
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! Sums over sets of nodes, in stages whose rows are short enough for one thread.
 
 use super::sparse::Sparse;
-use crate::discretize::Floating;
+use crate::discretize::NullSpace;
 
 const LONGEST_ROW: u32 = 256;
 
@@ -39,15 +39,15 @@ pub(crate) struct Projection {
 }
 
 /// Keeps the cycle away from the means of floating pieces.
-pub(crate) struct Centring {
+pub(crate) struct NullSpaceProjection {
     /// Takes its net load off each piece of a residual.
     pub of_loads: Projection,
     /// Takes its mean off each piece of a correction.
     pub of_values: Projection,
 }
 
-impl Centring {
-    pub(super) fn new(Floating { pieces, shares, .. }: &Floating) -> Self {
+impl NullSpaceProjection {
+    pub(super) fn new(NullSpace { pieces, shares, .. }: &NullSpace) -> Self {
         let projection = |summed: &dyn Fn(usize) -> f64, spread: &dyn Fn(usize) -> f64| {
             let sums = pieces.members().map(|(entry, piece)| (piece, entry, summed(entry) as f32));
             let spread = pieces.members().map(|(entry, piece)| (entry, piece, -spread(entry) as f32));

@@ -215,7 +215,7 @@ mod tests {
                 ]);
             }
         }
-        crate::simd::peak(&defects)
+        crate::simd::max_norm(&defects)
     }
 
     #[test]

@@ -1,9 +1,9 @@
-//! Fits the model's constants to the coefficients, and keeps account of how far it misses them.
+//! Fits the preconditioner's constants to the coefficients, and keeps account of how far it misses them.
 
 use super::layers::{LONGEST_DENSE, LONGEST_FOR_TRANSFER, Lines};
 use super::line::Line;
 use super::tensor::Tensor;
-use super::{Contrast, SeparableModel};
+use super::{Contrast, SeparableOperator};
 use crate::discretize::riesz;
 use crate::discretize::system::Coefficients;
 use crate::discretize::volumes::Volumes;
@@ -27,7 +27,7 @@ impl Compromise {
     }
 }
 
-impl SeparableModel {
+impl SeparableOperator {
     pub(in crate::discretize) fn new(
         volumes: &Volumes,
         coefficients: &Coefficients,
@@ -35,7 +35,7 @@ impl SeparableModel {
         omega: Option<f64>,
     ) -> Self {
         let problem = volumes.problem;
-        let mut model = Self {
+        let mut separable = Self {
             layout: volumes.layout.clone(),
             time: problem.time,
             lines: lines.lines,
@@ -50,19 +50,19 @@ impl SeparableModel {
             fastest_rate: 0.0,
             has_exact_masses: true,
         };
-        let edge_shortfall = model.fit_edges(volumes, coefficients, omega);
-        let mass_excess = coefficients.masses.as_ref().map_or(1.0, |masses| model.fit_masses(masses));
-        model.amplification = model.amplification.max(mass_excess);
-        let transfer_rate = model.fit_transfers(coefficients);
-        (model.bases, model.spectra) = model.lines.iter().map(Line::diagonalize).unzip();
-        let shortfall = model.fit_riesz(volumes, omega).unwrap_or(edge_shortfall);
-        model.fastest_rate = model.eigenvalue_range().1 * shortfall + transfer_rate;
-        coefficients.decay.iter().for_each(|decay| model.fit_decay(decay));
-        model.fastest_rate *= mass_excess;
-        model
+        let edge_shortfall = separable.fit_edges(volumes, coefficients, omega);
+        let mass_excess = coefficients.masses.as_ref().map_or(1.0, |masses| separable.fit_masses(masses));
+        separable.amplification = separable.amplification.max(mass_excess);
+        let transfer_rate = separable.fit_transfers(coefficients);
+        (separable.bases, separable.spectra) = separable.lines.iter().map(Line::diagonalize).unzip();
+        let shortfall = separable.fit_riesz(volumes, omega).unwrap_or(edge_shortfall);
+        separable.fastest_rate = separable.eigenvalue_range().1 * shortfall + transfer_rate;
+        coefficients.decay.iter().for_each(|decay| separable.fit_decay(decay));
+        separable.fastest_rate *= mass_excess;
+        separable
     }
 
-    /// Returns the most by which the model's masses exceed the system's.
+    /// Returns the most by which the preconditioner's masses exceed the system's.
     fn fit_masses(&mut self, masses: &[f64]) -> f64 {
         // A ratio this near to 1 is rounding, which refinement makes up for.
         const EXACT: f64 = 1.0 + 1e-9;
@@ -73,7 +73,7 @@ impl SeparableModel {
         ratios.contrast().sqrt()
     }
 
-    /// Returns the most by which the system's conductances exceed the model's.
+    /// Returns the most by which the system's conductances exceed the preconditioner's.
     fn fit_edges(&mut self, volumes: &Volumes, coefficients: &Coefficients, omega: Option<f64>) -> f64 {
         let edges = coefficients.edges.iter().enumerate();
         let mut ratios: Vec<Extremes> =
@@ -111,7 +111,7 @@ impl SeparableModel {
         self.amplification = (2.0 * omega).max(1.0);
         for (index, axis) in volumes.problem.axes.iter().enumerate() {
             let gain = omega * (coefficient[index] / axis.spacing().powf(alpha[index]));
-            let eigenvalues = riesz::model_eigenvalues(*scheme, alpha[index], axis.cells);
+            let eigenvalues = riesz::tau_eigenvalues(*scheme, alpha[index], axis.cells);
             self.spectra[index] = (0..axis.cells).map(|mode| gain * eigenvalues[mode.max(1)]).collect();
         }
         Some(omega.recip())
@@ -150,7 +150,8 @@ impl SeparableModel {
                 self.lines[axis].transfers[usize::from(is_upper)] = compromise.constant;
                 excess = excess.max(compromise.contrast.sqrt());
             } else {
-                // The transfer in series with the whole line, spread over its masses, takes no more than the system has.
+                // The transfer in series with the whole line, spread over its masses, takes no more than the system
+                // has.
                 self.decay += (low.recip() + line.resistance()).recip() / line.total_mass();
                 excess = excess.max(2.0);
             }
@@ -163,7 +164,7 @@ impl SeparableModel {
     fn fit_decay(&mut self, decay: &[f64]) {
         let masses = Tensor::masses(&self.lines);
         let Extremes { mut low, high } = masses.ratios(decay);
-        if !self.layout.has_held_face() {
+        if !self.layout.has_dirichlet_face() {
             low = low.max(PATCH_SHARE * masses.capped_mean_ratio(decay, self.least_gap()));
         }
         let compromise = Compromise::new(Extremes { low, high }, self.least_eigenvalue() + self.run_rate());

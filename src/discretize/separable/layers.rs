@@ -7,7 +7,7 @@ use crate::discretize::volumes::{Geometry, Volumes};
 use crate::extremes::Extremes;
 use crate::problem::{Face, Problem};
 
-/// A dense basis of more cells than this takes too much memory, so a longer axis is modelled with equal cells.
+/// A dense basis of more cells than this takes too much memory, so a longer axis is approximated by equal cells.
 pub(crate) const LONGEST_DENSE: usize = 4096;
 /// Waves miss a transfer only at the ends, which costs a few iterations. Past this, a dense basis costs more.
 pub(super) const LONGEST_FOR_TRANSFER: usize = 1024;

@@ -1,4 +1,4 @@
-//! One axis of a separable model: a chain of masses and conductances.
+//! One axis of a separable operator: a chain of masses and conductances.
 
 use super::eigen::Chain;
 use crate::discretize::volumes::Geometry;
@@ -126,9 +126,9 @@ impl Ends {
     /// How many half waves a mode has along an even line.
     fn half_waves(self, mode: usize, cells: usize) -> f64 {
         match self {
-            Self::Held | Self::Free => mode as f64,
-            Self::HeldHigh => mode as f64 + 0.5,
-            Self::HeldLow => (cells - mode) as f64 + 0.5,
+            Self::Dirichlet | Self::Free => mode as f64,
+            Self::DirichletHigh => mode as f64 + 0.5,
+            Self::DirichletLow => (cells - mode) as f64 + 0.5,
             Self::Periodic => 2.0 * mode.min(cells - mode) as f64,
         }
     }

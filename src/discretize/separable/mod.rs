@@ -1,7 +1,7 @@
 //! What approximates the system, and how far the error can exceed the residual that it preconditions.
 //!
-//! The model is separable. Each axis has a line of masses mₐ and a stiffness kₐ. Its M̂ is the product of the mₐ,
-//! and its K̂ is the sum over the axes of kₐ times the others' masses, plus a decay times M̂. So a basis for each
+//! The preconditioner is separable. Each axis has a line of masses mₐ and a stiffness kₐ. Its M̂ is the product of the
+//! mₐ, and its K̂ is the sum over the axes of kₐ times the others' masses, plus a decay times M̂. So a basis for each
 //! axis makes VᵀM̂V = I and VᵀK̂V = Λ.
 
 mod eigen;
@@ -25,14 +25,14 @@ const SMOOTH: f64 = 2.0;
 /// Stands for the eigenvalue 0 of a floating body. So the preconditioner leaves its mean alone.
 const FLOATING_EIGENVALUE: f64 = 1e20;
 
-/// The largest value of a coefficient over its smallest, as far as the model does not follow it.
+/// The largest value of a coefficient over its smallest, as far as the preconditioner does not follow it.
 #[derive(Clone, Copy)]
 pub(crate) struct Contrast {
     pub field: &'static str,
     pub ratio: f64,
 }
 
-pub(crate) struct SeparableModel {
+pub(crate) struct SeparableOperator {
     layout: Layout,
     time: Time,
     lines: Vec<Line>,
@@ -44,7 +44,7 @@ pub(crate) struct SeparableModel {
     /// For each axis, its share of the eigenvalue of each entry.
     spectra: Vec<Vec<f64>>,
     pub contrasts: Vec<Contrast>,
-    /// An axis that is too long for the model to follow its grading or its curvature.
+    /// An axis that is too long for the preconditioner to follow its grading or its curvature.
     pub long_axis: Option<usize>,
     /// An estimate of the factor by which the error can exceed the preconditioned residual.
     pub amplification: f64,
@@ -55,15 +55,15 @@ pub(crate) struct SeparableModel {
     has_exact_masses: bool,
 }
 
-/// What the system has more than the model. Its smaller coefficients round less than the system's.
+/// What the system has more than the preconditioner. Its smaller coefficients round less than the system's.
 pub(crate) struct Remainder {
-    /// With Toeplitz matrices, which have no stencil for a model, this is the system's whole stencil.
+    /// With Toeplitz matrices, which have no stencil for a preconditioner, this is the system's whole stencil.
     pub stencil: Stencil<f64>,
-    /// mass · M less the model's, unless they are the same.
+    /// mass · M less the preconditioner's, unless they are the same.
     pub masses: Option<Vec<f64>>,
 }
 
-impl SeparableModel {
+impl SeparableOperator {
     /// Multiplies the equation by `gain`.
     pub fn scale(&mut self, gain: f64) {
         let of_lines = self.lines.iter_mut().flat_map(|line| line.edges.iter_mut().chain(&mut line.transfers));
@@ -75,9 +75,9 @@ impl SeparableModel {
         self.contrasts.iter().map(|contrast| contrast.ratio).fold(1.0, f64::max)
     }
 
-    /// Whether it is a steady state that nothing anchors, to which any constant may be added.
+    /// Whether it is a steady state whose level nothing fixes, to which any constant may be added.
     fn is_floating(&self) -> bool {
-        self.time.is_steady && self.least_eigenvalue() == 0.0 && !self.layout.has_held_face()
+        self.time.is_steady && self.least_eigenvalue() == 0.0 && !self.layout.has_dirichlet_face()
     }
 
     fn least_eigenvalue(&self) -> f64 {
@@ -103,14 +103,15 @@ impl SeparableModel {
     }
 
     /// The most that a value on the nodes can be, for modes whose 2-norm is 1.
-    fn largest_peak(&self) -> f64 {
+    fn largest_max_norm(&self) -> f64 {
         self.lines.iter().map(|line| Extremes::of(line.unknown_masses()).low.sqrt().recip()).product()
     }
 
     /// The weight of each mode in the norm that GMRES minimises, as a frame, or `None` for the plain norm.
     ///
-    /// A rough diffusivity turns a small, rough residual into a large, smooth error. The gain from a mode is at most its
-    /// weight in the energy norm, √(1 / window length + μ) over that of the slowest mode, and at most the roughness.
+    /// A rough diffusivity turns a small, rough residual into a large, smooth error. The gain from a mode is at most
+    /// its weight in the energy norm, √(1 / window length + μ) over that of the slowest mode, and at most the
+    /// roughness.
     pub fn mode_weights(&self, window: usize) -> Option<Vec<f64>> {
         let window_rate = self.mass / (window as f64).powf(self.time.order);
         let slowest = window_rate + self.eigenvalue_range().0;
@@ -144,7 +145,7 @@ impl SeparableModel {
         let (least, greatest) = self.eigenvalue_range();
         Bounds {
             amplification: self.amplification,
-            largest_peak: self.largest_peak(),
+            largest_max_norm: self.largest_max_norm(),
             stiffness: greatest.max(1.0),
             is_doubtful: false,
             step_factors: [least / self.amplification, self.fastest_rate]

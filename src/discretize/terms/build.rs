@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::feed::{Feed, Supply};
-use super::{Coefficient, Input, Layer, Partner, Planes, Terms};
+use super::input_sampler::{InputSampler, InputSource};
+use super::{Coefficient, Input, Layer, Partner, Sparsity, Terms};
 use crate::discretize::Volumes;
 use crate::discretize::volumes::{Share, Support};
 use crate::problem::{Datum, Field, Law, Role, Varying};
@@ -41,24 +41,28 @@ struct Builder<'a> {
     numbering: Numbering<'a>,
     offset: f64,
     layers: Vec<Layer>,
-    supplies: Vec<Vec<Supply>>,
+    input_sources: Vec<Vec<InputSource>>,
 }
 
 impl Terms {
     /// For the frames of the solver.
-    pub(in crate::discretize) fn of_unknowns(volumes: &Volumes, terms: &[Varying], offset: f64) -> (Self, Feed) {
+    pub(in crate::discretize) fn of_unknowns(
+        volumes: &Volumes,
+        terms: &[Varying],
+        offset: f64,
+    ) -> (Self, InputSampler) {
         let row = |node| volumes.layout.entry(volumes.position(node));
         let is_wanted = |_, role| !volumes.problem.is_steady() || !matches!(role, Role::Capacity(_));
         Self::new(volumes, terms, Numbering { len: volumes.layout.len, row: &row, is_wanted: &is_wanted }, offset)
     }
 
-    pub(super) fn new(volumes: &Volumes, terms: &[Varying], numbering: Numbering, offset: f64) -> (Self, Feed) {
-        let mut builder = Builder { volumes, numbering, offset, layers: Vec::new(), supplies: Vec::new() };
+    pub(super) fn new(volumes: &Volumes, terms: &[Varying], numbering: Numbering, offset: f64) -> (Self, InputSampler) {
+        let mut builder = Builder { volumes, numbering, offset, layers: Vec::new(), input_sources: Vec::new() };
         terms.iter().for_each(|term| builder.add_term(term));
-        let Builder { layers, supplies, .. } = builder;
-        let planes = Planes::of(volumes.problem);
-        let terms = Self { layers, planes, offset, frame: numbering.len, steady_load: OnceLock::new() };
-        (terms, Feed::new(volumes, supplies, offset))
+        let Builder { layers, input_sources, .. } = builder;
+        let sparsity = Sparsity::of(volumes.problem);
+        let terms = Self { layers, sparsity, offset, frame: numbering.len, steady_load: OnceLock::new() };
+        (terms, InputSampler::new(volumes, input_sources, offset))
     }
 }
 
@@ -117,8 +121,8 @@ impl Builder<'_> {
         let of_direction = |looks_up: bool| {
             let [own, other] = if looks_up { [0, stride] } else { [stride, 0] };
             let sites = shares.iter().filter_map(|&share| site(share.node + own, share.node + other, share));
-            let (free, held) = sites.partition(|site| row(site.partner).is_some());
-            [(looks_up, free), (looks_up, held)]
+            let (free, dirichlet) = sites.partition(|site| row(site.partner).is_some());
+            [(looks_up, free), (looks_up, dirichlet)]
         };
         [false, true].into_iter().flat_map(of_direction).collect()
     }
@@ -139,10 +143,10 @@ impl Builder<'_> {
                 columns.push(samples().map(|sample| values[sample] - shift).collect());
                 Input::Column(columns.len() - 1)
             } else if datum.field.depends_on_space() {
-                step_columns.push(Supply::Sampled { sampler: sampler(), samples: samples().collect(), shift });
+                step_columns.push(InputSource::Sampled { sampler: sampler(), samples: samples().collect(), shift });
                 Input::StepColumn(step_columns.len() - 1)
             } else {
-                numbers.push(Supply::Uniform { sampler: sampler().of_time_factor(datum.field.clone()), shift });
+                numbers.push(InputSource::Uniform { sampler: sampler().of_time_factor(datum.field.clone()), shift });
                 Input::StepNumber(numbers.len() - 1)
             }
         };
@@ -152,7 +156,7 @@ impl Builder<'_> {
         let partner = match role {
             Role::Decay | Role::Transfer(_) => inputs.pop().map_or(Partner::None, Partner::Given),
             Role::Conduction { .. } => neighbours().map(Partner::Neighbours).unwrap_or_else(|| {
-                step_columns.push(Supply::Held(sites.iter().map(|site| site.partner).collect()));
+                step_columns.push(InputSource::Dirichlet(sites.iter().map(|site| site.partner).collect()));
                 Partner::Given(Input::StepColumn(step_columns.len() - 1))
             }),
             _ => Partner::None,
@@ -170,6 +174,6 @@ impl Builder<'_> {
             step_numbers: numbers.len(),
             step_columns: step_columns.len(),
         });
-        self.supplies.push(numbers.into_iter().chain(step_columns).collect());
+        self.input_sources.push(numbers.into_iter().chain(step_columns).collect());
     }
 }

@@ -41,7 +41,7 @@ pub(crate) enum Form {
 pub(crate) struct Compiled {
     /// For the value alone.
     pub value: Program,
-    /// For the value and the slope, and where they stand in it.
+    /// For the value and the derivative, and where they stand in it.
     pub both: Program,
     pub results: [usize; 2],
     machine: Machine,
@@ -184,32 +184,35 @@ impl Coefficient {
         if matches!(self.form, Form::Closure(_)) { SITES_PER_CALL } else { BLOCK }
     }
 
-    /// `supply` fills an input's block of `len` sites.
-    fn sampled<'a>(&self, closure: &'a Closure, len: usize, supply: &dyn Fn(usize, &mut [f64])) -> Sampled<'a> {
+    /// `fill_input` fills an input's block of `len` sites.
+    fn sampled<'a>(&self, closure: &'a Closure, len: usize, fill_input: &dyn Fn(usize, &mut [f64])) -> Sampled<'a> {
         let mut inputs = vec![vec![0.0; len]; self.parts.len()];
-        inputs.iter_mut().enumerate().for_each(|(input, block)| supply(input, block));
+        inputs.iter_mut().enumerate().for_each(|(input, block)| fill_input(input, block));
         let time = inputs.remove(0).first().copied().unwrap_or_default();
         Sampled { closure, time, coordinates: inputs }
     }
 
-    /// The values and the slopes at a block of u. `supply` fills an input's block. `size` is about that of the solution.
+    /// The values and the derivatives at a block of u. `fill_input` fills an input's block. `size` is about that of the
+    /// solution.
     pub(super) fn evaluate(
         &self,
         arguments: &[f64],
-        supply: &dyn Fn(usize, &mut [f64]),
+        fill_input: &dyn Fn(usize, &mut [f64]),
         size: f64,
         registers: &mut Registers,
         mut results: [&mut [f64]; 2],
     ) {
         match &self.form {
             Form::Formula(compiled) => {
-                let supply = |variable: usize, block: &mut [f64]| match variable.checked_sub(FIRST_INPUT) {
-                    Some(input) => supply(input, block),
+                let fill_input = |variable: usize, block: &mut [f64]| match variable.checked_sub(FIRST_INPUT) {
+                    Some(input) => fill_input(input, block),
                     None => block.copy_from_slice(arguments),
                 };
-                compiled.machine.run(registers, &supply, &mut results);
+                compiled.machine.run(registers, &fill_input, &mut results);
             }
-            Form::Closure(closure) => self.sampled(closure, arguments.len(), supply).evaluate(arguments, size, results),
+            Form::Closure(closure) => {
+                self.sampled(closure, arguments.len(), fill_input).evaluate(arguments, size, results)
+            }
         }
     }
 
@@ -231,10 +234,10 @@ impl Coefficient {
                 spans.iter().enumerate().map(of_span).collect()
             }
             (None, Form::Closure(closure)) => {
-                let supply = |part: usize, block: &mut [f64]| {
+                let fill_input = |part: usize, block: &mut [f64]| {
                     block.iter_mut().enumerate().for_each(|(index, value)| *value = input(part, index));
                 };
-                self.sampled(closure, spans.len(), &supply).integrals(spans, offset)
+                self.sampled(closure, spans.len(), &fill_input).integrals(spans, offset)
             }
         }
     }

@@ -69,9 +69,10 @@ impl Panel {
     /// The antiderivative and the capacity.
     fn at(&self, x: f64) -> [f64; 2] {
         let position = (x - self.origin) / self.width;
-        let horner = |[value, slope]: [f64; 2], &power: &f64| [value * position + power, slope * position + value];
-        let [value, slope] = self.powers.iter().rev().fold([0.0; 2], horner);
-        [value, slope / self.width]
+        let horner =
+            |[value, derivative]: [f64; 2], &power: &f64| [value * position + power, derivative * position + value];
+        let [value, derivative] = self.powers.iter().rev().fold([0.0; 2], horner);
+        [value, derivative / self.width]
     }
 
     pub fn at_far_end(&self) -> f64 {
@@ -127,7 +128,7 @@ impl Fit {
         let whole = (span[1] - span[0]).abs();
         let width = (to - from).abs();
         let narrowest = (NARROWEST * whole).max(16.0 * f64::EPSILON * (offset.abs() + span[1].abs()));
-        let (fit, size) = (chebyshev(samples), crate::simd::peak(samples));
+        let (fit, size) = (chebyshev(samples), crate::simd::max_norm(samples));
         let tail = fit[DEGREE - 1].abs() + fit[DEGREE].abs();
         let is_near = size.is_finite() && tail <= size * LARGEST_RIPPLE.min(TOLERANCE * whole / width);
         if is_near && (width <= narrowest || !may_hide()) {
@@ -244,7 +245,7 @@ impl Antiderivative {
         Self { ends: panels.iter().map(|panel| panel.ends().low).chain([last_end]).collect(), panels }
     }
 
-    /// Its value and its slope.
+    /// Its value and its derivative.
     pub(super) fn at(&self, x: f64) -> [f64; 2] {
         let panel = self.ends.partition_point(|&end| end <= x).checked_sub(1).and_then(|index| self.panels.get(index));
         panel.map_or([f64::NAN; 2], |panel| panel.at(x))

@@ -4,40 +4,40 @@
 //! node. So an edge is two sites, one for each end, and no two threads ever add to the same node. A term's sites are
 //! dealt into layers, in each of which a node occurs once.
 //!
-//! The loads join the residual. Their slopes, in [`Planes`], join the fixed system to make Newton's matrix.
+//! The loads join the residual. Their derivatives, in [`Sparsity`], join the fixed system to make the Jacobian.
 
 mod build;
 mod coefficient;
 mod content;
-mod feed;
+mod frozen;
+mod functionals;
+mod input_sampler;
 mod needs;
 mod response;
 mod rows;
 mod sampled;
 mod size;
-mod snapshot;
-mod tally;
 
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use self::coefficient::{Coefficient, Compiled, Form, is_on_devices};
 pub(crate) use self::content::{Antiderivative, PANEL_NUMBERS};
-pub(super) use self::feed::Feed;
-pub(crate) use self::needs::{Needs, Planes};
+pub(super) use self::frozen::{FrozenTerms, freeze_at_start};
+pub(super) use self::functionals::TermFunctionals;
+pub(super) use self::input_sampler::InputSampler;
+pub(crate) use self::needs::{Needs, Sparsity};
 pub(crate) use self::response::{EXCESS_CONTENT, HALVINGS, Response, State};
 pub(crate) use self::rows::add_to_rows;
-pub(super) use self::snapshot::{Snapshot, first_snapshot};
-pub(super) use self::tally::Tally;
 use crate::problem::Role;
 
-/// Newton's matrix keeps at least this share of a node's mass, however fast a source grows. So the iteration moves as
+/// The Jacobian keeps at least this share of a node's mass, however fast a source grows. So the iteration moves as
 /// the solution does, away from the roots that are unstable, and finds the one that continues the last frame.
 pub(crate) const KEPT_MASS: f64 = 0.1;
 
 pub(crate) struct Terms {
     pub layers: Vec<Layer>,
     /// Unless the terms are only sources without u.
-    pub planes: Option<Planes>,
+    pub sparsity: Option<Sparsity>,
     /// What u has more than the unknown.
     pub offset: f64,
     /// The entries that rows count in.
@@ -64,9 +64,9 @@ pub(crate) enum Law {
 pub(crate) enum Input {
     /// In this one of its columns.
     Column(usize),
-    /// At this index of each step's moments.
+    /// At this index of each step's inputs.
     StepNumber(usize),
-    /// In this column of each step's moments, after those single numbers.
+    /// In this column of each step's inputs, after those single numbers.
     StepColumn(usize),
 }
 
@@ -91,7 +91,7 @@ pub(crate) struct Layer {
     pub partner: Partner,
     /// For an edge, whether the partner lies above.
     pub looks_up: bool,
-    /// The single numbers and the columns among a step's moments.
+    /// The single numbers and the columns among a step's inputs.
     pub step_numbers: usize,
     pub step_columns: usize,
 }
@@ -106,26 +106,28 @@ impl Layer {
         }
     }
 
-    pub fn moments_per_step(&self) -> usize {
+    pub fn inputs_per_step(&self) -> usize {
         self.step_numbers + self.step_columns * self.rows.len()
     }
 
-    /// An input's value for each site, or its one value for all. `moments` are those of one step.
-    fn values<'a>(&'a self, input: Input, moments: &'a [f64]) -> &'a [f64] {
+    /// An input's value for each site, or its one value for all. `inputs` are those of one step.
+    fn values<'a>(&'a self, input: Input, step_inputs: &'a [f64]) -> &'a [f64] {
         match input {
             Input::Column(column) => &self.columns[column],
-            Input::StepNumber(index) => &moments[index..=index],
-            Input::StepColumn(column) => &moments[self.step_numbers + column * self.rows.len()..][..self.rows.len()],
+            Input::StepNumber(index) => &step_inputs[index..=index],
+            Input::StepColumn(column) => {
+                &step_inputs[self.step_numbers + column * self.rows.len()..][..self.rows.len()]
+            }
         }
     }
 
-    fn value(&self, input: Input, moments: &[f64], site: usize) -> f64 {
-        let values = self.values(input, moments);
+    fn value(&self, input: Input, step_inputs: &[f64], site: usize) -> f64 {
+        let values = self.values(input, step_inputs);
         values[site.min(values.len() - 1)]
     }
 
-    fn fill(&self, input: Input, moments: &[f64], first_site: usize, block: &mut [f64]) {
-        match self.values(input, moments) {
+    fn fill(&self, input: Input, step_inputs: &[f64], first_site: usize, block: &mut [f64]) {
+        match self.values(input, step_inputs) {
             &[uniform] => block.fill(uniform),
             values => block.copy_from_slice(&values[first_site..][..block.len()]),
         }

@@ -5,49 +5,49 @@ use super::{Layer, Partner};
 use crate::problem::formula::Function;
 use crate::problem::{Problem, Role, Varying};
 
-/// The slopes of the terms, as arrays that each have a whole window's entries. With x̄ = H x, they add to row i
+/// The derivatives of the terms, as arrays that each have a whole window's entries. With x̄ = H x, they add to row i
 ///
 /// Σ diagonal · x̄ᵢ + (now · xᵢᵐ − before · xᵢᵐ⁻¹) + Σ link · (x̄ᵢ − x̄ⱼ).
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Planes {
+pub(crate) struct Sparsity {
     /// The first is of sources and decay, and shows growth. Any second is of surfaces and edges.
-    pub diagonals: usize,
+    pub main_diagonals: usize,
     /// Whether `now` and `before` follow.
     pub has_storage: bool,
     /// The axes for which a link down and a link up follow.
     pub axes: usize,
 }
 
-impl Planes {
+impl Sparsity {
     pub(super) fn of(problem: &Problem) -> Option<Self> {
         let terms = problem.terms();
         let has = |is_role: fn(Role) -> bool| terms.iter().any(|term| is_role(term.role));
         let has_conduction = has(|role| matches!(role, Role::Conduction { .. }));
         let has_surface = has(|role| matches!(role, Role::Flux(_) | Role::Transfer(_)));
         (!terms.is_empty()).then_some(Self {
-            diagonals: 1 + usize::from(has_conduction || has_surface),
+            main_diagonals: 1 + usize::from(has_conduction || has_surface),
             has_storage: !problem.is_steady() && has(|role| matches!(role, Role::Capacity(_))),
             axes: if has_conduction { problem.axes.len() } else { 0 },
         })
     }
 
     pub fn storage(self) -> Option<[usize; 2]> {
-        self.has_storage.then_some([self.diagonals, self.diagonals + 1])
+        self.has_storage.then_some([self.main_diagonals, self.main_diagonals + 1])
     }
 
     pub fn link(self, axis: usize, looks_up: bool) -> usize {
-        self.diagonals + 2 * usize::from(self.has_storage) + 2 * axis + usize::from(looks_up)
+        self.main_diagonals + 2 * usize::from(self.has_storage) + 2 * axis + usize::from(looks_up)
     }
 
     pub fn count(self) -> usize {
         self.link(self.axes, false)
     }
 
-    /// Where a layer's own slopes go, and its other ones if it has any.
+    /// Where a layer's own derivatives go, and its other ones if it has any.
     pub fn of_layer(self, layer: &Layer) -> (usize, Option<usize>) {
         match (layer.role, &layer.partner) {
             (Role::Source(_) | Role::Decay, _) => (0, None),
-            (Role::Capacity(_), _) => (self.diagonals, Some(self.diagonals + 1)),
+            (Role::Capacity(_), _) => (self.main_diagonals, Some(self.main_diagonals + 1)),
             (Role::Conduction { axis, .. }, Partner::Neighbours(_)) => (1, Some(self.link(axis, layer.looks_up))),
             _ => (1, None),
         }
@@ -56,7 +56,7 @@ impl Planes {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Needs {
-    pub planes: Option<Planes>,
+    pub sparsity: Option<Sparsity>,
     /// About the numbers of all layers, in frames.
     pub frames: f64,
     /// The same for each step, of inputs that depend on both space and time.
@@ -71,7 +71,7 @@ pub(crate) struct Needs {
 
 impl Needs {
     pub fn of(problem: &Problem, terms: &[Varying]) -> Self {
-        let mut needs = Self { planes: Planes::of(problem), ..Self::default() };
+        let mut needs = Self { sparsity: Sparsity::of(problem), ..Self::default() };
         let dimension = problem.axes.len();
         // Materials share the cells, so each kind of property counts with its dearest material.
         let mut of_materials = [[0.0; 2]; 5];

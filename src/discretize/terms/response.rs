@@ -1,4 +1,4 @@
-//! The loads of a layer and their slopes, on the host. `shaders/terms/` is the twin of this file.
+//! The loads of a layer and their derivatives, on the host. `shaders/terms/` is the twin of this file.
 
 use std::ops::Range;
 
@@ -6,7 +6,7 @@ use super::rows::gather;
 use super::{Law, Layer, Partner, Terms};
 use crate::discretize::Volumes;
 use crate::problem::formula::{Registers, VARIABLES};
-use crate::simd::{Real, join, peak, update};
+use crate::simd::{Real, join, max_norm, update};
 
 /// A correction is cut if it stores this many times what Newton's method expects.
 pub(crate) const EXCESS_CONTENT: f64 = 1.5;
@@ -23,7 +23,7 @@ pub(crate) struct State<'a, X = f64> {
     pub level: f64,
     pub theta: f64,
     /// For each layer, those of some window, and the step's index in that.
-    pub moments: &'a [Vec<f64>],
+    pub step_inputs: &'a [Vec<f64>],
     pub step: usize,
 }
 
@@ -32,7 +32,7 @@ pub(crate) struct State<'a, X = f64> {
 /// An iterate may stray a little from where a coefficient is defined, as below zero in `u^1.5`. The coefficient is then
 /// taken from the border, and the distance must fall below the tolerance.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Trespass {
+pub(crate) struct DomainViolation {
     /// About how far u is from a valid one. It is infinite if none is near.
     pub distance: f64,
     site: usize,
@@ -45,30 +45,30 @@ pub(crate) struct Trespass {
 pub(crate) struct Response {
     pub loads: Vec<f64>,
     /// How fast each load falls as the node rises. For storage, that is with the frame now.
-    pub own_slopes: Vec<f64>,
-    /// The link to a neighbour, or for storage the slope with the frame before.
-    pub other_slopes: Vec<f64>,
+    pub own_derivatives: Vec<f64>,
+    /// The link to a neighbour, or for storage the derivative with the frame before.
+    pub other_derivatives: Vec<f64>,
     /// Of the coefficient.
     pub values: Vec<f64>,
     /// The worst so far.
-    pub trespass: Trespass,
+    pub violation: DomainViolation,
     arguments: Vec<f64>,
     gaps: Vec<f64>,
-    slopes: Vec<f64>,
+    derivatives: Vec<f64>,
     registers: Registers,
 }
 
 impl Response {
     fn resize(&mut self, len: usize) {
-        let Self { loads, own_slopes, other_slopes, values, arguments, gaps, slopes, .. } = self;
-        for block in [loads, own_slopes, other_slopes, values, arguments, gaps, slopes] {
+        let Self { loads, own_derivatives, other_derivatives, values, arguments, gaps, derivatives, .. } = self;
+        for block in [loads, own_derivatives, other_derivatives, values, arguments, gaps, derivatives] {
             block.resize(len, 0.0);
         }
     }
 
-    fn note(&mut self, trespass: Trespass) {
-        if trespass.distance > self.trespass.distance {
-            self.trespass = trespass;
+    fn note(&mut self, violation: DomainViolation) {
+        if violation.distance > self.violation.distance {
+            self.violation = violation;
         }
     }
 }
@@ -97,47 +97,56 @@ struct Cut {
 /// A layer in one step.
 struct Sites<'a> {
     layer: &'a Layer,
-    moments: &'a [f64],
+    step_inputs: &'a [f64],
     offset: f64,
     size: f64,
 }
 
 impl Sites<'_> {
-    /// The coefficient and its slope at the response's arguments.
+    /// The coefficient and its derivative at the response's arguments.
     fn evaluate(&self, sites: Range<usize>, response: &mut Response) {
-        let Self { layer, moments, size, .. } = *self;
+        let Self { layer, step_inputs, size, .. } = *self;
         let (first, len) = (sites.start, sites.len());
-        let supply = |input: usize, block: &mut [f64]| layer.fill(layer.inputs[input], moments, first, block);
-        let run = |Response { arguments, values, slopes, registers, .. }: &mut Response| {
+        let fill_input = |input: usize, block: &mut [f64]| layer.fill(layer.inputs[input], step_inputs, first, block);
+        let run = |Response { arguments, values, derivatives, registers, .. }: &mut Response| {
             layer.coefficient.evaluate(
                 &arguments[..len],
-                &supply,
+                &fill_input,
                 size,
                 registers,
-                [&mut values[..len], &mut slopes[..len]],
+                [&mut values[..len], &mut derivatives[..len]],
             );
         };
         run(response);
-        if !peak(&response.values[..len]).is_finite() {
+        if !max_norm(&response.values[..len]).is_finite() {
             let (strayed, values) = (response.arguments.clone(), response.values.clone());
             update(&mut response.arguments[..len], &values, |u, value| if value.is_finite() { u } else { u.max(0.0) });
             run(response);
             for index in (0..len).filter(|&index| !values[index].is_finite()) {
                 let is_mended = response.values[index].is_finite() && strayed[index] < 0.0;
                 let distance = if is_mended { -strayed[index] } else { f64::INFINITY };
-                response.note(Trespass { distance, site: first + index, u: strayed[index], value: values[index] });
-                response.slopes[index] = 0.0;
+                response.note(DomainViolation {
+                    distance,
+                    site: first + index,
+                    u: strayed[index],
+                    value: values[index],
+                });
+                response.derivatives[index] = 0.0;
                 response.values[index] = if is_mended { response.values[index] } else { 0.0 };
             }
         }
-        if !peak(&response.slopes[..len]).is_finite() {
-            response.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|slope| *slope = 0.0);
+        if !max_norm(&response.derivatives[..len]).is_finite() {
+            response
+                .derivatives
+                .iter_mut()
+                .filter(|derivative| !derivative.is_finite())
+                .for_each(|derivative| *derivative = 0.0);
         }
         for index in (0..len).filter(|_| matches!(layer.law(), Law::Exchange | Law::Conduction)) {
             let (u, value) = (response.arguments[index], response.values[index]);
             if value < 0.0 {
-                let distance = (value / std::mem::take(&mut response.slopes[index])).abs();
-                response.note(Trespass { distance, site: first + index, u, value });
+                let distance = (value / std::mem::take(&mut response.derivatives[index])).abs();
+                response.note(DomainViolation { distance, site: first + index, u, value });
                 response.values[index] = 0.0;
             }
         }
@@ -155,40 +164,45 @@ impl Sites<'_> {
         update(&mut response.arguments[..len], &response.gaps, with_gap);
         self.evaluate(sites.clone(), response);
 
-        let Response { loads, own_slopes, other_slopes, values, gaps, slopes, .. } = response;
+        let Response { loads, own_derivatives, other_derivatives, values, gaps, derivatives, .. } = response;
         if law == Law::Source {
             let weights = &self.layer.weights[sites];
             join(loads, weights, values, |weight, value| weight * value);
-            return join(own_slopes, weights, slopes, |weight, slope| -(weight * slope));
+            return join(own_derivatives, weights, derivatives, |weight, derivative| -(weight * derivative));
         }
         // With known lengths the loop needs no checks, and is vectorised.
-        let [loads, own_slopes, other_slopes, values, gaps, slopes] =
-            [loads, own_slopes, other_slopes, values, gaps, slopes].map(|block| &mut block[..len]);
+        let [loads, own_derivatives, other_derivatives, values, gaps, derivatives] =
+            [loads, own_derivatives, other_derivatives, values, gaps, derivatives].map(|block| &mut block[..len]);
         let has_neighbour = matches!(self.layer.partner, Partner::Neighbours(_));
         for (index, &weight) in (0..len).zip(&self.layer.weights[sites]) {
-            let (value, slope, gap) = (weight * values[index], weight * slopes[index], gaps[index]);
+            let (value, derivative, gap) = (weight * values[index], weight * derivatives[index], gaps[index]);
             if law == Law::Exchange {
                 loads[index] = value * gap;
-                own_slopes[index] = value - slope * gap;
+                own_derivatives[index] = value - derivative * gap;
             } else {
                 // At a steep front a node draws more as it rises, which would send Newton's method the wrong way.
-                let [own, link] = [-0.5, 0.5].map(|share| (value + share * slope * gap).max(0.0));
+                let [own, link] = [-0.5, 0.5].map(|share| (value + share * derivative * gap).max(0.0));
                 loads[index] = value * gap;
-                own_slopes[index] = if has_neighbour { own - link } else { own };
-                other_slopes[index] = link;
+                own_derivatives[index] = if has_neighbour { own - link } else { own };
+                other_derivatives[index] = link;
             }
         }
     }
 
     /// As [`Coefficient::stored`](super::Coefficient::stored). `site` gives the site of a span's index.
     fn stored(&self, spans: &[[f64; 2]], site: impl Fn(usize) -> usize) -> Vec<[f64; 3]> {
-        let Self { layer, moments, offset, .. } = *self;
-        layer.coefficient.stored(spans, &|input, index| layer.value(layer.inputs[input], moments, site(index)), offset)
+        let Self { layer, step_inputs, offset, .. } = *self;
+        layer.coefficient.stored(
+            spans,
+            &|input, index| layer.value(layer.inputs[input], step_inputs, site(index)),
+            offset,
+        )
     }
 
     /// For the corrections that would store far more than Newton's method expects, the share that stores just that.
     ///
-    /// That makes it Newton's method in the content, which stops in a peak of the capacity and does not cycle across it.
+    /// That makes it Newton's method in the content, which stops in a peak of the capacity and does not cycle across
+    /// it.
     fn cuts(&self, corrections: Vec<Correction>) -> Vec<Cut> {
         let spans: Vec<_> = corrections.iter().map(|correction| correction.span(1.0)).collect();
         let whole = self.stored(&spans, |index| corrections[index].site);
@@ -224,22 +238,27 @@ impl Sites<'_> {
             let is_valid = capacity > 0.0 && (stored + before + capacity).is_finite();
             if !is_valid {
                 let value = if capacity > 0.0 { f64::NAN } else { capacity };
-                response.note(Trespass { distance: f64::INFINITY, site, u: self.offset + spans[index][1], value });
+                response.note(DomainViolation {
+                    distance: f64::INFINITY,
+                    site,
+                    u: self.offset + spans[index][1],
+                    value,
+                });
             }
             let weighed = |part: f64| if is_valid { self.layer.weights[site] * part } else { 0.0 };
             response.loads[index] = -weighed(stored);
-            response.own_slopes[index] = weighed(capacity);
-            response.other_slopes[index] = weighed(before);
+            response.own_derivatives[index] = weighed(capacity);
+            response.other_derivatives[index] = weighed(before);
         }
     }
 }
 
 impl Terms {
     fn sites<'a, X>(&'a self, layer: usize, state: &State<'a, X>) -> Sites<'a> {
-        let (moments, layer) = (&state.moments[layer], &self.layers[layer]);
+        let (step_inputs, layer) = (&state.step_inputs[layer], &self.layers[layer]);
         Sites {
             layer,
-            moments: &moments[state.step * layer.moments_per_step()..],
+            step_inputs: &step_inputs[state.step * layer.inputs_per_step()..],
             offset: self.offset,
             size: state.unit,
         }
@@ -280,7 +299,7 @@ impl Terms {
                         }
                     }
                     Partner::Given(input) => {
-                        own.layer.fill(*input, own.moments, block.start, &mut response.gaps[..rows.len()])
+                        own.layer.fill(*input, own.step_inputs, block.start, &mut response.gaps[..rows.len()])
                     }
                 }
                 own.load(block.clone(), response);
@@ -324,15 +343,15 @@ impl Terms {
         content
     }
 
-    /// The worst trespass in a step: its distance, and what a message says of it. `done` steps come before.
-    pub fn trespass(&self, volumes: &Volumes, state: &State, done: usize) -> Option<(f64, String)> {
+    /// The worst domain violation in a step: its distance, and what a message says of it. `done` steps come before.
+    pub fn violation(&self, volumes: &Volumes, state: &State, done: usize) -> Option<(f64, String)> {
         let of_layer = |(index, layer): (usize, &Layer)| {
             let mut response = Response::default();
             self.respond(index, 0..layer.rows.len(), state, &mut response, |_, _| ());
-            (index, response.trespass)
+            (index, response.violation)
         };
-        let trespasses = self.layers.iter().enumerate().map(of_layer).filter(|(_, trespass)| trespass.distance > 0.0);
-        let (layer, worst) = trespasses.max_by(|a, b| a.1.distance.total_cmp(&b.1.distance))?;
+        let violations = self.layers.iter().enumerate().map(of_layer).filter(|(_, violation)| violation.distance > 0.0);
+        let (layer, worst) = violations.max_by(|a, b| a.1.distance.total_cmp(&b.1.distance))?;
         let (layer, time) = (&self.layers[layer], volumes.problem.time);
         let axes = VARIABLES.iter().zip(&volumes.axes).zip(volumes.layout.position(layer.rows[worst.site] as usize));
         let mut place: Vec<_> =

@@ -1,4 +1,4 @@
-//! Slopes and integrals of a closure of u, from its samples. Each call of the closure serves many sites.
+//! Derivatives and integrals of a closure of u, from its samples. Each call of the closure serves many sites.
 
 use super::content::{Fit, MOST_PANELS, SAMPLES, sample_points};
 use crate::Points;
@@ -31,12 +31,12 @@ impl Sampled<'_> {
     }
 
     /// `size` is about that of the solution.
-    pub fn evaluate(&self, arguments: &[f64], size: f64, [values, slopes]: [&mut [f64]; 2]) {
+    pub fn evaluate(&self, arguments: &[f64], size: f64, [values, derivatives]: [&mut [f64]; 2]) {
         let step = |u: f64| RELATIVE_STEP * (u.abs() + size);
         let spread: Vec<_> = arguments.iter().map(|&u| [u, u + step(u), u - step(u)]).collect();
         for (site, [value, above, below]) in self.at(0..arguments.len(), &spread).into_iter().enumerate() {
             values[site] = value;
-            slopes[site] = (above - below) / (2.0 * step(arguments[site]));
+            derivatives[site] = (above - below) / (2.0 * step(arguments[site]));
         }
     }
 

@@ -4,7 +4,7 @@ use super::{Form, Input, Law, Layer, Partner, Response, State, Terms};
 use crate::discretize::Window;
 use crate::extremes::Extremes;
 use crate::problem::formula::{Bounds, FIRST_INPUT};
-use crate::simd::peak;
+use crate::simd::max_norm;
 
 /// The sites that are tried in each step.
 const TRIED_SITES: usize = 32;
@@ -15,13 +15,14 @@ impl Terms {
     /// About the largest load in a window while the unknown is zero. One below `known` need not be found.
     pub fn largest_load(&self, window: &Window, known: f64) -> f64 {
         let zeros = vec![0.0; self.frame];
-        let moments = &window.moments;
-        let first = State { before: &zeros, now: &zeros, unit: 0.0, level: self.offset, theta: 1.0, moments, step: 0 };
+        let step_inputs = &window.step_inputs;
+        let first =
+            State { before: &zeros, now: &zeros, unit: 0.0, level: self.offset, theta: 1.0, step_inputs, step: 0 };
         let mut response = Response::default();
         let mut load_of = |layer: usize, sites, step| {
             let mut largest: f64 = 0.0;
             self.respond(layer, sites, &State { step, ..first }, &mut response, |sites, response| {
-                largest = largest.max(peak(&response.loads[..sites.len()]));
+                largest = largest.max(max_norm(&response.loads[..sites.len()]));
             });
             largest
         };
@@ -31,12 +32,12 @@ impl Terms {
             .iter()
             .enumerate()
             .filter(|(_, layer)| loads(layer))
-            .partition(|(_, layer)| layer.moments_per_step() == 0);
+            .partition(|(_, layer)| layer.inputs_per_step() == 0);
         let of_steady =
             || steady.iter().map(|&(index, layer)| load_of(index, 0..layer.rows.len(), 0)).fold(0.0, f64::max);
         let mut largest = *self.steady_load.get_or_init(of_steady);
         for (index, layer) in moving {
-            let (bound, sites) = (self.bound(layer, &moments[index]), layer.rows.len());
+            let (bound, sites) = (self.bound(layer, &step_inputs[index]), layer.rows.len());
             // Multiples of the golden ratio spread over a frame without lining up with its axes.
             let mut tried = (0..window.steps * TRIED_SITES).map(|trial| {
                 let site = ((trial as f64 * 0.618_033_988_749_895).fract() * sites as f64) as usize;
@@ -53,15 +54,15 @@ impl Terms {
     }
 
     /// By interval arithmetic.
-    fn bound(&self, layer: &Layer, moments: &[f64]) -> f64 {
+    fn bound(&self, layer: &Layer, step_inputs: &[f64]) -> f64 {
         let Form::Formula(compiled) = &layer.coefficient.form else { return f64::INFINITY };
         let range = |input: Input| {
-            let steps = moments.chunks(layer.moments_per_step()).take(if matches!(input, Input::Column(_)) {
+            let steps = step_inputs.chunks(layer.inputs_per_step()).take(if matches!(input, Input::Column(_)) {
                 1
             } else {
                 usize::MAX
             });
-            let of_step = |moments| Extremes::of(layer.values(input, moments));
+            let of_step = |step_inputs| Extremes::of(layer.values(input, step_inputs));
             let Extremes { low, high } = steps.map(of_step).fold(Extremes::default(), Extremes::with);
             Bounds::between(low, high)
         };
@@ -71,6 +72,6 @@ impl Terms {
         let value = compiled
             .value
             .bounds(|variable| variable.checked_sub(FIRST_INPUT).map_or(of_u, |input| range(layer.inputs[input])));
-        peak(&layer.weights) * peak(&[value.low, value.high]) * peak(&[gap.low, gap.high])
+        max_norm(&layer.weights) * max_norm(&[value.low, value.high]) * max_norm(&[gap.low, gap.high])
     }
 }

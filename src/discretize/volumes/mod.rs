@@ -216,7 +216,7 @@ impl<'a> Volumes<'a> {
                 (Span::nodes(&geometry.ruler, 0..geometry.cells + 1), Rule::from_periodic_nodes(geometry))
             }
             (Site::Nodes, Some(ends)) => {
-                let rule = if ends == Ends::Held && geometry.is_plain() { Rule::Scale(1.0) } else { volumes() };
+                let rule = if ends == Ends::Dirichlet && geometry.is_plain() { Rule::Scale(1.0) } else { volumes() };
                 (Span::frame(self.problem, &self.layout, axis), rule)
             }
         }

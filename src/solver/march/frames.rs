@@ -15,7 +15,7 @@ impl March<'_> {
         let (slab, first) = (&self.window.slab, self.solved().start);
         let owner = slab.owner_of(steps.start - first);
         let steps = steps.start..steps.end.min(first + slab.steps_of(owner).end);
-        if self.held_steps().contains(&steps.start) {
+        if self.local_steps().contains(&steps.start) {
             return self.own_frames(steps);
         }
         slab.ranks.send(Topic::Request, owner, &[steps.start as u64, steps.end as u64]);
@@ -31,14 +31,14 @@ impl March<'_> {
             Some(past) => (past.frames(steps), 1.0),
             None => (self.engine.backend.frames(steps)?, self.unit),
         };
-        let System { floating: Some(floating), layout, .. } = &self.engine.equations.system else {
+        let System { null_space: Some(null_space), layout, .. } = &self.engine.equations.system else {
             return Ok((frames, unit));
         };
         self.copied_frames.clear();
         self.copied_frames.extend(frames.iter().map(|value| unit * value));
-        let means = self.window.means.chunks(floating.count()).skip(in_window);
+        let means = self.window.means.chunks(null_space.count()).skip(in_window);
         for (frame, means) in self.copied_frames.chunks_mut(layout.len).zip(means) {
-            floating.set_means(frame, |piece| means[piece]);
+            null_space.set_means(frame, |piece| means[piece]);
         }
         Ok((&self.copied_frames, 1.0))
     }

@@ -13,11 +13,11 @@ use super::modeller::Modeller;
 use super::refine::{Newton, Outcome, Refinement, Tick, Verdict};
 use super::relay::Relay;
 use super::ringing::Ringing;
-use crate::backend::{Magnitude, Opening, Past, Start};
+use crate::backend::{CaputoHistory, Norms, Opening, Start};
 use crate::discretize::{Equations, Forcing, STEPS_TO_RING, Volumes, Window, as_unknown, initial_frame};
 use crate::extremes::Extremes;
 use crate::ranks::Slab;
-use crate::simd::peak;
+use crate::simd::max_norm;
 use crate::{Error, ErrorKind, Report, Result};
 
 /// The size against which errors are judged falls by at most this factor in a step, and in a window.
@@ -41,7 +41,7 @@ pub(super) struct March<'a> {
     window: Window,
     /// The next one, if it was sampled while a GPU solved the last.
     sampled_ahead: Option<Window>,
-    past: Option<Past>,
+    past: Option<CaputoHistory>,
     /// Where ranks share the windows.
     relay: Option<Relay>,
     /// The frames last asked for, where they come from another rank or floating pieces need their means.
@@ -52,9 +52,9 @@ pub(super) struct March<'a> {
     /// The power of two in which the backend holds the solution.
     unit: f64,
     /// The size of the frames before the next window, in that unit.
-    before: Magnitude,
+    before: Norms,
     /// The largest magnitude of the unknown so far.
-    peak: f64,
+    max_norm: f64,
     ringing: Ringing,
     /// For the failure of the last window.
     pub remedies: Remedies,
@@ -83,21 +83,23 @@ impl<'a> March<'a> {
         let initial = initial_frame(volumes)?;
         let forcing = Forcing::new(volumes, system, &initial, !takes_moving_sources(engine, volumes.problem)?)?;
         if std::mem::take(&mut engine.is_remodelled) {
-            engine.backend.remodel(&engine.equations)?;
+            engine.backend.set_preconditioner(&engine.equations)?;
         }
-        engine.backend.load(&forcing.shapes, forcing.terms.as_ref())?;
+        engine.backend.load(&forcing.spatial_factors, forcing.terms.as_ref())?;
         let polishes = system.time.is_steady && forcing.offset == 0.0;
         let terms = forcing.terms.as_ref().filter(|_| engine.equations.has_terms());
         let newton = terms.map(|terms| Newton::new(Modeller::new(volumes, terms, engine), polishes));
         let has_past = system.time.is_fractional() && setup.window < system.time.steps;
         let unknown = start_frame(&engine.equations, &initial, forcing.offset);
-        let largest = peak(&unknown);
+        let largest = max_norm(&unknown);
         let unit = unit_near(largest);
         let norm = unknown.iter().map(|value| (value / unit).powi(2)).sum::<f64>().sqrt();
         let in_unit = || unknown.iter().map(|value| value / unit).collect();
         Ok(Self {
             relay: setup.place.is_shared().then(|| Relay::new(&engine.equations, setup.extrapolate, in_unit())),
-            past: has_past.then(|| Past::new(system, engine.options.tolerance(), &setup, &unknown)).transpose()?,
+            past: has_past
+                .then(|| CaputoHistory::new(system, engine.options.tolerance(), &setup, &unknown))
+                .transpose()?,
             refinement: Refinement::new(engine, forcing.offset),
             newton,
             growth: Growth::default(),
@@ -109,8 +111,8 @@ impl<'a> March<'a> {
             window: Window::default(),
             sampled_ahead: None,
             unit,
-            before: Magnitude { norm, peak: largest / unit },
-            peak: largest,
+            before: Norms { norm, max_norm: largest / unit },
+            max_norm: largest,
             ringing: Ringing::default(),
             remedies: Remedies::default(),
             report: Report { converged: true, ..Report::default() },
@@ -128,7 +130,7 @@ impl<'a> March<'a> {
     }
 
     /// Those of them that this rank holds.
-    pub fn held_steps(&self) -> Range<usize> {
+    pub fn local_steps(&self) -> Range<usize> {
         self.window.first..self.window.first + self.window.steps
     }
 
@@ -166,10 +168,10 @@ impl<'a> March<'a> {
         let from_zero = self.newton.is_none() && (first == 0 || !setup.preconditioner.estimates_error());
         let shortening = (steps as f64 / steps_before as f64).min(1.0).sqrt();
         // The first guess of a steady state says nothing of its size.
-        let before = if system.time.is_steady { Magnitude::default() } else { self.before };
-        let floor = Magnitude {
+        let before = if system.time.is_steady { Norms::default() } else { self.before };
+        let floor = Norms {
             norm: means.norm.max(before.norm * shortening).max(least * ((steps * system.layout.len) as f64).sqrt()),
-            peak: means.peak.max(before.peak).max(least),
+            max_norm: means.max_norm.max(before.max_norm).max(least),
         };
         self.newton.iter_mut().for_each(|newton| newton.modeller.unit = self.unit);
 
@@ -191,7 +193,8 @@ impl<'a> March<'a> {
         self.conclude(outcome?)
     }
 
-    /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this, in the backend's unit.
+    /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this, in the
+    /// backend's unit.
     fn least_size(&self) -> f64 {
         let rounding = f64::EPSILON * self.forcing.offset.abs() / self.unit;
         self.newton.as_ref().map_or(0.0, |_| rounding / self.engine.options.promised_error())
@@ -203,15 +206,15 @@ impl<'a> March<'a> {
             return Ok(None);
         }
         let frame = self.engine.backend.start()?.iter().map(|value| value * self.unit).collect();
-        Ok(Some(Milestone { step: self.window.first, frame, size: self.peak }))
+        Ok(Some(Milestone { step: self.window.first, frame, size: self.max_norm }))
     }
 
     /// The size of the window's means, which the unknown lacks, in the backend's unit.
-    fn size_of_means(&self) -> Magnitude {
-        let Some(floating) = &self.engine.equations.system.floating else { return Magnitude::default() };
-        let means = self.window.means.iter().zip(floating.totals(|_| 1.0).into_iter().cycle());
+    fn size_of_means(&self) -> Norms {
+        let Some(null_space) = &self.engine.equations.system.null_space else { return Norms::default() };
+        let means = self.window.means.iter().zip(null_space.totals(|_| 1.0).into_iter().cycle());
         let squares = means.map(|(mean, nodes)| nodes * (mean / self.unit).powi(2));
-        Magnitude { norm: squares.sum::<f64>().sqrt(), peak: peak(&self.window.means) / self.unit }
+        Norms { norm: squares.sum::<f64>().sqrt(), max_norm: max_norm(&self.window.means) / self.unit }
     }
 
     /// The warning, if the run that has ended rang. One that is too short to tell goes on for a few steps, undelivered.
@@ -239,58 +242,73 @@ impl<'a> March<'a> {
         // The response to the forcing lies between the forcing and that over the largest eigenvalue.
         let equations = &self.engine.equations;
         let (response, gain) = (equations.bounds.stiffness.sqrt().recip(), equations.system.source_gain);
-        let known = self.before.peak * self.unit / (response * gain);
+        let known = self.before.max_norm * self.unit / (response * gain);
         let of_terms = self.forcing.terms.as_ref().map_or(0.0, |terms| gain * terms.largest_load(&self.window, known));
-        let forced = peak(&[response * self.window.peak(), response * of_terms, peak(&self.window.means)]);
+        let forced = max_norm(&[response * self.window.max_norm(), response * of_terms, max_norm(&self.window.means)]);
         let [forced] = self.window.slab.ranks.largest([forced]);
         if !forced.is_finite() {
             return Err(out_of_range());
         }
-        let unit = unit_near(forced.max(self.before.peak * self.unit));
-        let rescale = if self.before.peak > 0.0 { self.unit / unit } else { 1.0 };
+        let unit = unit_near(forced.max(self.before.max_norm * self.unit));
+        let rescale = if self.before.max_norm > 0.0 { self.unit / unit } else { 1.0 };
         (self.unit, self.before) =
-            (unit, Magnitude { norm: self.before.norm * rescale, peak: self.before.peak * rescale });
+            (unit, Norms { norm: self.before.norm * rescale, max_norm: self.before.max_norm * rescale });
         Ok(rescale)
     }
 
-    fn conclude(&mut self, Outcome { verdict, rounds, history, solution, shortfall, gauges }: Outcome) -> Result<()> {
+    fn conclude(
+        &mut self,
+        Outcome { verdict, rounds, history, solution, shortfall, diagnostics }: Outcome,
+    ) -> Result<()> {
         let (report, iterations) = (&mut self.report, history.len() - 1);
         (report.windows, report.restart) = (report.windows + 1, self.refinement.restart);
         (report.rounds, report.total_iterations) = (report.rounds + rounds, report.total_iterations + iterations);
-        report.residual = peak(&[report.residual, history[iterations]]);
+        report.residual = max_norm(&[report.residual, history[iterations]]);
         report.converged = verdict == Verdict::Solved;
         if iterations > report.iterations || report.windows == 1 || !report.converged {
             (report.iterations, report.residual_history) = (iterations, history);
         }
         if !report.converged {
             let (steps, windows_felt) = (self.solved(), self.refinement.goal.windows_felt);
-            let surge = if self.growth.e_folds > 0.0 { solution.peak / self.before.peak } else { 0.0 };
-            let trespass = self.find_trespass()?;
+            let surge = if self.growth.e_folds > 0.0 { solution.max_norm / self.before.max_norm } else { 0.0 };
+            let violation = self.find_violation()?;
             let (engine, report) = (&*self.engine, &self.report);
-            let failure =
-                Failure { engine, report, steps, verdict, shortfall, windows_felt, rounds, gauges, surge, trespass };
+            let failure = Failure {
+                engine,
+                report,
+                steps,
+                verdict,
+                shortfall,
+                windows_felt,
+                rounds,
+                diagnostics,
+                surge,
+                violation,
+            };
             self.remedies = failure.remedies();
             return Err(failure.error());
         }
-        self.relay.iter().try_for_each(|relay| relay.prepare_swing(&mut *self.engine.backend, &self.window.slab))?;
+        self.relay
+            .iter()
+            .try_for_each(|relay| relay.prepare_oscillation(&mut *self.engine.backend, &self.window.slab))?;
         self.ringing.record(self.engine.backend.close(&self.window)?, self.unit, self.forcing.offset);
-        self.peak = self.peak.max(solution.peak * self.unit);
-        self.growth.fastest = self.growth.fastest.max(gauges.growth);
-        self.growth.e_folds += self.volumes.problem.time.e_folds(gauges.growth, self.window.slab.whole);
+        self.max_norm = self.max_norm.max(solution.max_norm * self.unit);
+        self.growth.fastest = self.growth.fastest.max(diagnostics.growth);
+        self.growth.e_folds += self.volumes.problem.time.e_folds(diagnostics.growth, self.window.slab.whole);
         // The unit rests on the terms at one value of u, which the solution may never come near.
-        let size = solution.peak.max(self.before.peak).max(self.least_size());
+        let size = solution.max_norm.max(self.before.max_norm).max(self.least_size());
         let is_too_small = self.newton.is_some() && size > 0.0 && size < LEAST_SIZE;
-        if is_too_small || !(self.peak + self.forcing.offset.abs()).is_finite() {
+        if is_too_small || !(self.max_norm + self.forcing.offset.abs()).is_finite() {
             return Err(out_of_range());
         }
         let fall = STEEPEST_STEP_FALL.powf(self.window.slab.whole as f64).max(STEEPEST_WINDOW_FALL);
-        let least = (self.before.peak * fall).max(DEEPEST_FALL * (self.peak / self.unit));
-        self.before = Magnitude { norm: solution.norm.max(least), peak: solution.peak.max(least) };
+        let least = (self.before.max_norm * fall).max(DEEPEST_FALL * (self.max_norm / self.unit));
+        self.before = Norms { norm: solution.norm.max(least), max_norm: solution.max_norm.max(least) };
         self.record_past()
     }
 
     /// What a message says of a coefficient that is not valid where a window has failed.
-    fn find_trespass(&self) -> Result<Option<String>> {
+    fn find_violation(&self) -> Result<Option<String>> {
         if self.forcing.terms.is_some() && self.newton.is_none() {
             // The host's own samples name a moving source that is not finite.
             let (system, Window { first, steps, .. }) = (self.engine.equations.fixed(), &self.window);
@@ -301,24 +319,24 @@ impl<'a> March<'a> {
                 &mut Window::default(),
             )?;
         }
-        Ok(self.newton.as_ref().and_then(Newton::trespass).map(String::from))
+        Ok(self.newton.as_ref().and_then(Newton::violation).map(String::from))
     }
 
-    /// Lets the backend hold the shapes of an exact solution. It lacks the means of floating pieces.
-    pub fn offer_exact(&mut self, shapes: &[Vec<f64>]) -> Result<()> {
-        if self.engine.equations.system.floating.is_some() || self.past.is_some() {
+    /// Lets the backend hold the spatial factors of an exact solution. It lacks the means of floating pieces.
+    pub fn offer_exact(&mut self, spatial_factors: &[Vec<f64>]) -> Result<()> {
+        if self.engine.equations.system.null_space.is_some() || self.past.is_some() {
             return Ok(());
         }
-        match self.engine.backend.load_exact(shapes) {
+        match self.engine.backend.load_exact(spatial_factors) {
             Err(error) if error.kind() == ErrorKind::Memory => Ok(()),
             outcome => outcome,
         }
     }
 
-    /// The last window's largest distance from those shapes with these weights, if the backend can find it.
+    /// The last window's largest distance from those spatial factors with these weights, if the backend can find it.
     pub fn error(&mut self, weights: &[f64]) -> Result<Option<f64>> {
         let weights: Vec<f64> = weights.iter().map(|weight| weight / self.unit).collect();
-        let error = if peak(&weights) < LARGEST_SIZE { self.engine.backend.error(&weights)? } else { None };
+        let error = if max_norm(&weights) < LARGEST_SIZE { self.engine.backend.error(&weights)? } else { None };
         Ok(error.map(|error| error * self.unit))
     }
 }

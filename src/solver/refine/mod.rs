@@ -6,7 +6,7 @@ pub(super) use self::newton::Newton;
 use super::choice::patience;
 use super::engine::Engine;
 use super::goal::Goal;
-use crate::backend::{Backend, Gauges, Magnitude, Status};
+use crate::backend::{Backend, Diagnostics, Norms, Status};
 use crate::discretize::Window;
 use crate::{Basis, ErrorKind, Precision, Preconditioner, Result};
 
@@ -43,11 +43,11 @@ pub(super) struct Outcome {
     pub rounds: usize,
     /// The relative residual before the first iteration and after each. That at the end of a round is recomputed.
     pub history: Vec<f64>,
-    pub solution: Magnitude,
+    pub solution: Norms,
     /// The factor by which the residual is still too large.
     pub shortfall: f64,
     /// Of the last residual.
-    pub gauges: Gauges,
+    pub diagnostics: Diagnostics,
 }
 
 /// The rounds since the residual last halved.
@@ -87,7 +87,7 @@ struct WindowSolve<'a, 'b> {
     tick: &'a mut Tick<'b>,
     from_zero: bool,
     /// The least size that the solution is taken to have.
-    floor: Magnitude,
+    floor: Norms,
     /// The backend holds the residual times this, so that its squares stay within f32.
     gain: f64,
     status: Status,
@@ -100,15 +100,15 @@ impl WindowSolve<'_, '_> {
         self.norms.len().saturating_sub(1)
     }
 
-    fn residual(&self) -> Magnitude {
-        Magnitude { norm: self.status.residual.norm / self.gain, peak: self.status.residual.peak / self.gain }
+    fn residual(&self) -> Norms {
+        Norms { norm: self.status.residual.norm / self.gain, max_norm: self.status.residual.max_norm / self.gain }
     }
 
     /// What the residual is relative to. From a zero guess, that is the first residual, as in the paper.
-    fn scale(&self) -> Magnitude {
+    fn scale(&self) -> Norms {
         let solution = self.status.solution;
         let norm = if self.from_zero { self.norms[0] } else { solution.norm };
-        Magnitude { norm: norm.max(self.floor.norm), peak: solution.peak.max(self.floor.peak) }
+        Norms { norm: norm.max(self.floor.norm), max_norm: solution.max_norm.max(self.floor.max_norm) }
     }
 
     fn read_status(&mut self) -> Result<()> {
@@ -128,7 +128,7 @@ impl WindowSolve<'_, '_> {
     }
 
     fn is_sound(&self) -> bool {
-        (self.residual().norm + self.status.solution.norm + self.status.gauges.trespass).is_finite()
+        (self.residual().norm + self.status.solution.norm + self.status.diagnostics.violation).is_finite()
     }
 
     fn correct(&mut self) -> Result<()> {
@@ -144,7 +144,7 @@ impl Refinement {
         let has_terms = engine.equations.has_terms();
         let deepest_cycle = match (setup.basis, setup.precision) {
             (Basis::F16, _) => 5e-4,
-            // Multigrid's coefficients and the slopes of terms are f32 in any arithmetic.
+            // Multigrid's coefficients and the derivatives of terms are f32 in any arithmetic.
             (_, Precision::Double) if setup.preconditioner == Preconditioner::Multigrid || has_terms => 1e-7,
             (_, Precision::Double) => 1e-12,
             _ => 5e-6,
@@ -170,12 +170,12 @@ impl Refinement {
         backend: &mut dyn Backend,
         window: &Window,
         from_zero: bool,
-        floor: Magnitude,
+        floor: Norms,
         newton: Option<&mut Newton>,
         tick: &mut Tick,
     ) -> Result<Outcome> {
         // Plain GMRES has a residual in the units of the right-hand side, with which earlier frames do not compare.
-        let floor = if self.is_plain { Magnitude::default() } else { floor };
+        let floor = if self.is_plain { Norms::default() } else { floor };
         let mut solve = WindowSolve {
             backend,
             window,
@@ -198,13 +198,13 @@ impl Refinement {
             history,
             solution: solve.status.solution,
             shortfall: self.needed_reduction(&solve).recip(),
-            gauges: solve.status.gauges,
+            diagnostics: solve.status.diagnostics,
         })
     }
 
     fn refine(&mut self, solve: &mut WindowSolve) -> Result<(Verdict, usize)> {
         let mut rounds = 0;
-        let mut has_peak = false;
+        let mut has_max_norm = false;
         let mut plateau = Plateau::at(f64::INFINITY);
         solve.backend.residual(solve.window, solve.gain)?;
         loop {
@@ -214,7 +214,7 @@ impl Refinement {
                 let norm = solve.read_residual()?;
                 if !solve.is_sound() {
                     return Ok((Verdict::NotFinite, rounds));
-                } else if self.is_solved(solve, has_peak)? {
+                } else if self.is_solved(solve, has_max_norm)? {
                     return Ok((Verdict::Solved, rounds));
                 } else if solve.iterations() >= self.max_iterations {
                     return Ok((Verdict::OutOfIterations, rounds));
@@ -238,36 +238,37 @@ impl Refinement {
 
             solve.correct()?;
             solve.backend.residual(solve.window, solve.gain)?;
-            // Where this looks like the last round, the peak comes back with the same wait.
-            has_peak = solve.backend.runs_ahead()
+            // Where this looks like the last round, the max norm comes back with the same wait.
+            has_max_norm = solve.backend.runs_ahead()
                 && !self.is_plain
                 && reduction.max(self.deepest_cycle / LUCKY_CYCLE) <= needed;
-            if has_peak {
-                solve.backend.measure_peak()?;
+            if has_max_norm {
+                solve.backend.measure_max_norm()?;
             }
         }
     }
 
-    fn is_solved(&mut self, solve: &mut WindowSolve, has_peak: bool) -> Result<bool> {
+    fn is_solved(&mut self, solve: &mut WindowSolve, has_max_norm: bool) -> Result<bool> {
         let (norm, scale) = (solve.residual().norm, solve.scale());
         if norm > self.goal.tolerance * scale.norm {
             return Ok(false);
         } else if norm <= self.goal.safe_norm(scale) {
             return Ok(true);
-        } else if !has_peak {
-            solve.backend.measure_peak()?;
+        } else if !has_max_norm {
+            solve.backend.measure_max_norm()?;
             solve.read_status()?;
         }
-        self.goal.observe_peak(solve.residual());
-        Ok(solve.residual().peak <= self.goal.largest_peak(scale))
+        self.goal.observe_max_norm(solve.residual());
+        Ok(solve.residual().max_norm <= self.goal.largest_max_norm(scale))
     }
 
     /// The factor by which the residual still has to fall.
     fn needed_reduction(&self, solve: &WindowSolve) -> f64 {
         // A large residual is a better measure of the solution than the guess is.
         let (norm, scale) = (solve.residual().norm, solve.scale());
-        let peak = if solve.status.solution.norm < norm { norm * self.goal.peakedness() } else { 0.0 };
-        (self.goal.likely_norm(Magnitude { norm: scale.norm.max(norm), peak: scale.peak.max(peak) }) / norm).min(1.0)
+        let max_norm = if solve.status.solution.norm < norm { norm * self.goal.peakedness() } else { 0.0 };
+        (self.goal.likely_norm(Norms { norm: scale.norm.max(norm), max_norm: scale.max_norm.max(max_norm) }) / norm)
+            .min(1.0)
     }
 
     /// Splits a needed reduction evenly over the fewest cycles that can deliver it.
@@ -303,7 +304,7 @@ impl Refinement {
         let (norm, estimates) = (solve.residual().norm, &solve.status.estimates);
         solve.norms.extend(estimates.iter().map(|estimate| estimate * norm));
         self.queue = estimates.len() + 2;
-        self.goal.observe_growth(if estimates.is_empty() { 0.0 } else { solve.status.growth });
+        self.goal.observe_growth(if estimates.is_empty() { 0.0 } else { solve.status.amplification });
         Ok(estimates.last().copied().unwrap_or(0.0))
     }
 }

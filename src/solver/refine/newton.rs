@@ -23,7 +23,7 @@ const STALLED_ROUNDS: usize = 15;
 const NEARLY_SOLVED: f64 = 1e-6;
 /// No cycle aims at less of a reduction than this. A round that confirms a solution aims at no more.
 const SHALLOWEST_CYCLE: f64 = 0.02;
-/// A model that a correction has not exceeded by more than this is near enough to need no such round.
+/// A preconditioner that a correction has not exceeded by more than this is near enough to need no such round.
 const TRUSTED_GROWTH: f64 = 4.0;
 /// Where rounds go on while they gain, this is the least gain.
 const LEAST_POLISH: f64 = 10.0;
@@ -53,14 +53,14 @@ impl<'a> Newton<'a> {
     }
 
     /// What a message says of a coefficient that has stood in the way of the last rounds.
-    pub fn trespass(&self) -> Option<&str> {
+    pub fn violation(&self) -> Option<&str> {
         let is_recent = |fault: &&Fault| self.rounds - fault.round <= STALLED_ROUNDS;
         self.fault.as_ref().filter(is_recent).map(|fault| fault.cause.as_str())
     }
 
-    fn note_trespass(&mut self, solve: &mut WindowSolve) -> Result<()> {
+    fn note_violation(&mut self, solve: &mut WindowSolve) -> Result<()> {
         if solve.window.slab.whole == 1
-            && let Some(cause) = self.modeller.trespass(solve.backend, solve.window)?
+            && let Some(cause) = self.modeller.violation(solve.backend, solve.window)?
         {
             self.fault = Some(Fault { cause, round: self.rounds });
         }
@@ -71,8 +71,8 @@ impl<'a> Newton<'a> {
         self.rounds = 0;
         self.fault = None;
         let verdict = self.iterate(refinement, solve)?;
-        if verdict == Verdict::Trespassed || solve.status.gauges.trespass.is_infinite() {
-            self.note_trespass(solve)?;
+        if verdict == Verdict::Trespassed || solve.status.diagnostics.violation.is_infinite() {
+            self.note_violation(solve)?;
         }
         Ok((verdict, self.rounds))
     }
@@ -88,11 +88,12 @@ impl<'a> Newton<'a> {
                 return Ok(Verdict::NotFinite);
             }
             let passes = refinement.is_solved(solve, false)?;
-            // The residual bounds the error only as far as the model resembles the system, so a cycle must have shown that.
+            // The residual bounds the error only as far as the preconditioner resembles the system, so a cycle must
+            // have shown that.
             let is_confirmed = has_passed || !self.modeller.bounds.is_doubtful && self.growth <= TRUSTED_GROWTH;
             let is_polished = !self.polishes || LEAST_POLISH * norm > last_norm;
             if passes && (norm == 0.0 || is_confirmed && is_polished) {
-                let is_valid = solve.status.gauges.trespass <= refinement.goal.largest_error(solve.scale());
+                let is_valid = solve.status.diagnostics.violation <= refinement.goal.largest_error(solve.scale());
                 return Ok(if is_valid { Verdict::Solved } else { Verdict::Trespassed });
             } else if norm < plateau.norm / 2.0 {
                 plateau = Plateau::at(norm);
@@ -116,7 +117,7 @@ impl<'a> Newton<'a> {
             let iterations_before = solve.iterations();
             refinement.goal.use_model(&self.modeller.bounds);
             let reduction = refinement.cycle(solve, target)?;
-            self.growth = solve.status.growth;
+            self.growth = solve.status.amplification;
             self.modeller.observe(solve.iterations() - iterations_before, reduction);
             self.rounds += 1;
             plateau.rounds += 1;
@@ -139,22 +140,23 @@ impl<'a> Newton<'a> {
     }
 
     fn may_need_rises(&self, solve: &WindowSolve) -> bool {
-        self.modeller.may_have_fronts() || solve.status.gauges.growth * solve.window.theta > 1.0 - KEPT_MASS
+        self.modeller.may_have_fronts() || solve.status.diagnostics.growth * solve.window.theta > 1.0 - KEPT_MASS
     }
 
-    /// Takes back so much of the last correction that the residual is not too far above `norm`. Returns false if no share will do.
+    /// Takes back so much of the last correction that the residual is not too far above `norm`. Returns false if no
+    /// share will do.
     fn damp(&mut self, solve: &mut WindowSolve, norm: f64, must_fall: bool) -> Result<bool> {
         let mut share = 1.0;
         let mut taken = 1.0;
         while share >= LEAST_SHARE {
             if share < taken {
-                solve.backend.retreat(taken - share)?;
+                solve.backend.backtrack(taken - share)?;
             }
             let limit = if must_fall && share >= LEAST_FALLING_SHARE { norm } else { TOLERATED_RISE * norm };
             if solve.new_residual()? <= limit && solve.is_sound() {
                 return Ok(true);
-            } else if solve.status.gauges.trespass.is_infinite() {
-                self.note_trespass(solve)?;
+            } else if solve.status.diagnostics.violation.is_infinite() {
+                self.note_violation(solve)?;
             }
             taken = share;
             share /= 2.0;

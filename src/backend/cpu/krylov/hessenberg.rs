@@ -36,7 +36,7 @@ impl Hessenberg {
             weights[index] /= column[index];
             (0..index).for_each(|row| weights[row] -= column[row] * weights[index]);
         }
-        let growth = norm(&weights) / removed.max(f64::MIN_POSITIVE);
-        (weights, growth)
+        let amplification = norm(&weights) / removed.max(f64::MIN_POSITIVE);
+        (weights, amplification)
     }
 }

@@ -8,7 +8,7 @@ use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::time::mean_weight;
-use crate::discretize::{SeparableModel, System};
+use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, cast_all};
 
@@ -17,8 +17,8 @@ pub(crate) struct TimeBlocks<T> {
     pub theta: f64,
     mass: f64,
     eigenvalues: Vec<T>,
-    /// Whether the product in space still holds the model's share.
-    subtracts_model: bool,
+    /// Whether the product in space still holds the preconditioner's share.
+    subtracts_separable: bool,
     /// Unless the recurrence serves.
     by_fft: Option<ByFft<T>>,
     /// Where ranks share the recurrence.
@@ -37,18 +37,18 @@ struct ByFft<T> {
 }
 
 impl<T: Scalar> TimeBlocks<T> {
-    pub fn new(system: &System, model: &SeparableModel, setup: &Setup) -> Self {
+    pub fn new(system: &System, separable: &SeparableOperator, setup: &Setup) -> Self {
         let by_fft = (setup.blocks == Blocks::Fft).then(|| {
             let (lines, engine) = setup.time_axis(&system.layout);
-            let derivative = cast_all(&system.time.derivative_column(model.mass, lines.len));
+            let derivative = cast_all(&system.time.derivative_column(separable.mass, lines.len));
             ByFft { lines, first_mode: setup.place.band(system.layout.len).start, engine, derivative, inverses: None }
         });
         Self {
             slab: Slab::default(),
             theta: f64::NAN,
-            mass: model.mass,
-            eigenvalues: cast_all(&model.eigenvalues()),
-            subtracts_model: !system.toeplitz.is_empty(),
+            mass: separable.mass,
+            eigenvalues: cast_all(&separable.eigenvalues()),
+            subtracts_separable: !system.toeplitz.is_empty(),
             by_fft,
             carry: None,
         }
@@ -89,19 +89,20 @@ impl<T: Scalar> TimeBlocks<T> {
     /// Turns the `product` of `vector` with the operator in space into `gain` times Arnoldi's product.
     pub fn finish_product(&self, vector: &[T], gain: f64, product: &mut [T]) {
         let weights = [gain * self.theta, gain * (1.0 - self.theta)];
-        self.sweep(self.subtracts_model.then_some(vector), weights, product);
+        self.sweep(self.subtracts_separable.then_some(vector), weights, product);
         if self.by_fft.is_some() {
             self.solve(product);
         }
     }
 
-    fn sweep(&self, minus_model: Option<&[T]>, weights: [f64; 2], data: &mut [T]) {
+    fn sweep(&self, minus_separable: Option<&[T]>, weights: [f64; 2], data: &mut [T]) {
         let Self { slab, eigenvalues, .. } = self;
         let solve = self.by_fft.is_none().then_some((self.mass, self.theta));
         let (last, weight_before) = (data.len() - eigenvalues.len(), weights[1]);
         let is_carried = slab.is_shared() && (solve.is_some() || weight_before != 0.0);
-        let p = is_carried.then(|| last_input(eigenvalues, data[last..].to_vec(), minus_model.map(|all| &all[last..])));
-        Sweep { eigenvalues, minus_model, weights, solve }.apply(data);
+        let p =
+            is_carried.then(|| last_input(eigenvalues, data[last..].to_vec(), minus_separable.map(|all| &all[last..])));
+        Sweep { eigenvalues, minus_separable, weights, solve }.apply(data);
         let Some(p) = p else { return };
         if let Some(carry) = &self.carry {
             let carried = carry.scan(slab, weight_before, p, &data[last..]);

@@ -2,7 +2,8 @@
 
 pub(super) mod blocks;
 pub(super) mod caputo;
-mod inertia;
+pub(super) mod jacobian;
+mod mass_operator;
 mod modes;
 mod multigrid;
 mod plain;
@@ -10,7 +11,6 @@ mod recurrence;
 mod separable;
 mod stencil;
 pub(super) mod stiffness;
-pub(super) mod tangent;
 pub(super) mod weigh;
 
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use std::sync::Arc;
 use super::lane::Scalar;
 use super::threads::Threads;
 use crate::backend::Setup;
-use crate::discretize::{Equations, Model};
+use crate::discretize::{Equations, Preconditioning};
 use crate::ranks::Slab;
 use crate::{Preconditioner, Result};
 
@@ -39,8 +39,8 @@ pub(super) trait Operator<T>: Send + Sync {
     /// Turns frames of a correction into values on the nodes.
     fn to_nodes(&self, frames: &mut [T], threads: Threads);
     /// The largest magnitude on the nodes of these frames of a preconditioned residual.
-    fn peak(&self, frames: &[T], threads: Threads) -> f64;
-    /// The largest shift that a grain needs to balance the last residual, where the peak alone bounds no error.
+    fn max_norm(&self, frames: &[T], threads: Threads) -> f64;
+    /// The largest shift that a grain needs to balance the last residual, where the max norm alone bounds no error.
     fn imbalance(&self) -> f64 {
         0.0
     }
@@ -52,13 +52,15 @@ pub(super) fn entries_per_node<T: Scalar>(setup: &Setup, steps: usize) -> usize 
 }
 
 pub(super) fn create<T: Scalar>(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn Operator<T>>> {
-    let mut operator: Box<dyn Operator<T>> = match &equations.model {
-        Model::Separable(model) if setup.preconditioner == Preconditioner::Sine => {
-            Box::new(separable::Separable::new(&equations.system, model, setup)?)
+    let mut operator: Box<dyn Operator<T>> = match &equations.preconditioning {
+        Preconditioning::Separable(separable) if setup.preconditioner == Preconditioner::Sine => {
+            Box::new(separable::Separable::new(&equations.system, separable, setup)?)
         }
-        Model::Multigrid(hierarchy) => Box::new(multigrid::Multigrid::new(equations.system.time, hierarchy, setup)?),
+        Preconditioning::Multigrid(hierarchy) => {
+            Box::new(multigrid::Multigrid::new(equations.system.time, hierarchy, setup)?)
+        }
         _ => Box::new(plain::Plain::new(equations, setup)),
     };
-    operator.open(&Slab::alone(setup.held_steps()), equations.system.time.theta_after(0))?;
+    operator.open(&Slab::alone(setup.local_steps()), equations.system.time.theta_after(0))?;
     Ok(operator)
 }

@@ -1,4 +1,4 @@
-//! The change between nodes and the model's weighted modes.
+//! The change between nodes and the preconditioner's weighted modes.
 
 use super::weigh::weigh;
 use crate::backend::Setup;
@@ -7,7 +7,7 @@ use crate::backend::cpu::threads::Threads;
 use crate::backend::cpu::transform::basis::BasisChange;
 use crate::backend::cpu::transform::lines::Input;
 use crate::backend::waves::{Direction, Waves};
-use crate::discretize::{Layout, LineBasis, SeparableModel, System};
+use crate::discretize::{Layout, LineBasis, SeparableOperator, System};
 use crate::simd::cast_all;
 
 pub(super) struct Modes<T> {
@@ -20,9 +20,9 @@ pub(super) struct Modes<T> {
 }
 
 impl<T: Scalar> Modes<T> {
-    pub fn new(system: &System, model: &SeparableModel, setup: &Setup) -> Self {
+    pub fn new(system: &System, separable: &SeparableOperator, setup: &Setup) -> Self {
         let changes = |direction| {
-            let axes = setup.axes(&system.layout).into_iter().zip(&model.bases).enumerate();
+            let axes = setup.axes(&system.layout).into_iter().zip(&separable.bases).enumerate();
             let changes = axes.map(|(axis, ((lines, engine), basis))| match basis {
                 LineBasis::Waves => BasisChange::of_waves(Waves::along(&system.layout, axis, direction), lines, engine),
                 LineBasis::Dense(vectors) => BasisChange::dense(vectors, direction, lines),
@@ -31,7 +31,7 @@ impl<T: Scalar> Modes<T> {
         };
         let with_reciprocals =
             |weights: Vec<f64>| [cast_all(&weights), weights.iter().map(|weight| T::of(weight.recip())).collect()];
-        let weights = model.mode_weights(setup.window).map(with_reciprocals);
+        let weights = separable.mode_weights(setup.window).map(with_reciprocals);
         Self {
             layout: system.layout.clone(),
             forward: changes(Direction::ToModes),

@@ -15,7 +15,7 @@ use crate::backend::cpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::Equations;
 use crate::ranks::Slab;
-use crate::simd::{cast_all, peak, update};
+use crate::simd::{cast_all, max_norm, update};
 
 pub(super) struct Plain<T> {
     equations: Arc<Equations>,
@@ -87,7 +87,7 @@ impl<T: Scalar> Operator<T> for Plain<T> {
 
     fn to_nodes(&self, _: &mut [T], _: Threads) {}
 
-    fn peak(&self, frames: &[T], _: Threads) -> f64 {
-        peak(frames)
+    fn max_norm(&self, frames: &[T], _: Threads) -> f64 {
+        max_norm(frames)
     }
 }

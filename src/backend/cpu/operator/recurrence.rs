@@ -15,7 +15,7 @@ pub(crate) struct Sweep<'a, T> {
     /// μ for each mode.
     pub eigenvalues: &'a [T],
     /// If given, μ times this is first taken off p.
-    pub minus_model: Option<&'a [T]>,
+    pub minus_separable: Option<&'a [T]>,
     /// qₘ = `weights[0]` pₘ + `weights[1]` pₘ₋₁.
     pub weights: [f64; 2],
     /// The mass and θ, if y is wanted.
@@ -76,7 +76,7 @@ impl<T: Scalar> Sweep<'_, T> {
         let is_lone = band.rows.len() == 1;
         for (step, row) in band.rows.iter_mut().enumerate() {
             let row = &mut row[start..][..count];
-            if let Some(vector) = self.minus_model {
+            if let Some(vector) = self.minus_separable {
                 let vector = &vector[step * self.eigenvalues.len() + first..][..count];
                 (0..count).for_each(|mode| row[mode] -= eigenvalues[mode] * vector[mode]);
             }

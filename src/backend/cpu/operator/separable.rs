@@ -1,14 +1,14 @@
 //! The paper's preconditioner.
 //!
-//! With V the model's basis and D = mass · T + Λ H the blocks, the preconditioned matrix in that basis is I + B, where
-//! B = D⁻¹ Vᵀ (A − P) V. GMRES runs in that basis, and Arnoldi runs on B alone: the Krylov space is the same, and
-//! Gram–Schmidt cancels less because the identity's large share never has to be subtracted.
+//! With V the preconditioner's basis and D = mass · T + Λ H the blocks, the preconditioned matrix in that basis is I +
+//! B, where B = D⁻¹ Vᵀ (A − P) V. GMRES runs in that basis, and Arnoldi runs on B alone: the Krylov space is the same,
+//! and Gram–Schmidt cancels less because the identity's large share never has to be subtracted.
 //!
-//! Where the model has the system's masses, A − P has no T, and its H joins D⁻¹ in one sweep.
+//! Where the preconditioner has the system's masses, A − P has no T, and its H joins D⁻¹ in one sweep.
 
 use super::Operator;
 use super::blocks::TimeBlocks;
-use super::inertia::Inertia;
+use super::mass_operator::MassOperator;
 use super::modes::Modes;
 use super::stiffness::Stiffness;
 use crate::Result;
@@ -17,28 +17,28 @@ use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{Groups, Threads};
 use crate::backend::cpu::transform::lines::Input;
-use crate::discretize::{SeparableModel, System};
+use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
-use crate::simd::peak;
+use crate::simd::max_norm;
 
 pub(super) struct Separable<T> {
     groups: Groups,
     modes: Modes<T>,
-    /// What the system has more than the model, or all of it where the model is no stencil.
+    /// What the system has more than the preconditioner, or all of it where the preconditioner is no stencil.
     stiffness: Stiffness<T>,
-    inertia: Option<Inertia<T>>,
+    mass_operator: Option<MassOperator<T>>,
     blocks: TimeBlocks<T>,
 }
 
 impl<T: Scalar> Separable<T> {
-    pub fn new(system: &System, model: &SeparableModel, setup: Setup) -> Result<Self> {
-        let remainder = model.remainder(system);
+    pub fn new(system: &System, separable: &SeparableOperator, setup: Setup) -> Result<Self> {
+        let remainder = separable.remainder(system);
         Ok(Self {
-            groups: Groups::new(&system.layout.shape, setup.held_steps()),
-            modes: Modes::new(system, model, &setup),
+            groups: Groups::new(&system.layout.shape, setup.local_steps()),
+            modes: Modes::new(system, separable, &setup),
             stiffness: Stiffness::new(system, &remainder.stencil, &setup),
-            inertia: remainder.masses.map(|masses| Inertia::new(system, &masses, &setup)).transpose()?,
-            blocks: TimeBlocks::new(system, model, &setup),
+            mass_operator: remainder.masses.map(|masses| MassOperator::new(system, &masses, &setup)).transpose()?,
+            blocks: TimeBlocks::new(system, separable, &setup),
         })
     }
 }
@@ -57,13 +57,13 @@ impl<T: Scalar> Operator<T> for Separable<T> {
     }
 
     fn product(&mut self, vector: &[T], gain: f64, product: &mut [T]) {
-        if let Some(inertia) = &mut self.inertia {
-            self.groups.map(inertia.window(product.len()), |start, nodes, threads| {
+        if let Some(mass_operator) = &mut self.mass_operator {
+            self.groups.map(mass_operator.window(product.len()), |start, nodes, threads| {
                 self.modes.to_nodes(Input::From(&vector[start..]), nodes, threads);
             });
-            inertia.begin(&self.blocks.slab, product);
+            mass_operator.begin(&self.blocks.slab, product);
             self.groups.map(product, |start, group, threads| {
-                inertia.finish(&self.stiffness, self.blocks.theta, gain, start, group, threads);
+                mass_operator.finish(&self.stiffness, self.blocks.theta, gain, start, group, threads);
                 self.modes.to_modes(group, threads);
             });
             return self.blocks.solve(product);
@@ -82,10 +82,10 @@ impl<T: Scalar> Operator<T> for Separable<T> {
         self.modes.to_nodes(Input::InPlace, frames, threads);
     }
 
-    fn peak(&self, frames: &[T], threads: Threads) -> f64 {
+    fn max_norm(&self, frames: &[T], threads: Threads) -> f64 {
         with_scratch(frames.len(), T::zero(), |nodes| {
             self.modes.to_nodes_as_weighted(Input::From(frames), nodes, threads);
-            peak(nodes)
+            max_norm(nodes)
         })
     }
 }

@@ -16,20 +16,20 @@ pub(crate) struct Extrapolation<X> {
     frame: usize,
     predictor: Predictor,
     /// A ring of the last frames, in which the next goes to `oldest`.
-    past: Buffer<X>,
+    earlier: Buffer<X>,
     oldest: usize,
 }
 
 impl<X: Scalar> Extrapolation<X> {
     pub fn new(frame: usize, noise: f64) -> Result<Self> {
-        Ok(Self { frame, predictor: Predictor::new(frame, noise), past: Buffer::zeroed(FRAMES * frame)?, oldest: 0 })
+        Ok(Self { frame, predictor: Predictor::new(frame, noise), earlier: Buffer::zeroed(FRAMES * frame)?, oldest: 0 })
     }
 
     /// Forgets the frames of an earlier solve.
     pub fn restart(&mut self, initial: &[X]) {
         self.predictor.clear();
         self.predictor.record(initial);
-        self.past.chunks_exact_mut(self.frame).for_each(|past| past.copy_from_slice(initial));
+        self.earlier.chunks_exact_mut(self.frame).for_each(|earlier| earlier.copy_from_slice(initial));
         self.oldest = 0;
     }
 
@@ -45,21 +45,21 @@ impl<X: Scalar> Extrapolation<X> {
 
         let threads = Threads::for_entries(frames.len());
         let width = threads.share(frame, 16);
-        let both = bands(frames, frame, width).into_iter().zip(bands(&mut self.past, frame, width));
-        threads.map(both.collect(), |(mut window, mut past)| {
+        let both = bands(frames, frame, width).into_iter().zip(bands(&mut self.earlier, frame, width));
+        threads.map(both.collect(), |(mut window, mut earlier)| {
             let width = window.rows[0].len();
             for nodes in (0..width).step_by(NODES).map(|start| start..width.min(start + NODES)) {
                 for (slot, row) in (first_slot..).zip(last(FRAMES)) {
                     update(
-                        &mut past.rows[slot % FRAMES][nodes.clone()],
+                        &mut earlier.rows[slot % FRAMES][nodes.clone()],
                         &window.rows[row][nodes.clone()],
                         |_, value| value,
                     );
                 }
-                for row in past.rows.iter_mut().filter(|_| rescale != 1.0) {
+                for row in earlier.rows.iter_mut().filter(|_| rescale != 1.0) {
                     row[nodes.clone()].iter_mut().for_each(|value| *value = *value * X::of(rescale));
                 }
-                let sources = newest_first.map(|slot| &past.rows[slot][nodes.clone()]);
+                let sources = newest_first.map(|slot| &earlier.rows[slot][nodes.clone()]);
                 update(&mut window.rows[0][nodes.clone()], sources[0], |_, value| value);
                 for (row, weights) in window.rows[1..].iter_mut().zip(&weights) {
                     combine(&mut row[nodes.clone()], weights.map(X::of), sources);

@@ -1,24 +1,24 @@
 //! A window's solution and its residual, in the wider precision.
 
 pub(super) mod guess;
-pub(super) mod swing;
+pub(super) mod oscillation;
 pub(super) mod terms;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use self::guess::Extrapolation;
-use self::swing::Increments;
-use self::terms::{Frames, HostTerms, Slopes};
+use self::oscillation::Increments;
+use self::terms::{Diagonals, Frames, HostTerms};
 use super::lane::Scalar;
 use super::operator::caputo::Caputo;
 use super::operator::stiffness::Stiffness;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
 use crate::Result;
-use crate::backend::{Gauges, Magnitude, Opening, Setup, Start, Swing};
-use crate::discretize::{Equations, Floating, System, Terms, Window};
-use crate::simd::{add_scaled, cast_all, combine, dot, join, peak, update};
+use crate::backend::{Diagnostics, Norms, Opening, Oscillation, Setup, Start};
+use crate::discretize::{Equations, NullSpace, System, Terms, Window};
+use crate::simd::{add_scaled, cast_all, combine, dot, join, max_norm, update};
 
 pub(crate) struct HostSolution<X> {
     frame: usize,
@@ -26,10 +26,10 @@ pub(crate) struct HostSolution<X> {
     mass: f64,
     masses: Option<Vec<X>>,
     stiffness: Stiffness<X>,
-    floating: Option<Arc<Floating>>,
+    null_space: Option<Arc<NullSpace>>,
     /// For a Caputo derivative: mass · T, and room for its product with the window.
     caputo: Option<(Caputo<X>, Buffer<X>)>,
-    shapes: Vec<Vec<X>>,
+    spatial_factors: Vec<Vec<X>>,
     terms: Option<HostTerms>,
     /// The frame before the window, then the window's.
     frames: Buffer<X>,
@@ -48,19 +48,19 @@ impl<X: Scalar> HostSolution<X> {
         let frame = system.layout.len;
         let caputo = system.time.is_fractional().then(|| {
             let matrix = Caputo::new(system, system.mass, setup);
-            Buffer::zeroed(setup.held_steps() * frame).map(|product| (matrix, product))
+            Buffer::zeroed(setup.local_steps() * frame).map(|product| (matrix, product))
         });
         Ok(Self {
             frame,
-            groups: Groups::new(&system.layout.shape, setup.held_steps()),
+            groups: Groups::new(&system.layout.shape, setup.local_steps()),
             mass: system.mass,
             masses: system.masses.as_deref().map(cast_all),
             stiffness: Stiffness::new(system, &system.stencil, setup),
-            floating: system.floating.clone(),
+            null_space: system.null_space.clone(),
             caputo: caputo.transpose()?,
-            shapes: Vec::new(),
+            spatial_factors: Vec::new(),
             terms: None,
-            frames: Buffer::zeroed((setup.held_steps() + 1) * frame)?,
+            frames: Buffer::zeroed((setup.local_steps() + 1) * frame)?,
             steps: 0,
             unit: 1.0,
             is_zero: true,
@@ -70,21 +70,22 @@ impl<X: Scalar> HostSolution<X> {
         })
     }
 
-    pub fn load(&mut self, system: &System, shapes: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
-        self.shapes = shapes.iter().map(|shape| cast_all(shape)).collect();
+    pub fn load(&mut self, system: &System, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
+        self.spatial_factors = spatial_factors.iter().map(|spatial_factor| cast_all(spatial_factor)).collect();
         self.terms = None;
         let window = self.frames.len() / self.frame - 1;
-        self.terms = terms.and_then(|terms| Some(HostTerms::new(terms, terms.planes?, system, window))).transpose()?;
+        self.terms =
+            terms.and_then(|terms| Some(HostTerms::new(terms, terms.sparsity?, system, window))).transpose()?;
         Ok(())
     }
 
     /// Of the terms, at the last residual.
-    pub fn slopes(&self) -> Option<&Slopes> {
-        self.terms.as_ref().map(|terms| &terms.slopes)
+    pub fn diagonals(&self) -> Option<&Diagonals> {
+        self.terms.as_ref().map(|terms| &terms.diagonals)
     }
 
-    pub fn gauges(&self) -> Gauges {
-        self.terms.as_ref().map(|terms| terms.gauges).unwrap_or_default()
+    pub fn diagnostics(&self) -> Diagnostics {
+        self.terms.as_ref().map(|terms| terms.diagnostics).unwrap_or_default()
     }
 
     pub fn open(&mut self, window: &Window, opening: Opening) {
@@ -104,10 +105,10 @@ impl<X: Scalar> HostSolution<X> {
             (Start::Carried(rescale), Some(extrapolation)) if !opening.from_zero => {
                 extrapolation.advance(&mut self.frames, 1..solved + 1, rescale, window.steps);
                 // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
-                if let Some(floating) = &self.floating {
+                if let Some(null_space) = &self.null_space {
                     let guess = &mut self.frames[..(window.steps + 1) * frame];
                     Threads::for_entries(guess.len())
-                        .map_chunks(guess, frame, |_, frame| floating.set_means(frame, |_| 0.0));
+                        .map_chunks(guess, frame, |_, frame| null_space.set_means(frame, |_| 0.0));
                 }
                 return;
             }
@@ -140,7 +141,7 @@ impl<X: Scalar> HostSolution<X> {
         gain: f64,
         target: &mut [W],
         then: impl Fn(&mut [W], Threads) + Sync,
-    ) -> Magnitude {
+    ) -> Norms {
         let (frame, len) = (self.frame, target.len());
         if let Some(start) = window.slab.hand_over(&self.frames[len..][..frame]) {
             self.frames[..frame].copy_from_slice(&start);
@@ -167,11 +168,12 @@ impl<X: Scalar> HostSolution<X> {
             then(group, threads);
             parts
         });
-        let (squares, peak) = parts.iter().flatten().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, part.1.max(sum.1)));
-        Magnitude { norm: f64::sqrt(squares), peak }
+        let (squares, max_norm) =
+            parts.iter().flatten().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, part.1.max(sum.1)));
+        Norms { norm: f64::sqrt(squares), max_norm }
     }
 
-    /// K H u for the frames from entry `start` on. Returns the sum of squares and the peak of each chunk of u.
+    /// K H u for the frames from entry `start` on. Returns the sum of squares and the max norm of each chunk of u.
     fn multiply(
         &self,
         theta: f64,
@@ -188,7 +190,7 @@ impl<X: Scalar> HostSolution<X> {
             let before = &self.frames[start + offset..];
             let now = &before[self.frame..][..mean.len()];
             combine(mean, [theta, 1.0 - theta].map(X::of), [now, before]);
-            (dot(now, now), peak(now))
+            (dot(now, now), max_norm(now))
         });
         self.stiffness.apply(mean, product, threads);
         parts
@@ -218,8 +220,10 @@ impl<X: Scalar> HostSolution<X> {
             update(sum, &terms.loads[offset..], |sum, load| sum + X::of(load));
         }
         for (step, node, run) in runs(self.frame, offset, sum) {
-            for (shape, weight) in self.shapes.iter().zip(&window.weights[step * self.shapes.len()..]) {
-                add_scaled(run, X::of(weight * per_unit), &shape[node..]);
+            for (spatial_factor, weight) in
+                self.spatial_factors.iter().zip(&window.weights[step * self.spatial_factors.len()..])
+            {
+                add_scaled(run, X::of(weight * per_unit), &spatial_factor[node..]);
             }
         }
     }
@@ -234,7 +238,7 @@ impl<X: Scalar> HostSolution<X> {
         };
         merge(self.groups, &mut terms.changes[..len], write, |_, change| gain * change.wide());
         terms.limit(&Frames { values: &self.frames, unit: self.unit, window });
-        self.retreat(-1.0);
+        self.backtrack(-1.0);
     }
 
     /// The same for a correction that is at hand.
@@ -243,7 +247,7 @@ impl<X: Scalar> HostSolution<X> {
     }
 
     /// Takes back this share of the last correction.
-    pub fn retreat(&mut self, share: f64) {
+    pub fn backtrack(&mut self, share: f64) {
         let Some(HostTerms { changes, .. }) = &self.terms else { return };
         let frames = &mut self.frames[self.frame..][..self.steps * self.frame];
         Threads::for_entries(frames.len()).map_chunks(frames, CHUNK, |offset, chunk| {
@@ -251,10 +255,10 @@ impl<X: Scalar> HostSolution<X> {
         });
     }
 
-    pub fn swing(&mut self, window: &Window) -> Swing {
+    pub fn oscillation(&mut self, window: &Window) -> Oscillation {
         let frames = &self.frames[..(window.steps + 1) * self.frame];
-        let swing = |increments: &mut Increments| increments.advance(frames, self.frame, window.early_steps);
-        self.increments.as_mut().map(swing).unwrap_or_default()
+        let oscillation = |increments: &mut Increments| increments.advance(frames, self.frame, window.early_steps);
+        self.increments.as_mut().map(oscillation).unwrap_or_default()
     }
 
     pub fn start(&self) -> Vec<f64> {

@@ -1,30 +1,30 @@
-//! The loads of the terms that vary, and their slopes, over a whole window.
+//! The loads of the terms that vary, and their derivatives, over a whole window.
 
 use std::sync::Arc;
 
 use crate::Result;
-use crate::backend::Gauges;
+use crate::backend::Diagnostics;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::{Threads, runs};
-use crate::discretize::terms::{KEPT_MASS, Planes, Response, State, add_to_rows};
+use crate::discretize::terms::{KEPT_MASS, Response, Sparsity, State, add_to_rows};
 use crate::discretize::{System, Terms, Window};
-use crate::simd::{add_scaled, join, peak, update};
+use crate::simd::{add_scaled, join, max_norm, update};
 
 /// The entries that one task takes through all layers.
 const PIECE: usize = 8192;
 /// An entry of a term costs about as much as this many of a plain vector.
 const COST: usize = 4;
 
-/// The arrays that [`Planes`] describes.
-pub(crate) struct Slopes {
-    pub planes: Planes,
+/// The arrays that [`Sparsity`] describes.
+pub(crate) struct Diagonals {
+    pub sparsity: Sparsity,
     pub values: Buffer<f32>,
 }
 
-impl Slopes {
-    pub fn plane(&self, index: usize) -> &[f32] {
-        let len = self.values.len() / self.planes.count();
+impl Diagonals {
+    pub fn diagonal(&self, index: usize) -> &[f32] {
+        let len = self.values.len() / self.sparsity.count();
         &self.values[index * len..][..len]
     }
 }
@@ -38,10 +38,10 @@ pub(super) struct HostTerms {
     frame: usize,
     /// In the solution's unit.
     pub loads: Buffer<f64>,
-    pub slopes: Slopes,
+    pub diagonals: Diagonals,
     /// The last correction.
     pub changes: Buffer<f64>,
-    pub gauges: Gauges,
+    pub diagnostics: Diagnostics,
 }
 
 /// A window's frames, after the frame before it.
@@ -55,12 +55,12 @@ impl<'a, X> Frames<'a, X> {
     fn state(&self, terms: &Terms, frame: usize, step: usize) -> State<'a, X> {
         let Self { values, unit, window } = *self;
         let (before, now) = values[step * frame..].split_at(frame);
-        State { before, now, unit, level: terms.offset, theta: window.theta, moments: &window.moments, step }
+        State { before, now, unit, level: terms.offset, theta: window.theta, step_inputs: &window.step_inputs, step }
     }
 }
 
 impl HostTerms {
-    pub fn new(terms: &Arc<Terms>, planes: Planes, system: &System, window: usize) -> Result<Self> {
+    pub fn new(terms: &Arc<Terms>, sparsity: Sparsity, system: &System, window: usize) -> Result<Self> {
         let entries = window * system.layout.len;
         Ok(Self {
             terms: terms.clone(),
@@ -68,56 +68,59 @@ impl HostTerms {
             masses: (!system.time.is_steady).then(|| crate::simd::cast_all(&system.mass_frame())),
             frame: system.layout.len,
             loads: Buffer::zeroed(entries)?,
-            slopes: Slopes { planes, values: Buffer::zeroed(planes.count() * entries)? },
+            diagonals: Diagonals { sparsity, values: Buffer::zeroed(sparsity.count() * entries)? },
             changes: Buffer::zeroed(entries)?,
-            gauges: Gauges::default(),
+            diagnostics: Diagnostics::default(),
         })
     }
 
     pub fn evaluate<X: Scalar>(&mut self, frames: &Frames<X>) {
-        let Self { terms, gain, masses, frame, loads, slopes: Slopes { planes, values }, .. } = self;
+        let Self { terms, gain, masses, frame, loads, diagonals: Diagonals { sparsity, values }, .. } = self;
         let (len, per_unit) = (frames.window.steps * *frame, *gain / frames.unit);
-        let mut of_planes: Vec<_> =
-            values.chunks_mut(loads.len()).map(|plane| plane[..len].chunks_mut(PIECE)).collect();
-        let with_slopes = |piece| (piece, of_planes.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>());
-        let pieces = (0..).step_by(PIECE).zip(loads[..len].chunks_mut(PIECE)).map(with_slopes).collect();
-        let gauges = Threads::for_entries(COST * len).map(pieces, |((offset, loads), mut slopes)| {
+        let mut of_diagonals: Vec<_> =
+            values.chunks_mut(loads.len()).map(|diagonal| diagonal[..len].chunks_mut(PIECE)).collect();
+        let with_diagonals = |piece| (piece, of_diagonals.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>());
+        let pieces = (0..).step_by(PIECE).zip(loads[..len].chunks_mut(PIECE)).map(with_diagonals).collect();
+        let diagnostics = Threads::for_entries(COST * len).map(pieces, |((offset, loads), mut diagonals)| {
             loads.fill(0.0);
-            slopes.iter_mut().for_each(|plane| plane.fill(0.0));
+            diagonals.iter_mut().for_each(|diagonal| diagonal.fill(0.0));
             let mut response = Response::default();
             let mut growth = 0.0;
             for (step, first, loads) in runs(*frame, offset, loads) {
                 let (state, start) = (frames.state(terms, *frame, step), step * *frame + first - offset);
                 for (index, layer) in terms.layers.iter().enumerate() {
-                    let (own_plane, other_plane) = planes.of_layer(layer);
+                    let (own_diagonal, other_diagonal) = sparsity.of_layer(layer);
                     let sites = layer.sites_of(first..first + loads.len());
                     terms.respond(index, sites, &state, &mut response, |sites, response| {
                         let rows = &layer.rows[sites];
                         add_to_rows(loads, first, rows, per_unit, &response.loads);
-                        let others = other_plane.map(|plane| (plane, &response.other_slopes));
-                        for (plane, values) in others.into_iter().chain([(own_plane, &response.own_slopes)]) {
-                            add_to_rows(&mut slopes[plane][start..], first, rows, *gain, values);
+                        let others = other_diagonal.map(|diagonal| (diagonal, &response.other_derivatives));
+                        for (diagonal, values) in others.into_iter().chain([(own_diagonal, &response.own_derivatives)])
+                        {
+                            add_to_rows(&mut diagonals[diagonal][start..], first, rows, *gain, values);
                         }
                     });
                 }
                 if let Some(masses) = &*masses {
-                    let [of_sources, others @ ..] = &mut slopes[..] else { continue };
-                    let varying = planes.storage().map(|[now, _]| &others[now - 1][start..]);
+                    let [of_sources, others @ ..] = &mut diagonals[..] else { continue };
+                    let varying = sparsity.storage().map(|[now, _]| &others[now - 1][start..]);
                     let of_sources = &mut of_sources[start..][..loads.len()];
                     growth = curb_growth(of_sources, &masses[first..], varying, state.theta).max(growth);
                 }
             }
-            Gauges { growth, trespass: response.trespass.distance / frames.unit }
+            Diagnostics { growth, violation: response.violation.distance / frames.unit }
         });
-        let worse =
-            |a: Gauges, b: &Gauges| Gauges { growth: a.growth.max(b.growth), trespass: a.trespass.max(b.trespass) };
-        self.gauges = gauges.iter().fold(Gauges::default(), worse);
+        let worse = |a: Diagnostics, b: &Diagnostics| Diagnostics {
+            growth: a.growth.max(b.growth),
+            violation: a.violation.max(b.violation),
+        };
+        self.diagnostics = diagnostics.iter().fold(Diagnostics::default(), worse);
     }
 
     /// Cuts the changes that would jump a peak of the capacity.
     pub fn limit<X: Scalar>(&mut self, frames: &Frames<X>) {
-        let Self { terms, frame, changes, slopes, .. } = self;
-        let len = if slopes.planes.has_storage { frames.window.steps * *frame } else { 0 };
+        let Self { terms, frame, changes, diagonals, .. } = self;
+        let len = if diagonals.sparsity.has_storage { frames.window.steps * *frame } else { 0 };
         Threads::for_entries(COST * len).map_chunks(&mut changes[..len], PIECE, |offset, changes| {
             for (step, first, changes) in runs(*frame, offset, changes) {
                 terms.limit(&frames.state(terms, *frame, step), first, changes);
@@ -126,16 +129,25 @@ impl HostTerms {
     }
 }
 
-/// Keeps the slopes from outweighing the masses. Returns the largest growth that they had.
-fn curb_growth(slopes: &mut [f32], fixed: &[f32], varying: Option<&[f32]>, theta: f64) -> f64 {
+/// Keeps the derivatives from outweighing the masses. Returns the largest growth that they had.
+fn curb_growth(diagonals: &mut [f32], fixed: &[f32], varying: Option<&[f32]>, theta: f64) -> f64 {
     let steepest = ((KEPT_MASS - 1.0) / theta) as f32;
-    with_scratch(slopes.len(), 0f32, |masses| {
-        masses.copy_from_slice(&fixed[..slopes.len()]);
+    with_scratch(diagonals.len(), 0f32, |masses| {
+        masses.copy_from_slice(&fixed[..diagonals.len()]);
         varying.into_iter().for_each(|varying| add_scaled(masses, 1.0, varying));
-        with_scratch(slopes.len(), 0f32, |growths| {
-            join(growths, slopes, masses, |slope, mass| if slope < 0.0 { -slope / mass } else { 0.0 });
-            update(slopes, masses, |slope, mass| if slope < steepest * mass { steepest * mass } else { slope });
-            peak(growths)
+        with_scratch(diagonals.len(), 0f32, |growths| {
+            join(
+                growths,
+                diagonals,
+                masses,
+                |derivative, mass| if derivative < 0.0 { -derivative / mass } else { 0.0 },
+            );
+            update(
+                diagonals,
+                masses,
+                |derivative, mass| if derivative < steepest * mass { steepest * mass } else { derivative },
+            );
+            max_norm(growths)
         })
     })
 }

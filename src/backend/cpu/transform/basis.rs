@@ -30,8 +30,8 @@ impl<T: Scalar> BasisChange<T> {
             _ if engine == LineEngine::Lanes && radices(waves.cells).is_none() => {
                 Method::Bluestein(Toeplitz::new(&waves.embedding(), engine))
             }
-            Ends::Held | Ends::Free => Method::Halving(Halving::new(waves, engine)),
-            Ends::HeldLow | Ends::HeldHigh => Method::Folding(Folding::quarter_wave(waves, engine)),
+            Ends::Dirichlet | Ends::Free => Method::Halving(Halving::new(waves, engine)),
+            Ends::DirichletLow | Ends::DirichletHigh => Method::Folding(Folding::quarter_wave(waves, engine)),
             Ends::Periodic => Method::Folding(Folding::hartley(waves, engine)),
         };
         Self { lines, engine, method }

@@ -63,7 +63,8 @@ impl<T: Scalar> Fft<T> {
         self.transform::<V, false>(data);
     }
 
-    /// Like [`Self::scramble`] for an odd or an even sequence, whose spectrum is so too. Skips the blocks that mirror others.
+    /// Like [`Self::scramble`] for an odd or an even sequence, whose spectrum is so too. Skips the blocks that mirror
+    /// others.
     pub fn scramble_mirrored<V: Lane<T>>(&self, mut data: &mut [Cx<V>]) {
         if V::WIDTH == 1 {
             return self.scramble(data);
@@ -77,7 +78,8 @@ impl<T: Scalar> Fft<T> {
         }
     }
 
-    /// Whether [`Self::scramble_mirrored`] finishes this position. Of a frequency and its negative it finishes at least one.
+    /// Whether [`Self::scramble_mirrored`] finishes this position. Of a frequency and its negative it finishes at least
+    /// one.
     pub fn finishes_mirrored(&self, position: usize) -> bool {
         let parting = self.passes.iter().find(|pass| position >= pass.span / pass.radix);
         parting.is_none_or(|pass| position / (pass.span / pass.radix) <= pass.radix / 2)

@@ -27,7 +27,7 @@ impl Setup {
 
     /// The lines of each axis of space, and their engine.
     pub(super) fn axes(&self, layout: &Layout) -> Vec<(Lines, LineEngine)> {
-        let group = Groups::new(&layout.shape, self.held_steps()).len;
+        let group = Groups::new(&layout.shape, self.local_steps()).len;
         let lines = layout.shape.iter().zip(&layout.strides).map(|(&len, &inner)| Lines { len, inner });
         lines.map(|lines| (lines, self.engine(lines, group))).collect()
     }

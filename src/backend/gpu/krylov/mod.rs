@@ -13,7 +13,7 @@ use self::kernels::{
 use super::runtime::dispatch::{Bind, Buffer, Dispatch, then_on_host};
 use super::runtime::shader::{GATES, MAX_RESTART};
 use super::runtime::stream::Stream;
-use crate::backend::{Gauges, Magnitude, Setup, Status};
+use crate::backend::{Diagnostics, Norms, Setup, Status};
 use crate::ranks::Slab;
 use crate::{Basis, Result};
 
@@ -24,7 +24,7 @@ struct StatusRecord {
     magnitudes: [[f32; 2]; 4],
     iterations: u32,
     finished: u32,
-    growth: f32,
+    amplification: f32,
     first_repeated: u32,
 }
 
@@ -324,18 +324,18 @@ impl Krylov {
         stream.counters.status_readbacks += 1;
         let record: StatusRecord = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&words[..STATUS_WORDS]));
         let magnitude = |slot: Measured| {
-            let [norm, peak] = record.magnitudes[slot as usize].map(f64::from);
-            Magnitude { norm, peak }
+            let [norm, max_norm] = record.magnitudes[slot as usize].map(f64::from);
+            Norms { norm, max_norm }
         };
         self.iterations = (record.iterations as usize).min(self.queued.len());
         self.first_repeated = record.first_repeated as usize;
-        let peaks = [Measured::ResidualOnNodes, Measured::Imbalances].map(|slot| magnitude(slot).peak);
+        let max_norms = [Measured::ResidualOnNodes, Measured::Imbalances].map(|slot| magnitude(slot).max_norm);
         Ok(Status {
-            residual: Magnitude { peak: crate::simd::peak(&peaks), ..magnitude(Measured::Residual) },
+            residual: Norms { max_norm: crate::simd::max_norm(&max_norms), ..magnitude(Measured::Residual) },
             solution: magnitude(Measured::Solution),
             finished: record.finished != 0,
-            growth: record.growth.into(),
-            gauges: Gauges::default(),
+            amplification: record.amplification.into(),
+            diagnostics: Diagnostics::default(),
             estimates: words[STATUS_WORDS..][..self.iterations].iter().copied().map(f64::from).collect(),
         })
     }

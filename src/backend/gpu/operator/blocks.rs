@@ -14,7 +14,7 @@ use crate::backend::gpu::runtime::stream::Stream;
 use crate::backend::gpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
-use crate::discretize::{SeparableModel, System};
+use crate::discretize::{SeparableOperator, System};
 use crate::problem::Time;
 use crate::ranks::Slab;
 use crate::simd::cast_all;
@@ -26,8 +26,8 @@ pub(super) struct TimeBlocks {
     eigenvalues: Buffer,
     /// Each mode's factor of the mass, unless that is 1.
     masses: Option<Buffer>,
-    /// Whether the product in space still holds the model's share.
-    subtracts_model: bool,
+    /// Whether the product in space still holds the preconditioner's share.
+    subtracts_separable: bool,
     /// Unless the recurrence serves, or ranks share the window.
     by_fft: Option<ByFft>,
     shared: Option<SharedBlocks>,
@@ -53,10 +53,15 @@ pub(crate) fn columns_shader(has_masses: bool) -> Shader {
 }
 
 impl TimeBlocks {
-    pub fn of_modes(stream: &mut Stream, system: &System, model: &SeparableModel, setup: &Setup) -> Result<Self> {
-        let blocks = Self::new(stream, &system.time, model.mass, &cast_all(&model.eigenvalues()), setup)?;
-        let shared = setup.place.is_shared().then(|| SharedBlocks::new(system, model, setup));
-        Ok(Self { subtracts_model: !system.toeplitz.is_empty(), shared, ..blocks })
+    pub fn of_modes(
+        stream: &mut Stream,
+        system: &System,
+        separable: &SeparableOperator,
+        setup: &Setup,
+    ) -> Result<Self> {
+        let blocks = Self::new(stream, &system.time, separable.mass, &cast_all(&separable.eigenvalues()), setup)?;
+        let shared = setup.place.is_shared().then(|| SharedBlocks::new(system, separable, setup));
+        Ok(Self { subtracts_separable: !system.toeplitz.is_empty(), shared, ..blocks })
     }
 
     pub fn of_nodes(stream: &mut Stream, time: &Time, nodes: &NodeBlocks, setup: &Setup) -> Result<Self> {
@@ -77,7 +82,7 @@ impl TimeBlocks {
             eigenvalues: stream.table(eigenvalues)?,
             shared: None,
             masses: None,
-            subtracts_model: false,
+            subtracts_separable: false,
         })
     }
 
@@ -131,7 +136,7 @@ impl TimeBlocks {
 
     /// Turns the product of `vector` with the operator in space into Arnoldi's product.
     pub fn finish_product(&self, stream: &mut Stream, steps: usize, vector: &Buffer, chain: &mut Chain) -> Result<()> {
-        let sweep = self.sweep(steps, self.subtracts_model.then_some(vector), [self.theta, 1.0 - self.theta]);
+        let sweep = self.sweep(steps, self.subtracts_separable.then_some(vector), [self.theta, 1.0 - self.theta]);
         chain.then(|buffers| self.prepare(stream, sweep, buffers))?;
         if self.by_fft.is_some() { chain.then(|buffers| self.solve(stream, steps, buffers)) } else { Ok(()) }
     }
@@ -143,14 +148,14 @@ impl TimeBlocks {
         }
     }
 
-    fn sweep<'a>(&'a self, steps: usize, minus_model: Option<&'a Buffer>, weights: [f64; 2]) -> Sweep<'a> {
+    fn sweep<'a>(&'a self, steps: usize, minus_separable: Option<&'a Buffer>, weights: [f64; 2]) -> Sweep<'a> {
         let solve = self.by_fft.is_none().then_some((self.mass, self.theta));
         Sweep {
             modes: self.modes,
             steps,
             eigenvalues: &self.eigenvalues,
             masses: self.masses.as_ref(),
-            minus_model,
+            minus_separable,
             weights,
             solve,
         }

@@ -1,7 +1,8 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
 pub(super) mod blocks;
-pub(super) mod inertia;
+pub(super) mod jacobian;
+pub(super) mod mass_operator;
 mod modes;
 pub(super) mod multigrid;
 mod plain;
@@ -10,7 +11,6 @@ mod separable;
 pub(super) mod shared;
 pub(super) mod stencil;
 pub(super) mod stiffness;
-pub(super) mod tangent;
 pub(super) mod weigh;
 
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use super::runtime::chain::Chain;
 use super::runtime::dispatch::Buffer;
 use super::runtime::stream::Stream;
 use crate::backend::Setup;
-use crate::discretize::{Equations, Model};
+use crate::discretize::{Equations, Preconditioning};
 use crate::ranks::Slab;
 use crate::{Preconditioner, Result};
 
@@ -41,8 +41,8 @@ pub(super) struct Chains {
     pub product: Chain,
     /// From a correction in `work`, to its values on the nodes.
     pub to_nodes: Chain,
-    /// From a preconditioned residual in `work`, which stays, to the values whose peak bounds the error.
-    pub to_peak: Chain,
+    /// From a preconditioned residual in `work`, which stays, to the values whose max norm bounds the error.
+    pub to_max_norm: Chain,
     /// From the residual that stays in `newest`, to the shifts that would balance the grains, and their number.
     pub to_imbalances: Option<(Chain, usize)>,
 }
@@ -54,11 +54,11 @@ pub(super) trait Operator: Send {
 }
 
 pub(super) fn create(stream: &mut Stream, equations: &Arc<Equations>, setup: &Setup) -> Result<Box<dyn Operator>> {
-    Ok(match &equations.model {
-        Model::Separable(model) if setup.preconditioner == Preconditioner::Sine => {
-            Box::new(separable::Separable::new(stream, &equations.system, model, setup)?)
+    Ok(match &equations.preconditioning {
+        Preconditioning::Separable(separable) if setup.preconditioner == Preconditioner::Sine => {
+            Box::new(separable::Separable::new(stream, &equations.system, separable, setup)?)
         }
-        Model::Multigrid(hierarchy) => {
+        Preconditioning::Multigrid(hierarchy) => {
             Box::new(multigrid::Multigrid::new(stream, &equations.system, hierarchy, setup)?)
         }
         _ => Box::new(plain::Plain::new(stream, equations, setup)?),

@@ -1,4 +1,4 @@
-//! The change between nodes and the model's weighted modes.
+//! The change between nodes and the preconditioner's weighted modes.
 
 use super::weigh::Weights;
 use crate::Result;
@@ -10,7 +10,7 @@ use crate::backend::gpu::transform::fft::Batch;
 use crate::backend::gpu::transform::plan::Sideways;
 use crate::backend::gpu::transform::waves::WaveTransform;
 use crate::backend::waves::{Direction, Waves};
-use crate::discretize::{Layout, LineBasis, SeparableModel, System};
+use crate::discretize::{Layout, LineBasis, SeparableOperator, System};
 
 enum BasisChange {
     Waves(WaveTransform),
@@ -27,10 +27,10 @@ pub(super) struct Modes {
 }
 
 impl Modes {
-    pub fn new(stream: &mut Stream, system: &System, model: &SeparableModel, window: usize) -> Result<Self> {
+    pub fn new(stream: &mut Stream, system: &System, separable: &SeparableOperator, window: usize) -> Result<Self> {
         let layout = system.layout.clone();
         let mut changes = |direction| -> Result<Vec<BasisChange>> {
-            let changes = model.bases.iter().enumerate().map(|(axis, basis)| match basis {
+            let changes = separable.bases.iter().enumerate().map(|(axis, basis)| match basis {
                 LineBasis::Waves => {
                     WaveTransform::new(stream, Waves::along(&layout, axis, direction)).map(BasisChange::Waves)
                 }
@@ -45,7 +45,12 @@ impl Modes {
             let reciprocals: Vec<f64> = weights.iter().map(|weight| weight.recip()).collect();
             Ok([Weights::new(stream, &weights, Number::Single)?, Weights::new(stream, &reciprocals, Number::Single)?])
         };
-        Ok(Self { layout, forward, backward, weights: model.mode_weights(window).map(with_reciprocals).transpose()? })
+        Ok(Self {
+            layout,
+            forward,
+            backward,
+            weights: separable.mode_weights(window).map(with_reciprocals).transpose()?,
+        })
     }
 
     /// Of a change in either direction.

@@ -54,6 +54,6 @@ impl Operator for Plain {
         precondition.then(|buffers| mean_inverse?.prepare(stream, batch, buffers, false))?;
 
         let unchanged = || Chain::finished(Vec::new(), work);
-        Ok(Chains { precondition, product, to_nodes: unchanged(), to_peak: unchanged(), to_imbalances: None })
+        Ok(Chains { precondition, product, to_nodes: unchanged(), to_max_norm: unchanged(), to_imbalances: None })
     }
 }

@@ -22,7 +22,7 @@ pub(crate) struct Sweep<'a> {
     /// Each mode's factor of the mass, unless that is 1.
     pub masses: Option<&'a Buffer>,
     /// If given, μ times this is first taken off p.
-    pub minus_model: Option<&'a Buffer>,
+    pub minus_separable: Option<&'a Buffer>,
     /// qₘ = `weights[0]` pₘ + `weights[1]` pₘ₋₁.
     pub weights: [f64; 2],
     /// The mass and θ, if y is wanted.
@@ -50,8 +50,8 @@ struct ScanParams {
     chunks: u32,
 }
 
-pub(crate) fn sweep_shader(minus_model: bool, solves: bool, only_ends: bool, has_masses: bool) -> Shader {
-    let shader = Shader::new("recurrence", wgsl!("operator/recurrence")).constant("MINUS_MODEL", minus_model);
+pub(crate) fn sweep_shader(minus_separable: bool, solves: bool, only_ends: bool, has_masses: bool) -> Shader {
+    let shader = Shader::new("recurrence", wgsl!("operator/recurrence")).constant("MINUS_SEPARABLE", minus_separable);
     shader.constant("SOLVES", solves).constant("ONLY_ENDS", only_ends).constant("HAS_MASSES", has_masses)
 }
 
@@ -79,17 +79,17 @@ impl Sweep<'_> {
         };
         let unused = stream.buffer(0)?;
         let sweep = |stream: &mut Stream, only_ends: bool| {
-            let model = self.minus_model.unwrap_or(self.eigenvalues);
+            let separable = self.minus_separable.unwrap_or(self.eigenvalues);
             let binds = [
                 Bind::Read(source),
                 Bind::Write(destination),
                 Bind::Read(self.eigenvalues),
-                Bind::Read(model),
+                Bind::Read(separable),
                 Bind::Write(&ends),
                 Bind::Read(self.masses.unwrap_or(&unused)),
             ];
             let shader =
-                sweep_shader(self.minus_model.is_some(), self.solve.is_some(), only_ends, self.masses.is_some());
+                sweep_shader(self.minus_separable.is_some(), self.solve.is_some(), only_ends, self.masses.is_some());
             stream.prepare(&shader, params, &binds, groups_for(modes * chunks))
         };
         let mut dispatches = Vec::new();

@@ -1,7 +1,7 @@
 //! The paper's preconditioner. Its twin on the CPU has the mathematics.
 
 use super::blocks::TimeBlocks;
-use super::inertia::Inertia;
+use super::mass_operator::MassOperator;
 use super::modes::Modes;
 use super::stiffness::Stiffness;
 use super::{Chains, Operator, Vectors};
@@ -10,27 +10,30 @@ use crate::backend::Setup;
 use crate::backend::gpu::runtime::chain::Chain;
 use crate::backend::gpu::runtime::shader::Number;
 use crate::backend::gpu::runtime::stream::Stream;
-use crate::discretize::{Layout, SeparableModel, System};
+use crate::discretize::{Layout, SeparableOperator, System};
 use crate::ranks::Slab;
 
 pub(super) struct Separable {
     layout: Layout,
     modes: Modes,
-    /// What the system has more than the model, or all of it where the model is no stencil.
+    /// What the system has more than the preconditioner, or all of it where the preconditioner is no stencil.
     stiffness: Stiffness,
-    inertia: Option<Inertia>,
+    mass_operator: Option<MassOperator>,
     blocks: TimeBlocks,
 }
 
 impl Separable {
-    pub fn new(stream: &mut Stream, system: &System, model: &SeparableModel, setup: &Setup) -> Result<Self> {
-        let remainder = model.remainder(system);
+    pub fn new(stream: &mut Stream, system: &System, separable: &SeparableOperator, setup: &Setup) -> Result<Self> {
+        let remainder = separable.remainder(system);
         Ok(Self {
             layout: system.layout.clone(),
             stiffness: Stiffness::new(stream, system, &remainder.stencil, Number::Single)?,
-            inertia: remainder.masses.map(|masses| Inertia::new(stream, system, &masses, setup)).transpose()?,
-            modes: Modes::new(stream, system, model, setup.window)?,
-            blocks: TimeBlocks::of_modes(stream, system, model, setup)?,
+            mass_operator: remainder
+                .masses
+                .map(|masses| MassOperator::new(stream, system, &masses, setup))
+                .transpose()?,
+            modes: Modes::new(stream, system, separable, setup.window)?,
+            blocks: TimeBlocks::of_modes(stream, system, separable, setup)?,
         })
     }
 }
@@ -41,13 +44,13 @@ impl Operator for Separable {
         let Vectors { newest, work, spare } = vectors;
         self.blocks.share(slab, theta)?;
         self.blocks.use_theta(stream, theta, [work, newest, spare])?;
-        let Self { layout, modes, stiffness, inertia, blocks } = self;
+        let Self { layout, modes, stiffness, mass_operator, blocks } = self;
 
-        let own_links = inertia.as_ref().map_or(blocks.links_to_finish(), Inertia::links);
+        let own_links = mass_operator.as_ref().map_or(blocks.links_to_finish(), MassOperator::links);
         let mut product = Chain::ending_in(newest, 2 * modes.links() + 1 + own_links, work, spare);
         modes.to_nodes(stream, steps, &mut product)?;
-        if let Some(inertia) = inertia {
-            inertia.multiply(stream, stiffness, slab, theta, &mut product)?;
+        if let Some(mass_operator) = mass_operator {
+            mass_operator.multiply(stream, stiffness, slab, theta, &mut product)?;
             modes.to_modes(stream, steps, &mut product)?;
             product.then(|buffers| blocks.solve(stream, steps, buffers))?;
         } else {
@@ -63,8 +66,8 @@ impl Operator for Separable {
         let mut to_nodes = Chain::new(work, [spare, newest]);
         modes.to_nodes(stream, steps, &mut to_nodes)?;
 
-        let mut to_peak = Chain::new(work, [spare, newest]);
-        modes.to_nodes_as_weighted(stream, steps, &mut to_peak)?;
-        Ok(Chains { precondition, product, to_nodes, to_peak, to_imbalances: None })
+        let mut to_max_norm = Chain::new(work, [spare, newest]);
+        modes.to_nodes_as_weighted(stream, steps, &mut to_max_norm)?;
+        Ok(Chains { precondition, product, to_nodes, to_max_norm, to_imbalances: None })
     }
 }

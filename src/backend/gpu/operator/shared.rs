@@ -10,7 +10,7 @@ use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, then_on_hos
 use crate::backend::gpu::runtime::shader::{Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::backend::{Blocks, Setup, cpu};
-use crate::discretize::{SeparableModel, System};
+use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::cast_all;
 
@@ -26,11 +26,11 @@ pub(super) struct SharedBlocks {
 }
 
 impl SharedBlocks {
-    pub fn new(system: &System, model: &SeparableModel, setup: &Setup) -> Self {
-        let by_fft = (setup.blocks == Blocks::Fft).then(|| cpu::TimeBlocks::new(system, model, setup));
+    pub fn new(system: &System, separable: &SeparableOperator, setup: &Setup) -> Self {
+        let by_fft = (setup.blocks == Blocks::Fft).then(|| cpu::TimeBlocks::new(system, separable, setup));
         Self {
             slab: Slab::default(),
-            eigenvalues: cast_all(&model.eigenvalues()).into(),
+            eigenvalues: cast_all(&separable.eigenvalues()).into(),
             by_fft: by_fft.map(|blocks| Arc::new(Mutex::new(blocks))),
         }
     }
@@ -45,20 +45,20 @@ impl SharedBlocks {
     /// As [`Sweep::prepare`], for the whole window.
     pub fn prepare(&self, stream: &mut Stream, sweep: Sweep, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
         let [source, destination] = buffers;
-        let (model, has_model) = (sweep.minus_model.unwrap_or(source), sweep.minus_model.is_some());
+        let (separable, has_separable) = (sweep.minus_separable.unwrap_or(source), sweep.minus_separable.is_some());
         let Some(blocks) = self.by_fft.clone() else {
-            return self.by_scan(stream, sweep, [source, destination, model]);
+            return self.by_scan(stream, sweep, [source, destination, separable]);
         };
-        let (len, only_solves) = (sweep.steps * sweep.modes, !has_model && sweep.weights == [1.0, 0.0]);
+        let (len, only_solves) = (sweep.steps * sweep.modes, !has_separable && sweep.weights == [1.0, 0.0]);
         let mut dispatches = vec![stream.prepare_copy(len, buffers)?];
-        then_on_host(&mut dispatches, [destination, model], move |stream, [destination, model]| {
-            let (mut values, model) =
-                (stream.download(destination, len)?, stream.download(model, len * usize::from(has_model))?);
+        then_on_host(&mut dispatches, [destination, separable], move |stream, [destination, separable]| {
+            let (mut values, separable) =
+                (stream.download(destination, len)?, stream.download(separable, len * usize::from(has_separable))?);
             let blocks = blocks.lock().unwrap_or_else(PoisonError::into_inner);
             if only_solves {
                 blocks.solve(&mut values)
             } else {
-                blocks.finish_product(&model, 1.0, &mut values)
+                blocks.finish_product(&separable, 1.0, &mut values)
             }
             stream.write(destination, 0, &values)
         });
@@ -68,7 +68,8 @@ impl SharedBlocks {
     fn by_scan(&self, stream: &mut Stream, sweep: Sweep, buffers: [&Buffer; 3]) -> Result<Vec<Dispatch>> {
         let Sweep { modes, steps, weights: [_, weight_before], .. } = sweep;
         let ([source, destination, _], (mass, theta)) = (buffers, sweep.solve.unwrap_or_default());
-        let (slab, eigenvalues, has_model) = (self.slab.clone(), self.eigenvalues.clone(), sweep.minus_model.is_some());
+        let (slab, eigenvalues, has_separable) =
+            (self.slab.clone(), self.eigenvalues.clone(), sweep.minus_separable.is_some());
         let carried = stream.buffer(4 * modes)?;
         let carry = Carry::new(&eigenvalues, mass, theta, &slab);
         let losses = stream.table(&carry.losses)?;
@@ -77,10 +78,11 @@ impl SharedBlocks {
             stream.prepare(&carry_shader(), [modes as u32, steps as u32], &binds, groups_for_frames(modes, steps))?;
 
         let mut dispatches = sweep.prepare(stream, [source, destination])?;
-        then_on_host(&mut dispatches, buffers, move |stream, [source, destination, model]| {
+        then_on_host(&mut dispatches, buffers, move |stream, [source, destination, separable]| {
             let mut last_of = |buffer| stream.download_frame(buffer, steps - 1, modes);
-            let (source, y, model) = (last_of(source)?, last_of(destination)?, has_model.then(|| last_of(model)));
-            let p = last_input(&eigenvalues, source, model.transpose()?.as_deref());
+            let (source, y, separable) =
+                (last_of(source)?, last_of(destination)?, has_separable.then(|| last_of(separable)));
+            let p = last_input(&eigenvalues, source, separable.transpose()?.as_deref());
             let found = carry.scan(&slab, weight_before, p, &y);
             found.iter().try_for_each(|found| stream.write(&carried, 0, found))
         });

@@ -47,12 +47,12 @@ pub(crate) fn chain_errors(gpu: &Gpu, number: Number) -> Result<[f64; CHAINS]> {
     let expected: Vec<_> = numbers.windows(TERMS + 3).map(expected).collect();
     Ok(std::array::from_fn(|chain| {
         let errors = expected.iter().zip(&found[chain * THREADS..]).map(|(expected, found)| expected[chain] - found);
-        crate::simd::peak(&errors.collect::<Vec<_>>())
+        crate::simd::max_norm(&errors.collect::<Vec<_>>())
     }))
 }
 
 pub(crate) fn chain_error(gpu: &Gpu, number: Number) -> Result<f64> {
-    chain_errors(gpu, number).map(|errors| crate::simd::peak(&errors))
+    chain_errors(gpu, number).map(|errors| crate::simd::max_norm(&errors))
 }
 
 impl Gpu {

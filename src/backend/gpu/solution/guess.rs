@@ -19,7 +19,7 @@ pub(crate) fn extrapolation_shaders(number: Number) -> [Shader; 3] {
         window_shader("probe", wgsl!("solution/probe"), number),
         window_shader("extrapolate", wgsl!("solution/extrapolate", "solution/measured"), number),
     ]
-    .map(|shader| shader.size("PAST_FRAMES", FRAMES).size("PROBES", PROBES).size("PROBED_FRAMES", PROBED_FRAMES))
+    .map(|shader| shader.size("EARLIER_FRAMES", FRAMES).size("PROBES", PROBES).size("PROBED_FRAMES", PROBED_FRAMES))
 }
 
 pub(super) struct Extrapolation {
@@ -45,12 +45,12 @@ impl Extrapolation {
         let predictor = Predictor::new(frames.len, noise);
         let nodes: Vec<u32> = predictor.nodes().iter().cycle().take(PROBES).map(|&node| node as u32).collect();
         let nodes = stream.table(&nodes)?;
-        let past = stream.buffer(FRAMES * frames.len * frames.number.bytes())?;
+        let earlier = stream.buffer(FRAMES * frames.len * frames.number.bytes())?;
         let weights = stream.buffer(FRAMES * window * frames.number.bytes())?;
         let [remember, probe, guess] = &extrapolation_shaders(frames.number);
         let Frames { start, solution, partials, .. } = frames;
-        let past_bytes = past.raw().size();
-        let remember = frames.prepare(stream, remember, &[Read(start), Read(solution), Write(&past)], 1)?;
+        let past_bytes = earlier.raw().size();
+        let remember = frames.prepare(stream, remember, &[Read(start), Read(solution), Write(&earlier)], 1)?;
         let probe = stream.prepare(probe, frames.params, &[Read(solution), Read(&nodes), Write(findings)], 1)?;
         Ok(Self {
             remember: remember.moving(2 * past_bytes),
@@ -58,7 +58,7 @@ impl Extrapolation {
             guess: frames.prepare(
                 stream,
                 guess,
-                &[Write(solution), Write(partials), Read(&past), Read(&weights)],
+                &[Write(solution), Write(partials), Read(&earlier), Read(&weights)],
                 1,
             )?,
             total: krylov.total(stream, partials, groups_for(frames.len), Measured::Solution)?,

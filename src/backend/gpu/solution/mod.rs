@@ -3,16 +3,16 @@
 pub(super) mod exact;
 pub(super) mod guess;
 pub(super) mod largest;
+pub(super) mod oscillation;
 pub(super) mod residual;
-pub(super) mod swing;
 mod window;
 
 use std::ops::Range;
 
 use self::exact::Exact;
 use self::guess::{Extrapolation, PROBE_WORDS};
+use self::oscillation::{Increments, OscillationKernels, oscillation_from};
 use self::residual::{Residual, ResidualKernels};
-use self::swing::{Increments, SwingKernels, swing_from};
 use self::window::{Frames, window_shader};
 use super::krylov::{Krylov, Measured};
 use super::operator::stencil::groups_for_frames;
@@ -21,7 +21,7 @@ use super::runtime::shader::{Number, Shader, wgsl};
 use super::runtime::stream::{Stream, TRANSFER_BYTES};
 use super::terms::{Arrays, DeviceTerms};
 use crate::Result;
-use crate::backend::{Gauges, Opening, Precision, Setup, Sizes, Start, Swing};
+use crate::backend::{Diagnostics, Opening, Oscillation, Precision, Setup, Sizes, Start};
 use crate::discretize::{Equations, System, Terms, Window};
 use crate::ranks::Slab;
 
@@ -64,7 +64,7 @@ struct Kernels {
     correct: Dispatch,
     /// Puts the solution's magnitude in the status record.
     total: Dispatch,
-    swing: Option<SwingKernels>,
+    oscillation: Option<OscillationKernels>,
 }
 
 impl DeviceSolution {
@@ -75,12 +75,12 @@ impl DeviceSolution {
         setup: &Setup,
         krylov: &Krylov,
     ) -> Result<Self> {
-        let (system, window) = (equations.fixed(), setup.held_steps());
+        let (system, window) = (equations.fixed(), setup.local_steps());
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
         let frames = Frames::new(stream, system, window, number)?;
         let findings = stream.buffer(4 * (LARGEST_WORDS + PROBE_WORDS))?;
         // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
-        let noise = setup.extrapolates_itself().filter(|_| system.floating.is_none());
+        let noise = setup.extrapolates_itself().filter(|_| system.null_space.is_none());
         let extrapolation = noise.map(|noise| Extrapolation::new(stream, &frames, krylov, &findings, window, noise));
         Ok(Self {
             window,
@@ -99,19 +99,19 @@ impl DeviceSolution {
         })
     }
 
-    pub fn load(&mut self, stream: &mut Stream, shapes: &[Vec<f64>]) -> Result<()> {
+    pub fn load(&mut self, stream: &mut Stream, spatial_factors: &[Vec<f64>]) -> Result<()> {
         self.exact = None;
-        self.frames.params.shapes = shapes.len() as u32;
-        self.residual.load(stream, &self.frames, shapes)
+        self.frames.params.spatial_factors = spatial_factors.len() as u32;
+        self.residual.load(stream, &self.frames, spatial_factors)
     }
 
-    /// Terms without `slopes` are sources alone.
+    /// Terms without `diagonals` are sources alone.
     pub fn load_terms(
         &mut self,
         stream: &mut Stream,
         terms: Option<&Terms>,
         system: &System,
-        slopes: Option<&Buffer>,
+        diagonals: Option<&Buffer>,
     ) -> Result<()> {
         self.terms = None;
         let Some(terms) = terms else { return Ok(()) };
@@ -119,21 +119,21 @@ impl DeviceSolution {
         let arrays = Arrays {
             start: &self.frames.start,
             solution: &self.frames.solution,
-            loads: slopes.and(self.residual.product()).unwrap_or(&self.residual.dense),
-            slopes: slopes.unwrap_or(&unused),
+            loads: diagonals.and(self.residual.product()).unwrap_or(&self.residual.dense),
+            diagonals: diagonals.unwrap_or(&unused),
             changes: self.changes.as_ref().unwrap_or(&unused),
         };
         self.terms = Some(DeviceTerms::new(stream, terms, system, self.window, arrays)?);
         Ok(())
     }
 
-    pub fn load_exact(&mut self, stream: &mut Stream, shapes: &[Vec<f64>]) -> Result<()> {
-        self.exact = Exact::new(stream, &self.frames, self.window, shapes)?;
+    pub fn load_exact(&mut self, stream: &mut Stream, spatial_factors: &[Vec<f64>]) -> Result<()> {
+        self.exact = Exact::new(stream, &self.frames, self.window, spatial_factors)?;
         Ok(())
     }
 
-    pub fn gauges(&mut self, stream: &mut Stream) -> Result<Gauges> {
-        self.terms.as_mut().map_or(Ok(Gauges::default()), |terms| terms.gauges(stream))
+    pub fn diagnostics(&mut self, stream: &mut Stream) -> Result<Diagnostics> {
+        self.terms.as_mut().map_or(Ok(Diagnostics::default()), |terms| terms.diagnostics(stream))
     }
 
     /// Saves the frames before the window, and uploads the window's forcing.
@@ -175,12 +175,12 @@ impl DeviceSolution {
         let keep_changes =
             self.changes.as_ref().map(|changes| stream.prepare_copy(steps * frames.len, [correction, changes]));
         let correction = self.changes.as_ref().unwrap_or(correction);
-        let swing =
+        let oscillation =
             self.increments.as_ref().map(|increments| increments.prepare(stream, frames, steps, &self.findings));
         let [guess, correct] = &solution_shaders(frames.number);
         self.kernels = Some(Kernels {
             keep_changes: keep_changes.transpose()?,
-            swing: swing.transpose()?,
+            oscillation: oscillation.transpose()?,
             guess: frames.prepare(stream, guess, &[Write(solution), Write(partials), Read(start)], steps)?,
             residual: self.residual.prepare(stream, system, frames, steps, residual)?,
             correct: frames.prepare(stream, correct, &[Update(solution), Write(partials), Read(correction)], steps)?,
@@ -198,8 +198,8 @@ impl DeviceSolution {
             self.frames.run(stream, &kernels.guess, f64::from(!from_zero))?;
             stream.run([&kernels.total])?;
         }
-        // Sources without u are the same in every round.
-        self.terms.iter_mut().filter(|terms| !terms.has_slopes).try_for_each(|terms| terms.evaluate(stream))
+        // Sources without u are the same in every outer iteration.
+        self.terms.iter_mut().filter(|terms| !terms.has_jacobian).try_for_each(|terms| terms.evaluate(stream))
     }
 
     pub fn set_guess(&mut self, stream: &mut Stream, frames: &[f64]) -> Result<()> {
@@ -222,7 +222,7 @@ impl DeviceSolution {
         // With a zero guess, only the frame before the window has a product.
         self.frames.params.product_steps = if self.is_zero { 1 } else { self.frames.params.steps };
         kernels.residual.multiply(stream, &self.frames, self.is_zero)?;
-        self.terms.iter_mut().filter(|terms| terms.has_slopes).try_for_each(|terms| terms.evaluate(stream))?;
+        self.terms.iter_mut().filter(|terms| terms.has_jacobian).try_for_each(|terms| terms.evaluate(stream))?;
         kernels.residual.finish(stream, &self.frames, gain)
     }
 
@@ -234,7 +234,7 @@ impl DeviceSolution {
         self.add_correction(stream, gain)
     }
 
-    pub fn retreat(&self, stream: &mut Stream, share: f64) -> Result<()> {
+    pub fn backtrack(&self, stream: &mut Stream, share: f64) -> Result<()> {
         self.add_correction(stream, -share * self.change_gain)
     }
 
@@ -244,20 +244,20 @@ impl DeviceSolution {
         stream.run([&kernels.total])
     }
 
-    /// Reads the swing of the solved window, and with the same wait the probes for the next guess.
-    pub fn close(&mut self, stream: &mut Stream) -> Result<Swing> {
-        let swing = self.kernels.as_ref().and_then(|kernels| kernels.swing.as_ref());
-        if swing.is_none() && self.extrapolation.is_none() {
-            return Ok(Swing::default());
+    /// Reads the oscillation of the solved window, and with the same wait the probes for the next guess.
+    pub fn close(&mut self, stream: &mut Stream) -> Result<Oscillation> {
+        let oscillation = self.kernels.as_ref().and_then(|kernels| kernels.oscillation.as_ref());
+        if oscillation.is_none() && self.extrapolation.is_none() {
+            return Ok(Oscillation::default());
         }
-        swing.iter().try_for_each(|swing| swing.measure(stream, &self.frames))?;
+        oscillation.iter().try_for_each(|oscillation| oscillation.measure(stream, &self.frames))?;
         let probed =
             self.extrapolation.as_ref().map_or(Ok(0), |extrapolation| extrapolation.probe(stream, &self.frames))?;
         let words = stream.download(&self.findings, LARGEST_WORDS + probed)?;
         if let Some(extrapolation) = &mut self.extrapolation {
             extrapolation.take_probes(self.frames.number, &words[LARGEST_WORDS..]);
         }
-        Ok(swing.and(words.first_chunk()).map(swing_from).unwrap_or_default())
+        Ok(oscillation.and(words.first_chunk()).map(oscillation_from).unwrap_or_default())
     }
 
     pub fn error(&self, stream: &mut Stream, weights: &[f64]) -> Result<Option<f64>> {

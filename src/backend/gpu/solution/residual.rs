@@ -39,7 +39,7 @@ pub(super) struct Residual {
     caputo: Option<Toeplitz>,
     /// H u and the operator's product, unless one kernel does all.
     stored: Option<[Buffer; 2]>,
-    shapes: Buffer,
+    spatial_factors: Buffer,
     weights: Buffer,
     pub dense: Buffer,
     has_dense: bool,
@@ -81,8 +81,8 @@ impl Residual {
             masses,
             caputo: caputo.transpose()?,
             stored: if is_fused { None } else { Some([numbers(window * frame)?, numbers(window * frame)?]) },
-            shapes: numbers(sizes.shapes * frame)?,
-            weights: numbers(sizes.shapes * window)?,
+            spatial_factors: numbers(sizes.spatial_factors * frame)?,
+            weights: numbers(sizes.spatial_factors * window)?,
             dense: numbers(if sizes.has_dense_forcing { window * frame } else { 0 })?,
             has_dense: sizes.has_dense_forcing,
         })
@@ -93,8 +93,8 @@ impl Residual {
         self.stored.as_ref().map(|[_, product]| product)
     }
 
-    pub fn load(&self, stream: &mut Stream, frames: &Frames, shapes: &[Vec<f64>]) -> Result<()> {
-        stream.write_frames(&self.shapes, frames.number, shapes)
+    pub fn load(&self, stream: &mut Stream, frames: &Frames, spatial_factors: &[Vec<f64>]) -> Result<()> {
+        stream.write_frames(&self.spatial_factors, frames.number, spatial_factors)
     }
 
     /// Uploads the window's forcing.
@@ -117,7 +117,7 @@ impl Residual {
         use Bind::{Absent, Read, Write};
         let stencil = self.stored.is_none().then_some(&self.stiffness.stencil);
         let mut binds = vec![Read(&frames.start), Read(&frames.solution), self.product().map_or(Absent, Read)];
-        binds.extend([Read(&self.shapes), Read(&self.weights), Read(&self.dense), Write(residual)]);
+        binds.extend([Read(&self.spatial_factors), Read(&self.weights), Read(&self.dense), Write(residual)]);
         binds.push(Read(self.masses.as_ref().map_or(&self.weights, |masses| &masses.table)));
         binds.extend(stencil.into_iter().flat_map(|stencil| stencil.binds()));
         let star = stencil.map(|stencil| stencil.star());

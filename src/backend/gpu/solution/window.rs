@@ -16,7 +16,7 @@ pub(super) struct WindowParams {
     grid: DeviceLayout,
     frame: u32,
     pub steps: u32,
-    pub shapes: u32,
+    pub spatial_factors: u32,
     zero: u32,
     pub theta: [f32; 2],
     pub rest_of_theta: [f32; 2],

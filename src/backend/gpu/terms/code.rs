@@ -9,8 +9,8 @@ use crate::discretize::terms::{
 };
 use crate::problem::formula::{FIRST_INPUT, Node};
 
-/// A shader cannot be trusted with an infinity, so this trespass stands for one.
-pub(super) const FAR_TRESPASS: f32 = 1e30;
+/// A shader cannot be trusted with an infinity, so this domain violation stands for one.
+pub(super) const FAR_VIOLATION: f32 = 1e30;
 
 pub(super) struct LayerCode {
     pub load: Shader,
@@ -21,7 +21,7 @@ pub(super) struct LayerCode {
 }
 
 pub(in crate::backend::gpu) fn growth_shader() -> Shader {
-    Shader::new("growth", wgsl!("terms/growth", "terms/gauges")).size("GAUGES_BINDING", 3)
+    Shader::new("growth", wgsl!("terms/growth", "terms/diagnostics")).size("DIAGNOSTICS_BINDING", 3)
 }
 
 fn read(input: Input) -> String {
@@ -35,7 +35,7 @@ fn read(input: Input) -> String {
 
 /// Appends the tables that it reads.
 fn coefficient_code(
-    Compiled { both, results: [value, slope], .. }: &Compiled,
+    Compiled { both, results: [value, derivative], .. }: &Compiled,
     inputs: &[Input],
     tables: &mut Vec<f64>,
 ) -> String {
@@ -58,12 +58,12 @@ fn coefficient_code(
         };
         code += &format!("    let v{index} = {expression};\n");
     }
-    code + &format!("    return Coefficient(v{value}, v{slope});\n}}\n")
+    code + &format!("    return Coefficient(v{value}, v{derivative});\n}}\n")
 }
 
 impl LayerCode {
-    /// With slopes, loads are taken off the system's product. Without, they are added to the right-hand side.
-    pub fn new(layer: &Layer, compiled: &Compiled, has_slopes: bool) -> Self {
+    /// With derivatives, loads are taken off the system's product. Without, they are added to the right-hand side.
+    pub fn new(layer: &Layer, compiled: &Compiled, has_jacobian: bool) -> Self {
         let mut tables = Vec::new();
         let coefficient = coefficient_code(compiled, &layer.inputs, &mut tables);
         let first_panel = tables.len();
@@ -86,12 +86,12 @@ impl LayerCode {
             ("CONDUCTION", Law::Conduction),
             ("STORAGE", Law::Storage),
         ];
-        let load = on_sites(Shader::new("load", wgsl!("terms/load", "terms/gauges")))
-            .size("GAUGES_BINDING", 8)
-            .constant("FAR_TRESPASS", format_args!("{FAR_TRESPASS:e}f"))
+        let load = on_sites(Shader::new("load", wgsl!("terms/load", "terms/diagnostics")))
+            .size("DIAGNOSTICS_BINDING", 8)
+            .constant("FAR_VIOLATION", format_args!("{FAR_VIOLATION:e}f"))
             .constant("HAS_NEIGHBOURS", matches!(layer.partner, Partner::Neighbours(_)))
-            .constant("HAS_SLOPES", has_slopes)
-            .constant("LOAD_SIGN", if has_slopes { "-1f" } else { "1f" });
+            .constant("HAS_JACOBIAN", has_jacobian)
+            .constant("LOAD_SIGN", if has_jacobian { "-1f" } else { "1f" });
         let load = laws
             .into_iter()
             .chain([("LAW", layer.law())])

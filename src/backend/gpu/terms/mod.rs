@@ -6,12 +6,12 @@ mod wide;
 
 use bytemuck::{Pod, Zeroable};
 
-use self::code::{FAR_TRESPASS, LayerCode, growth_shader};
+use self::code::{FAR_VIOLATION, LayerCode, growth_shader};
 use self::wide::Wide;
 use super::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
 use super::runtime::shader::Number;
 use super::runtime::stream::Stream;
-use crate::backend::Gauges;
+use crate::backend::Diagnostics;
 use crate::discretize::terms::{Form, KEPT_MASS, Layer, Partner};
 use crate::discretize::{System, Terms, Window};
 use crate::{Error, ErrorKind, Result};
@@ -31,9 +31,9 @@ struct Params {
     steps: u32,
     sites: u32,
     zero: u32,
-    moments_per_step: u32,
-    own_plane: u32,
-    other_plane: u32,
+    inputs_per_step: u32,
+    own_diagonal: u32,
+    other_diagonal: u32,
     rescale: f32,
     unit_exponent: f32,
     change_gain: f32,
@@ -45,7 +45,7 @@ struct Params {
 struct GrowthParams {
     frame: u32,
     entries: u32,
-    storage_plane: u32,
+    storage_diagonal: u32,
     steepest: f32,
 }
 
@@ -53,100 +53,101 @@ struct GrowthParams {
 pub(super) struct Arrays<'a> {
     pub start: &'a Buffer,
     pub solution: &'a Buffer,
-    /// With slopes it is the system's product, and without them the dense part of the right-hand side.
+    /// With derivatives it is the system's product, and without them the dense part of the right-hand side.
     pub loads: &'a Buffer,
-    pub slopes: &'a Buffer,
+    pub diagonals: &'a Buffer,
     pub changes: &'a Buffer,
 }
 
 struct DeviceLayer {
     params: Params,
-    moments: Buffer,
+    step_inputs: Buffer,
     load: Dispatch,
     limit: Option<Dispatch>,
 }
 
 pub(super) struct DeviceTerms {
-    pub has_slopes: bool,
+    pub has_jacobian: bool,
     layers: Vec<DeviceLayer>,
-    slopes: Buffer,
-    /// Unless the problem is steady or the terms have no slopes.
+    diagonals: Buffer,
+    /// Unless the problem is steady or the terms have no derivatives.
     growth: Option<(Dispatch, GrowthParams)>,
-    gauges: Buffer,
+    diagnostics: Buffer,
     /// Unless they are still to be read.
-    last_gauges: Option<Gauges>,
+    last_diagnostics: Option<Diagnostics>,
 }
 
 fn widened<'a>(values: impl IntoIterator<Item = &'a f64>) -> Vec<Wide> {
     values.into_iter().copied().map(Wide::from).collect()
 }
 
-fn code_of(layer: &Layer, has_slopes: bool) -> Result<LayerCode> {
+fn code_of(layer: &Layer, has_jacobian: bool) -> Result<LayerCode> {
     match &layer.coefficient.form {
-        Form::Formula(compiled) => Ok(LayerCode::new(layer, compiled, has_slopes)),
+        Form::Formula(compiled) => Ok(LayerCode::new(layer, compiled, has_jacobian)),
         Form::Closure(_) => Err(Error::new(ErrorKind::Device, "a GPU cannot run a closure; use --host-residual")),
     }
 }
 
 #[cfg(test)]
 pub(super) fn shaders_of(terms: &Terms) -> Vec<super::runtime::shader::Shader> {
-    let codes = terms.layers.iter().flat_map(|layer| code_of(layer, terms.planes.is_some()));
+    let codes = terms.layers.iter().flat_map(|layer| code_of(layer, terms.sparsity.is_some()));
     codes.flat_map(|code| code.limit.into_iter().chain([code.load])).collect()
 }
 
 impl DeviceTerms {
     pub fn new(stream: &mut Stream, terms: &Terms, system: &System, window: usize, arrays: Arrays) -> Result<Self> {
         use Bind::{Read, Update};
-        let (frame, gauges) = (system.layout.len, stream.buffer(8)?);
-        let plane_start = |plane: usize| (plane * window * frame) as u32;
+        let (frame, diagnostics) = (system.layout.len, stream.buffer(8)?);
+        let diagonal_start = |diagonal: usize| (diagonal * window * frame) as u32;
         let mut layers = Vec::new();
         for layer in &terms.layers {
-            let LayerCode { load, limit, tables } = code_of(layer, terms.planes.is_some())?;
+            let LayerCode { load, limit, tables } = code_of(layer, terms.sparsity.is_some())?;
             let neighbours = if let Partner::Neighbours(neighbours) = &layer.partner { &neighbours[..] } else { &[] };
             let rows = stream.table(&[&layer.rows, neighbours].concat())?;
             let data =
                 stream.table(&widened(tables.iter().chain(&layer.weights).chain(layer.columns.iter().flatten())))?;
-            let moments = stream.buffer(size_of::<Wide>() * window * layer.moments_per_step())?;
-            let (own_plane, other_plane) = terms.planes.map(|planes| planes.of_layer(layer)).unwrap_or_default();
+            let step_inputs = stream.buffer(size_of::<Wide>() * window * layer.inputs_per_step())?;
+            let (own_diagonal, other_diagonal) =
+                terms.sparsity.map(|sparsity| sparsity.of_layer(layer)).unwrap_or_default();
             let params = Params {
                 offset: terms.offset.into(),
                 gain: system.source_gain.into(),
                 frame: frame as u32,
                 sites: layer.rows.len() as u32,
-                moments_per_step: layer.moments_per_step() as u32,
-                own_plane: plane_start(own_plane),
-                other_plane: plane_start(other_plane.unwrap_or(0)),
+                inputs_per_step: layer.inputs_per_step() as u32,
+                own_diagonal: diagonal_start(own_diagonal),
+                other_diagonal: diagonal_start(other_diagonal.unwrap_or(0)),
                 ..Params::default()
             };
-            let shared = [arrays.start, arrays.solution, &rows, &data, &moments].map(Read);
+            let shared = [arrays.start, arrays.solution, &rows, &data, &step_inputs].map(Read);
             let mut prepare = |shader, own: &[Bind]| {
                 stream.prepare(&shader, params, &[&shared[..], own].concat(), groups_for(window * layer.rows.len()))
             };
-            let load = prepare(load, &[arrays.loads, arrays.slopes, &gauges].map(Update))?;
+            let load = prepare(load, &[arrays.loads, arrays.diagonals, &diagnostics].map(Update))?;
             let limit = limit.map(|limit| prepare(limit, &[Update(arrays.changes)])).transpose()?;
-            layers.push(DeviceLayer { params, moments, load, limit });
+            layers.push(DeviceLayer { params, step_inputs, load, limit });
         }
-        let growth = terms.planes.filter(|_| !system.time.is_steady).map(|planes| {
-            let storage_plane = planes.storage().map_or(0, |[now, _]| plane_start(now));
-            let params = GrowthParams { frame: frame as u32, storage_plane, ..GrowthParams::default() };
+        let growth = terms.sparsity.filter(|_| !system.time.is_steady).map(|sparsity| {
+            let storage_diagonal = sparsity.storage().map_or(0, |[now, _]| diagonal_start(now));
+            let params = GrowthParams { frame: frame as u32, storage_diagonal, ..GrowthParams::default() };
             let masses = stream.table_of(Number::Single, &system.mass_frame())?;
-            let binds = [Read(&masses), Update(arrays.slopes), Update(&gauges)];
+            let binds = [Read(&masses), Update(arrays.diagonals), Update(&diagnostics)];
             Ok((stream.prepare(&growth_shader(), params, &binds, groups_for(window * frame))?, params))
         });
-        let (growth, slopes) = (growth.transpose()?, arrays.slopes.clone());
+        let (growth, diagonals) = (growth.transpose()?, arrays.diagonals.clone());
         Ok(Self {
-            has_slopes: terms.planes.is_some(),
+            has_jacobian: terms.sparsity.is_some(),
             layers,
-            slopes,
+            diagonals,
             growth,
-            gauges,
-            last_gauges: Some(Gauges::default()),
+            diagnostics,
+            last_diagnostics: Some(Diagnostics::default()),
         })
     }
 
     /// `rescale` takes the frame before the window to `unit`.
     pub fn upload(&mut self, stream: &mut Stream, window: &Window, unit: f64, rescale: f32) -> Result<()> {
-        for (layer, moments) in self.layers.iter_mut().zip(&window.moments) {
+        for (layer, step_inputs) in self.layers.iter_mut().zip(&window.step_inputs) {
             layer.params = Params {
                 theta: Number::split(window.theta),
                 rest_of_theta: Number::split(1.0 - window.theta),
@@ -155,7 +156,7 @@ impl DeviceTerms {
                 unit_exponent: unit.log2().round() as f32,
                 ..layer.params
             };
-            stream.write(&layer.moments, 0, &widened(moments))?;
+            stream.write(&layer.step_inputs, 0, &widened(step_inputs))?;
             stream.set_params(&layer.load, layer.params)?;
         }
         let Some((growth, params)) = &self.growth else { return Ok(()) };
@@ -164,9 +165,9 @@ impl DeviceTerms {
     }
 
     pub fn evaluate(&mut self, stream: &mut Stream) -> Result<()> {
-        self.last_gauges = None;
-        stream.clear(&self.gauges)?;
-        stream.clear(&self.slopes)?;
+        self.last_diagnostics = None;
+        stream.clear(&self.diagnostics)?;
+        stream.clear(&self.diagonals)?;
         stream.run(self.layers.iter().map(|layer| &layer.load).chain(self.growth.iter().map(|(growth, _)| growth)))
     }
 
@@ -179,13 +180,13 @@ impl DeviceTerms {
         Ok(())
     }
 
-    pub fn gauges(&mut self, stream: &mut Stream) -> Result<Gauges> {
-        if let Some(gauges) = self.last_gauges {
-            return Ok(gauges);
+    pub fn diagnostics(&mut self, stream: &mut Stream) -> Result<Diagnostics> {
+        if let Some(diagnostics) = self.last_diagnostics {
+            return Ok(diagnostics);
         }
-        let words = stream.download(&self.gauges, 2)?;
+        let words = stream.download(&self.diagnostics, 2)?;
         stream.counters.status_readbacks += 1;
-        let trespass = if words[1] >= FAR_TRESPASS { f64::INFINITY } else { words[1].into() };
-        Ok(*self.last_gauges.insert(Gauges { growth: words[0].into(), trespass }))
+        let violation = if words[1] >= FAR_VIOLATION { f64::INFINITY } else { words[1].into() };
+        Ok(*self.last_diagnostics.insert(Diagnostics { growth: words[0].into(), violation }))
     }
 }

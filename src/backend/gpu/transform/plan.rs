@@ -136,7 +136,7 @@ impl FftPlan {
         let even = Mirror { position_shift: 0, mode_shift: 0, is_odd: false };
         match self.job {
             Job::Waves(Ends::Periodic, _) | Job::Spectrum | Job::Product => None,
-            Job::Waves(Ends::Held, _) => Some(Mirror { is_odd: true, ..even }),
+            Job::Waves(Ends::Dirichlet, _) => Some(Mirror { is_odd: true, ..even }),
             Job::Waves(Ends::Free, _) => Some(even),
             Job::Waves(_, Direction::ToModes) => Some(Mirror { mode_shift: 1, ..even }),
             Job::Waves(_, Direction::ToNodes) => Some(Mirror { position_shift: 1, ..even }),

@@ -37,7 +37,7 @@ impl FftPlan {
     /// The two ends of the FFT that make it a change of basis.
     fn waves_shader(&self, ends: Ends, direction: Direction) -> Shader {
         let shader = match (ends, direction) {
-            (Ends::Held, _) => Shader::new("dst", wgsl!("transform/sine")),
+            (Ends::Dirichlet, _) => Shader::new("dst", wgsl!("transform/sine")),
             (Ends::Free, _) => Shader::new("dct", wgsl!("transform/cosine")),
             (Ends::Periodic, _) => Shader::new("hartley", wgsl!("transform/hartley")),
             (_, Direction::ToModes) => Shader::new("quarter", wgsl!("transform/quarter", "transform/quarter_to_modes")),
@@ -56,7 +56,7 @@ impl FftPlan {
             .size("MODE_SHIFT", self.mirror().map_or(0, |mirror| mirror.mode_shift))
             .constant("SIDEWAYS_LENS", pair(self.sideways.lens))
             .constant("SIDEWAYS_PADDING", pair(self.sideways.padding))
-            .constant("HELD_LOW", ends == Ends::HeldLow)
+            .constant("DIRICHLET_LOW", ends == Ends::DirichletLow)
     }
 
     /// The stages of one kernel and its entry point.
@@ -108,7 +108,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) t
         (0..items).step_by(threads).map(|first| format!("    stage{stage}(group, thread + {first}u);\n")).collect()
     }
 
-    /// With `in_order`, threads take a change of basis's last butterflies in the order of their modes, so that writes coalesce.
+    /// With `in_order`, threads take a change of basis's last butterflies in the order of their modes, so that writes
+    /// coalesce.
     fn butterfly(&self, stage: Stage, read: &str, write: &str, in_order: bool) -> Vec<String> {
         let Stage { kind, radix, span, .. } = stage;
         let (stride, writes_modes) = (span / radix, matches!(self.job, Job::Waves(..)) && write == "destination");

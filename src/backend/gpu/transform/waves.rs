@@ -43,7 +43,7 @@ impl WaveTransform {
             });
         }
         let period = if waves.ends == Ends::Periodic { waves.cells } else { 2 * waves.cells };
-        let is_quarter = matches!(waves.ends, Ends::HeldLow | Ends::HeldHigh);
+        let is_quarter = matches!(waves.ends, Ends::DirichletLow | Ends::DirichletHigh);
         let twiddles =
             is_quarter.then(|| stream.table(&Number::Single.encode_complex(quarter_twiddles(waves)))).transpose()?;
         Ok(Self { waves, method: Method::Extension(Fft::new(stream, period, Number::Single)?, twiddles) })

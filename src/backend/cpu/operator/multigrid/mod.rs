@@ -26,7 +26,7 @@ use crate::backend::recipe::Embedding;
 use crate::discretize::multigrid::Hierarchy;
 use crate::problem::Time;
 use crate::ranks::Slab;
-use crate::simd::peak;
+use crate::simd::max_norm;
 
 pub(super) struct Multigrid<T> {
     hierarchy: Arc<Hierarchy>,
@@ -57,7 +57,7 @@ impl<T: Scalar> Multigrid<T> {
             .grains
             .as_ref()
             .map(|grains| Ok((Stages::new(series, &grains.sums)?, series.allocate(grains.blocks.masses.len())?)));
-        let piece_sums = hierarchy.centring.as_ref().map(|centring| Stages::new(series, &centring.of_loads.sums));
+        let piece_sums = hierarchy.projection.as_ref().map(|projection| Stages::new(series, &projection.of_loads.sums));
         Ok(Self {
             hierarchy: hierarchy.clone(),
             time,
@@ -79,14 +79,14 @@ impl<T: Scalar> Multigrid<T> {
 
     /// Replaces a load with B times it, less a multiple of some vector.
     fn cycle(&mut self, load: &mut [T], subtrahend: Option<(&[T], f64)>) {
-        let (Hierarchy { levels, centring, .. }, series) = (&*self.hierarchy, self.series);
+        let (Hierarchy { levels, projection, .. }, series) = (&*self.hierarchy, self.series);
         Cycle { series, theta: self.theta, levels, smoothers: &self.smoothers }.solve(
             &mut self.vectors,
             load,
             subtrahend,
         );
-        if let (Some(centring), Some(sums)) = (centring, &mut self.piece_sums) {
-            sums.project(series, &centring.of_values, load);
+        if let (Some(projection), Some(sums)) = (projection, &mut self.piece_sums) {
+            sums.project(series, &projection.of_values, load);
         }
     }
 
@@ -95,7 +95,7 @@ impl<T: Scalar> Multigrid<T> {
             (self.hierarchy.grains.as_ref()?, self.grain_sums.as_mut()?, self.series);
         self.smoothers.last()?.solve(series, sums.sum(series, &grains.sums, residual), 1.0, shifts);
         let of_grains = shifts.chunks(series.stride).take(grains.blocks.masses.len());
-        Some(peak(&of_grains.map(|shifts| peak(&shifts[..series.steps])).collect::<Vec<_>>()))
+        Some(max_norm(&of_grains.map(|shifts| max_norm(&shifts[..series.steps])).collect::<Vec<_>>()))
     }
 }
 
@@ -122,8 +122,8 @@ impl<T: Scalar> Operator<T> for Multigrid<T> {
         Threads::for_entries(frames.len())
             .map_chunks(frames, CHUNK, |offset, chunk| chunk.copy_from_slice(&residual[offset..][..chunk.len()]));
         series.apply(&FromFrames { frames, nodes }, nodes, residual);
-        if let (Some(centring), Some(sums)) = (&self.hierarchy.centring, &mut self.piece_sums) {
-            sums.project(series, &centring.of_loads, residual);
+        if let (Some(projection), Some(sums)) = (&self.hierarchy.projection, &mut self.piece_sums) {
+            sums.project(series, &projection.of_loads, residual);
         }
         self.imbalance = self.imbalance_of(residual).unwrap_or(0.0);
         self.cycle(residual, None);
@@ -153,8 +153,8 @@ impl<T: Scalar> Operator<T> for Multigrid<T> {
 
     fn to_nodes(&self, _: &mut [T], _: Threads) {}
 
-    fn peak(&self, frames: &[T], _: Threads) -> f64 {
-        peak(frames)
+    fn max_norm(&self, frames: &[T], _: Threads) -> f64 {
+        max_norm(frames)
     }
 
     fn imbalance(&self) -> f64 {

@@ -50,9 +50,9 @@ pub(super) struct Relaxation<'a, T> {
 impl<T: Scalar> NodeKernel<T> for Relaxation<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
-        let Level { links, anchors, smoother, .. } = self.level;
+        let Level { links, row_sums, smoother, .. } = self.level;
         for (node, series) in (first..).zip(target.chunks_exact_mut(stride)) {
-            let surplus = T::of(smoother.diagonal[node].into()) - T::of(anchors[node].into());
+            let surplus = T::of(smoother.diagonal[node].into()) - T::of(row_sums[node].into());
             for step in (0..stride).step_by(V::WIDTH) {
                 let sum = less_conducted(
                     links,
@@ -81,17 +81,17 @@ pub(super) struct SystemProduct<'a, T> {
 impl<T: Scalar> NodeKernel<T> for SystemProduct<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
-        let Level { links, anchors, smoother, .. } = self.level;
+        let Level { links, row_sums, smoother, .. } = self.level;
         let [gain, now, before] = [1.0, self.theta, 1.0 - self.theta].map(|share| T::of(share * self.gain));
         for (node, series) in (first..).zip(target.chunks_exact_mut(stride)) {
-            let (mass, anchor) = (T::of(smoother.masses[node].into()), T::of(anchors[node].into()));
+            let (mass, row_sum) = (T::of(smoother.masses[node].into()), T::of(row_sums[node].into()));
             let (mut own_before, mut inflow_before) = (zero, zero);
             for step in (0..stride).step_by(V::WIDTH) {
                 let own = zero.read(&self.source[node * stride + step..]);
                 let inflow = less_conducted(
                     links,
                     node,
-                    -anchor,
+                    -row_sum,
                     #[inline(always)]
                     |other| zero.read(&self.source[other * stride + step..]),
                 );

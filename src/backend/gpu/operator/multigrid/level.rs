@@ -11,7 +11,7 @@ use crate::problem::Time;
 
 pub(super) struct DeviceLevel {
     links: DeviceSparse,
-    /// The smoother's diagonal less the anchors.
+    /// The smoother's diagonal less the row sums.
     surpluses: Buffer,
     pub smoother: TimeBlocks,
     /// The prolongation and the restriction.
@@ -42,7 +42,8 @@ impl LevelVectors {
 impl DeviceLevel {
     pub fn new(stream: &mut Stream, time: &Time, level: &Level, setup: &Setup) -> Result<Self> {
         let nodes = level.links.rows();
-        let surpluses = level.smoother.diagonal.iter().zip(&level.anchors).map(|(diagonal, anchor)| diagonal - anchor);
+        let surpluses =
+            level.smoother.diagonal.iter().zip(&level.row_sums).map(|(diagonal, row_sum)| diagonal - row_sum);
         let transfer = level.transfer.as_ref().map(|transfer| {
             let prolongation = DeviceSparse::new(stream, &transfer.prolongation, transfer.restriction.rows())?;
             Ok([prolongation, DeviceSparse::new(stream, &transfer.restriction, nodes)?])

@@ -7,7 +7,7 @@ mod sums;
 use self::level::{DeviceLevel, LevelVectors};
 use self::sums::{DeviceProjection, DeviceSums};
 use super::blocks::TimeBlocks;
-use super::inertia::Inertia;
+use super::mass_operator::MassOperator;
 use super::stiffness::Stiffness;
 use super::{Chains, Operator, Vectors};
 use crate::Result;
@@ -33,13 +33,13 @@ pub(super) fn difference(stream: &mut Stream, len: usize, subtrahend: &Buffer, t
 pub(super) struct Multigrid {
     frame: usize,
     stiffness: Stiffness,
-    inertia: Inertia,
+    mass_operator: MassOperator,
     levels: Vec<DeviceLevel>,
     /// The finest level has only this vector of its own.
     residual: Buffer,
     coarse_vectors: Vec<LevelVectors>,
     /// Of the loads and of the values.
-    centring: Option<[DeviceProjection; 2]>,
+    projection: Option<[DeviceProjection; 2]>,
     grains: Option<Grains>,
 }
 
@@ -58,9 +58,9 @@ impl Multigrid {
         let coarse_vectors =
             hierarchy.levels[1..].iter().map(|level| LevelVectors::new(stream, window * level.links.rows()));
         let coarse_vectors = coarse_vectors.collect::<Result<_>>()?;
-        let centring = hierarchy.centring.as_ref().map(|centring| {
-            let of_loads = DeviceProjection::new(stream, &centring.of_loads, window)?;
-            Ok([of_loads, DeviceProjection::new(stream, &centring.of_values, window)?])
+        let projection = hierarchy.projection.as_ref().map(|projection| {
+            let of_loads = DeviceProjection::new(stream, &projection.of_loads, window)?;
+            Ok([of_loads, DeviceProjection::new(stream, &projection.of_values, window)?])
         });
         let grains = hierarchy.grains.as_ref().map(|grains| {
             let sums = DeviceSums::new(stream, &grains.sums, frame, window)?;
@@ -76,10 +76,10 @@ impl Multigrid {
             frame,
             levels,
             coarse_vectors,
-            centring: centring.transpose()?,
+            projection: projection.transpose()?,
             grains: grains.transpose()?,
             stiffness: Stiffness::new(stream, system, &system.stencil, Number::Single)?,
-            inertia: Inertia::new(stream, system, &system.mass_frame(), setup)?,
+            mass_operator: MassOperator::new(stream, system, &system.mass_frame(), setup)?,
             residual: stream.buffer(4 * window * frame)?,
         })
     }
@@ -115,7 +115,7 @@ impl Multigrid {
                 _ => level.smoother.solve_mean(stream, steps, [&own.residual, &own.mean], &own.load)?,
             });
         }
-        if let Some([_, of_values]) = &self.centring {
+        if let Some([_, of_values]) = &self.projection {
             dispatches.extend(of_values.prepare(stream, steps, result)?);
         }
         Ok(dispatches)
@@ -128,14 +128,14 @@ impl Operator for Multigrid {
         self.use_theta(stream, theta, vectors)?;
         let Vectors { newest, work, spare } = vectors;
 
-        let mut load = Chain::ending_in(newest, self.inertia.links(), spare, work);
-        self.inertia.multiply(stream, &self.stiffness, slab, theta, &mut load)?;
+        let mut load = Chain::ending_in(newest, self.mass_operator.links(), spare, work);
+        self.mass_operator.multiply(stream, &self.stiffness, slab, theta, &mut load)?;
         let mut product = load.dispatches;
         product.extend(self.cycle(stream, steps, spare, work)?);
         product.push(difference(stream, steps * self.frame, newest, work)?);
 
         let mut precondition = Vec::new();
-        if let Some([of_loads, _]) = &self.centring {
+        if let Some([of_loads, _]) = &self.projection {
             precondition.extend(of_loads.prepare(stream, steps, newest)?);
         }
         precondition.extend(self.cycle(stream, steps, newest, work)?);
@@ -149,7 +149,7 @@ impl Operator for Multigrid {
             precondition: Chain::finished(precondition, work),
             product: Chain::finished(product, work),
             to_nodes: Chain::finished(Vec::new(), work),
-            to_peak: Chain::finished(Vec::new(), work),
+            to_max_norm: Chain::finished(Vec::new(), work),
             to_imbalances: to_imbalances.transpose()?,
         })
     }

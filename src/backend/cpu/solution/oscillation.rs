@@ -1,6 +1,6 @@
-//! Measures how far a solution swings from step to step.
+//! Measures how far a solution oscillates from step to step.
 
-use crate::backend::Swing;
+use crate::backend::Oscillation;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::threads::Threads;
 use crate::extremes::Extremes;
@@ -12,7 +12,7 @@ const LANES: usize = 16;
 const FRAMES: usize = 8;
 /// Sets of nodes in a thread's task.
 const TASK: usize = 128;
-/// A second difference below this share of a node's value cannot be part of a swing that shows.
+/// A second difference below this share of a node's value cannot be part of an oscillation that shows.
 const NEGLIGIBLE: f32 = 0.01;
 
 type Lanes = [f32; LANES];
@@ -20,7 +20,7 @@ type Lanes = [f32; LANES];
 /// The last four increments in time of each node, newest first.
 pub(crate) struct Increments(Vec<[Lanes; 4]>);
 
-/// A [`Swing`] for each lane, with its amplitudes times four.
+/// A [`Oscillation`] for each lane, with its amplitudes times four.
 #[derive(Clone, Copy, Default)]
 struct Running {
     amplitude: Lanes,
@@ -50,7 +50,7 @@ impl Increments {
     }
 
     /// Takes in a window. `frames` starts with the frame before it.
-    pub fn advance<X: Scalar>(&mut self, frames: &[X], frame: usize, early_steps: usize) -> Swing {
+    pub fn advance<X: Scalar>(&mut self, frames: &[X], frame: usize, early_steps: usize) -> Oscillation {
         let steps = frames.len() / frame - 1;
         let advance_task = |first: usize, sets: &mut [[Lanes; 4]]| {
             vectorized(
@@ -76,7 +76,7 @@ impl Increments {
         let tasks = self.0.chunks_mut(TASK).enumerate().collect();
         let results = Threads::for_entries(frames.len()).map(tasks, |(task, sets)| advance_task(task * TASK, sets));
         let largest = |lanes: fn(&Running) -> Lanes| f64::from(results.iter().flat_map(lanes).fold(0.0, f32::max));
-        Swing {
+        Oscillation {
             amplitude: largest(|running| running.amplitude) / 4.0,
             early_amplitude: largest(|running| running.early_amplitude) / 4.0,
             extremes: Extremes {
@@ -119,13 +119,13 @@ impl Running {
             bends |= (newest[lane] - last[0][lane]).abs() > NEGLIGIBLE * value.abs();
         }
         if bends {
-            self.take_swing(&newest, last, is_early);
+            self.take_oscillation(&newest, last, is_early);
         }
         *last = [newest, last[0], last[1], last[2]];
     }
 
     #[inline(always)]
-    fn take_swing(&mut self, newest: &Lanes, last: &[Lanes; 4], is_early: bool) {
+    fn take_oscillation(&mut self, newest: &Lanes, last: &[Lanes; 4], is_early: bool) {
         let early_weight = f32::from(is_early);
         for lane in 0..LANES {
             // Every other second difference is negated, so all four have one sign where they alternate.

@@ -1,16 +1,17 @@
-//! Measures how far a solution swings from step to step.
+//! Measures how far a solution oscillates from step to step.
 
 use super::largest::prepare_largest;
 use super::window::{Frames, window_shader};
 use crate::Result;
-use crate::backend::Swing;
+use crate::backend::Oscillation;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch};
 use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::extremes::Extremes;
 
-pub(crate) fn swing_shader(number: Number, remembers: bool) -> Shader {
-    window_shader("swing", wgsl!("solution/swing", "solution/frames"), number).constant("REMEMBERS", remembers)
+pub(crate) fn oscillation_shader(number: Number, remembers: bool) -> Shader {
+    window_shader("oscillation", wgsl!("solution/oscillation", "solution/frames"), number)
+        .constant("REMEMBERS", remembers)
 }
 
 /// The last four increments in time of each node, as of the frame before the window.
@@ -19,7 +20,7 @@ pub(super) struct Increments {
 }
 
 /// For windows of one length.
-pub(super) struct SwingKernels {
+pub(super) struct OscillationKernels {
     measure: Dispatch,
     largest: Dispatch,
     remember: Dispatch,
@@ -42,28 +43,28 @@ impl Increments {
         Ok(())
     }
 
-    /// The swing goes to the first four words of `findings`.
+    /// The oscillation goes to the first four words of `findings`.
     pub fn prepare(
         &self,
         stream: &mut Stream,
         frames: &Frames,
         steps: usize,
         findings: &Buffer,
-    ) -> Result<SwingKernels> {
+    ) -> Result<OscillationKernels> {
         use Bind::{Read, Write};
         let [newer, older] = &self.halves;
         let binds = [Read(&frames.start), Read(&frames.solution), Write(newer), Write(older), Write(&frames.partials)];
         // It reads the last five frames, and replaces the increments.
         let remembered = 5 * frames.start.raw().size() + 4 * newer.raw().size();
-        Ok(SwingKernels {
-            measure: frames.prepare(stream, &swing_shader(frames.number, false), &binds, steps)?,
-            remember: frames.prepare(stream, &swing_shader(frames.number, true), &binds, 1)?.moving(remembered),
+        Ok(OscillationKernels {
+            measure: frames.prepare(stream, &oscillation_shader(frames.number, false), &binds, steps)?,
+            remember: frames.prepare(stream, &oscillation_shader(frames.number, true), &binds, 1)?.moving(remembered),
             largest: prepare_largest(stream, frames, steps, findings)?,
         })
     }
 }
 
-impl SwingKernels {
+impl OscillationKernels {
     /// Also takes the increments to the end of the window.
     pub fn measure(&self, stream: &mut Stream, frames: &Frames) -> Result<()> {
         frames.run(stream, &self.measure, 1.0)?;
@@ -72,7 +73,7 @@ impl SwingKernels {
     }
 }
 
-pub(super) fn swing_from(words: &[f32; 4]) -> Swing {
+pub(super) fn oscillation_from(words: &[f32; 4]) -> Oscillation {
     let [amplitude, early_amplitude, minus_low, high] = words.map(f64::from);
-    Swing { amplitude, early_amplitude, extremes: Extremes { low: -minus_low, high } }
+    Oscillation { amplitude, early_amplitude, extremes: Extremes { low: -minus_low, high } }
 }

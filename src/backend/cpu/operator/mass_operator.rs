@@ -1,4 +1,4 @@
-//! The product with a whole window's system, for where the model misses the masses too.
+//! The product with a whole window's system, for where the preconditioner misses the masses too.
 
 use super::caputo::Caputo;
 use super::stiffness::Stiffness;
@@ -13,7 +13,7 @@ use crate::discretize::System;
 use crate::ranks::Slab;
 use crate::simd::{cast_all, combine, update};
 
-pub(super) struct Inertia<T> {
+pub(super) struct MassOperator<T> {
     masses: Vec<T>,
     /// The window that is multiplied, after a frame of zeros or the last frame of the slab before.
     frames: Buffer<T>,
@@ -21,10 +21,10 @@ pub(super) struct Inertia<T> {
     caputo: Option<Caputo<T>>,
 }
 
-impl<T: Scalar> Inertia<T> {
+impl<T: Scalar> MassOperator<T> {
     pub fn new(system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
         let caputo = system.time.is_fractional().then(|| Caputo::new(system, 1.0, setup));
-        Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.held_steps() + 1) * masses.len())?, caputo })
+        Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.local_steps() + 1) * masses.len())?, caputo })
     }
 
     /// Where the `len` entries of the window x go.

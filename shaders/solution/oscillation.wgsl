@@ -1,5 +1,6 @@
-// Each workgroup's largest swing from step to step, the same over the early steps, and the extremes of the solution.
-// src/backend/mod.rs defines the swing. With REMEMBERS, it saves the last increments for the next window instead.
+// Each workgroup's largest oscillation from step to step, the same over the early steps, and the extremes of the
+// solution.
+// src/backend/mod.rs defines the oscillation. With REMEMBERS, it saves the last increments for the next window instead.
 
 // The four increments before the window, newest first, in the unit of `start`. Two arrays fit where one might not.
 @group(0) @binding(3) var<storage, read_write> newer: array<vec2<f32>>;
@@ -19,7 +20,7 @@ fn increments_before(node: u32, first: u32) -> vec4<f32> {
     return last;
 }
 
-fn swing_of(task: Task) -> vec4<f32> {
+fn oscillation_of(task: Task) -> vec4<f32> {
     var largest = vec4(0.0);
     var last = increments_before(task.node, task.first);
     var before = before_first_step(task);
@@ -51,7 +52,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         return;
     }
     if task.first < task.end {
-        own = swing_of(task);
+        own = oscillation_of(task);
     }
     let largest = reduce(thread, own, vec4(true));
     if thread == 0u && task.first < task.end {

@@ -1,8 +1,8 @@
-//! Newton's matrix J under any preconditioner: the fixed system, plus the slopes of the terms in each step.
+//! The Jacobian J under any preconditioner: the fixed system, plus the derivatives of the terms in each step.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::inertia::Inertia;
+use super::mass_operator::MassOperator;
 use super::multigrid::difference;
 use super::stencil::per_axis;
 use super::stiffness::Stiffness;
@@ -14,10 +14,10 @@ use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for,
 use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::System;
-use crate::discretize::terms::Planes;
+use crate::discretize::terms::Sparsity;
 use crate::ranks::Slab;
 
-/// Of `operator/tangent.wgsl`.
+/// Of `operator/jacobian.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Params {
@@ -26,44 +26,44 @@ struct Params {
     strides: [u32; 3],
     entries: u32,
     mean: [f32; 2],
-    plane: u32,
+    diagonal: u32,
 }
 
-pub(in crate::backend::gpu) fn tangent_shader(planes: Planes) -> Shader {
-    Shader::new("tangent", wgsl!("operator/tangent"))
-        .size("DIAGONALS", planes.diagonals)
-        .constant("HAS_STORAGE", planes.has_storage)
-        .size("AXES", planes.axes)
+pub(in crate::backend::gpu) fn jacobian_shader(sparsity: Sparsity) -> Shader {
+    Shader::new("jacobian", wgsl!("operator/jacobian"))
+        .size("MAIN_DIAGONALS", sparsity.main_diagonals)
+        .constant("HAS_STORAGE", sparsity.has_storage)
+        .size("AXES", sparsity.axes)
 }
 
-pub(in crate::backend::gpu) struct Tangent {
-    /// As the planes describe them.
-    pub slopes: Buffer,
-    planes: Planes,
+pub(in crate::backend::gpu) struct Jacobian {
+    /// As the sparsity describes them.
+    pub diagonals: Buffer,
+    sparsity: Sparsity,
     params: Params,
     stiffness: Stiffness,
-    inertia: Inertia,
+    mass_operator: MassOperator,
     /// J times a vector, on the nodes.
     product: Buffer,
     has_identity: bool,
 }
 
-impl Tangent {
-    pub fn new(stream: &mut Stream, fixed: &System, planes: Planes, setup: &Setup) -> Result<Self> {
-        let (layout, plane) = (&fixed.layout, setup.held_steps() * fixed.layout.len);
+impl Jacobian {
+    pub fn new(stream: &mut Stream, fixed: &System, sparsity: Sparsity, setup: &Setup) -> Result<Self> {
+        let (layout, diagonal) = (&fixed.layout, setup.local_steps() * fixed.layout.len);
         Ok(Self {
-            slopes: stream.buffer(4 * planes.count() * plane)?,
-            planes,
+            diagonals: stream.buffer(4 * sparsity.count() * diagonal)?,
+            sparsity,
             params: Params {
                 shape: per_axis(&layout.shape),
                 frame: layout.len as u32,
                 strides: per_axis(&layout.strides),
-                plane: plane as u32,
+                diagonal: diagonal as u32,
                 ..Params::zeroed()
             },
             stiffness: Stiffness::new(stream, fixed, &fixed.stencil, Number::Single)?,
-            inertia: Inertia::new(stream, fixed, &fixed.mass_frame(), setup)?,
-            product: stream.buffer(4 * plane)?,
+            mass_operator: MassOperator::new(stream, fixed, &fixed.mass_frame(), setup)?,
+            product: stream.buffer(4 * diagonal)?,
             has_identity: setup.preconditioner.estimates_error(),
         })
     }
@@ -88,8 +88,8 @@ impl Tangent {
         let (nodes, frame) = (&to_nodes.newest, self.params.frame as usize);
         let entries = slab.steps() * frame;
         let free = if nodes.raw() == spare.raw() { work } else { spare };
-        let mut fixed = Chain::ending_in(nodes, self.inertia.links(), &self.product, free);
-        self.inertia.multiply(stream, &self.stiffness, slab, theta, &mut fixed)?;
+        let mut fixed = Chain::ending_in(nodes, self.mass_operator.links(), &self.product, free);
+        self.mass_operator.multiply(stream, &self.stiffness, slab, theta, &mut fixed)?;
         let before = stream.buffer(4 * frame)?;
         if slab.is_shared() {
             let slab = slab.clone();
@@ -99,8 +99,8 @@ impl Tangent {
             });
         }
         let params = Params { entries: entries as u32, mean: [theta as f32, (1.0 - theta) as f32], ..self.params };
-        let binds = [Bind::Read(nodes), Bind::Read(&self.slopes), Bind::Update(&self.product), Bind::Read(&before)];
-        let varying = stream.prepare(&tangent_shader(self.planes), params, &binds, groups_for(entries))?;
+        let binds = [Bind::Read(nodes), Bind::Read(&self.diagonals), Bind::Update(&self.product), Bind::Read(&before)];
+        let varying = stream.prepare(&jacobian_shader(self.sparsity), params, &binds, groups_for(entries))?;
 
         let identity = self.has_identity.then(|| difference(stream, entries, newest, work)).transpose()?;
         let parts = [to_nodes.dispatches, fixed.dispatches, vec![varying], precondition.dispatches];

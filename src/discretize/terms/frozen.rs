@@ -1,23 +1,25 @@
 //! Freezes the terms at one state into linear coefficients, from which a preconditioner is built.
 //!
-//! A model must be symmetric and positive. So it has the conductances but not their slopes, and no growth.
+//! A preconditioner must be symmetric and positive. So it has the conductances but not their derivatives, and no
+//! growth.
 
 use super::{Layer, Partner, Response, State, Terms};
 use crate::discretize::system::Coefficients;
-use crate::discretize::{Held, Layout, Volumes, initial_frame};
+use crate::discretize::{Dirichlet, Layout, Volumes, initial_frame};
 use crate::extremes::Extremes;
 use crate::problem::{Role, Surface};
-use crate::simd::{add_scaled, peak};
+use crate::simd::{add_scaled, max_norm};
 use crate::{Error, Result};
 
-/// A model keeps at least this share of the largest conductivity, or conducts this share of what a step stores.
+/// A preconditioner keeps at least this share of the largest conductivity, or conducts this share of what a step
+/// stores.
 const LEAST_CONDUCTION: f64 = 1e-3;
 /// The first of those in a steady state, where nothing else hides the difference.
 const LEAST_STEADY_CONDUCTION: f64 = 1e-6;
-/// A loss of up to this share of what a step stores leaves the model near the system, even if the loss goes.
+/// A loss of up to this share of what a step stores leaves the preconditioner near the system, even if the loss goes.
 const GENTLE_LOSS: f64 = 0.25;
 
-pub(in crate::discretize) struct Snapshot {
+pub(in crate::discretize) struct FrozenTerms {
     pub coefficients: Coefficients,
     /// As in the bounds.
     pub is_doubtful: bool,
@@ -26,23 +28,23 @@ pub(in crate::discretize) struct Snapshot {
 }
 
 /// At the initial value, which must be one that every coefficient can take.
-pub(in crate::discretize) fn first_snapshot(volumes: &Volumes, fixed: &Coefficients) -> Result<Snapshot> {
+pub(in crate::discretize) fn freeze_at_start(volumes: &Volumes, fixed: &Coefficients) -> Result<FrozenTerms> {
     let initial = initial_frame(volumes)?;
-    let mut held = Held::new(volumes);
-    held.sample(0)?;
-    let extremes = Extremes::of(volumes.layout.unknown_values(&initial)).with(held.extremes());
-    let (terms, mut feed) = Terms::of_unknowns(volumes, &volumes.problem.terms(), extremes.nearest_zero());
-    let moments = &feed.sample(0..1)?;
-    let state = State { before: &initial, now: &initial, unit: 1.0, level: 0.0, theta: 1.0, moments, step: 0 };
-    match terms.trespass(volumes, &state, 0) {
-        Some((distance, cause)) if distance > extremes.peak() => {
+    let mut dirichlet = Dirichlet::new(volumes);
+    dirichlet.sample(0)?;
+    let extremes = Extremes::of(volumes.layout.unknown_values(&initial)).with(dirichlet.extremes());
+    let (terms, mut input_sampler) = Terms::of_unknowns(volumes, &volumes.problem.terms(), extremes.nearest_zero());
+    let step_inputs = &input_sampler.sample(0..1)?;
+    let state = State { before: &initial, now: &initial, unit: 1.0, level: 0.0, theta: 1.0, step_inputs, step: 0 };
+    match terms.violation(volumes, &state, 0) {
+        Some((distance, cause)) if distance > extremes.max_norm() => {
             Err(Error::input(format!("{cause}; change it, or start from another `initial`")))
         }
-        _ => Ok(Snapshot::new(volumes, fixed, &terms, &state)),
+        _ => Ok(FrozenTerms::new(volumes, fixed, &terms, &state)),
     }
 }
 
-impl Snapshot {
+impl FrozenTerms {
     pub fn new(volumes: &Volumes, fixed: &Coefficients, terms: &Terms, state: &State) -> Self {
         let (layout, time) = (&volumes.layout, volumes.problem.time);
         let mut frozen = fixed.clone();
@@ -63,7 +65,7 @@ impl Snapshot {
             let rows = layer.rows.iter().map(|&row| row as usize);
             match (layer.role, &mut frozen.masses) {
                 (Role::Capacity(_), Some(masses)) => {
-                    let rates = of_sites(index, |response| &response.own_slopes);
+                    let rates = of_sites(index, |response| &response.own_derivatives);
                     rows.zip(rates).for_each(|(row, rate)| masses[row] += rate * time.tau());
                     is_doubtful = true;
                 }
@@ -73,10 +75,10 @@ impl Snapshot {
                 }
                 (_, masses) => {
                     let mut losses = vec![0.0; layout.len];
-                    for (row, slope) in rows.zip(of_sites(index, |response| &response.own_slopes)) {
+                    for (row, derivative) in rows.zip(of_sites(index, |response| &response.own_derivatives)) {
                         // In a steady state, growth too fixes the level of u.
-                        losses[row] = if time.is_steady { slope.abs() } else { slope.max(0.0) };
-                        let loss = masses.as_ref().map_or(0.0, |masses| slope * time.tau() / masses[row]);
+                        losses[row] = if time.is_steady { derivative.abs() } else { derivative.max(0.0) };
+                        let loss = masses.as_ref().map_or(0.0, |masses| derivative * time.tau() / masses[row]);
                         is_doubtful |= loss > GENTLE_LOSS;
                         growth =
                             growth.max(if matches!(layer.role, Role::Source(_) | Role::Decay) { -loss } else { 0.0 });
@@ -95,7 +97,7 @@ impl Coefficients {
         if !layer.looks_up && matches!(layer.partner, Partner::Neighbours(_)) {
             return;
         }
-        let (layout, largest) = (&volumes.layout, Some(peak(conductivities)).filter(|&largest| largest > 0.0));
+        let (layout, largest) = (&volumes.layout, Some(max_norm(conductivities)).filter(|&largest| largest > 0.0));
         for ((&row, &weight), conductivity) in layer.rows.iter().zip(&layer.weights).zip(conductivities) {
             let row = row as usize;
             let least = match &self.masses {
@@ -111,7 +113,7 @@ impl Coefficients {
     }
 
     fn add_losses(&mut self, layout: &Layout, role: Role, losses: &[f64]) {
-        if peak(losses) == 0.0 {
+        if max_norm(losses) == 0.0 {
             return;
         }
         let (Role::Flux(Surface::Face(face)) | Role::Transfer(Surface::Face(face))) = role else {

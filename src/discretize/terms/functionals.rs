@@ -1,7 +1,7 @@
 //! What the terms add to the flows and the content, from frames of all nodes.
 
 use super::build::Numbering;
-use super::{Feed, Law, Response, State, Terms};
+use super::{InputSampler, Law, Response, State, Terms};
 use crate::Result;
 use crate::discretize::Volumes;
 use crate::problem::{Role, Time};
@@ -13,9 +13,9 @@ struct Entry {
     factor: f64,
 }
 
-pub(in crate::discretize) struct Tally {
+pub(in crate::discretize) struct TermFunctionals {
     terms: Terms,
-    feed: Feed,
+    input_sampler: InputSampler,
     time: Time,
     /// The volume that counts as 1.
     unit: f64,
@@ -25,7 +25,7 @@ pub(in crate::discretize) struct Tally {
     content: Option<f64>,
 }
 
-impl Tally {
+impl TermFunctionals {
     pub fn new(volumes: &Volumes, reads_content: bool, offset: f64) -> Self {
         let problem = volumes.problem;
         let is_wanted = |node, role| match role {
@@ -34,7 +34,7 @@ impl Tally {
             _ => !problem.is_riesz() && volumes.holders(node).next().is_some(),
         };
         let numbering = Numbering { len: problem.frame_shape().iter().product(), row: &Some, is_wanted: &is_wanted };
-        let (terms, feed) = Terms::new(volumes, &problem.terms(), numbering, offset);
+        let (terms, input_sampler) = Terms::new(volumes, &problem.terms(), numbering, offset);
         let mut entries = Vec::new();
         for layer in &terms.layers {
             let mut own = Vec::new();
@@ -50,16 +50,30 @@ impl Tally {
             }
             entries.push(own);
         }
-        Self { terms, feed, time: problem.time, unit: volumes.unit(), entries, content: reads_content.then_some(0.0) }
+        Self {
+            terms,
+            input_sampler,
+            time: problem.time,
+            unit: volumes.unit(),
+            entries,
+            content: reads_content.then_some(0.0),
+        }
     }
 
     /// Adds to the flows of the step that ends after `step` steps. Returns the content.
     pub fn read(&mut self, step: usize, before: &[f64], now: &[f64], flows: &mut [f64]) -> Result<f64> {
         let done = step.saturating_sub(1);
-        let (moments, theta) = (&self.feed.sample(done..done + 1)?, self.time.theta_after(done));
+        let (step_inputs, theta) = (&self.input_sampler.sample(done..done + 1)?, self.time.theta_after(done));
         let is_first = step == 0 || self.time.is_steady;
-        let state =
-            State { before: if is_first { now } else { before }, now, unit: 1.0, level: 0.0, theta, moments, step: 0 };
+        let state = State {
+            before: if is_first { now } else { before },
+            now,
+            unit: 1.0,
+            level: 0.0,
+            theta,
+            step_inputs,
+            step: 0,
+        };
         let mut stored = if is_first && self.content.is_some() { self.terms.content(&state) } else { 0.0 };
         let mut response = Response::default();
         for (index, layer) in self.terms.layers.iter().enumerate().filter(|_| step > 0) {

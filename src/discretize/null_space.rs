@@ -1,4 +1,4 @@
-//! The pieces of a body that nothing anchors, and whose mean the equations therefore hardly feel.
+//! The pieces of a body whose level nothing fixes, and whose mean the equations therefore hardly feel.
 //!
 //! With very long steps, rounding in the conduction would outweigh all that sets such a mean. But conduction does not
 //! change it, so it follows from the loads alone. The solver is given the rest, whose mean is zero.
@@ -13,7 +13,7 @@ use crate::simd::{Real, dot, update};
 /// Where conduction exceeds what a step stores by more than this, f32 starts to blur the mean.
 const STIFF: f64 = 1e5;
 
-pub(crate) struct Floating {
+pub(crate) struct NullSpace {
     pub(super) pieces: Sets,
     /// Each entry's share of the capacity of its piece.
     pub(super) shares: Vec<f64>,
@@ -22,32 +22,32 @@ pub(crate) struct Floating {
 }
 
 /// The connected pieces without a held neighbour or a loss.
-pub(super) fn unanchored_pieces(system: &System) -> Option<Sets> {
+pub(super) fn floating_pieces(system: &System) -> Option<Sets> {
     let layout = &system.layout;
     let has_loss = system.stencil.diagonal.iter().flatten().any(|&loss| loss > 0.0);
     if layout.is_box() {
         let labels = || vec![0; layout.len];
-        return (!layout.has_held_face() && !has_loss).then(|| Sets { labels: labels(), count: 1 });
+        return (!layout.has_dirichlet_face() && !has_loss).then(|| Sets { labels: labels(), count: 1 });
     }
     let mut partition = Partition::new(layout.len);
-    let mut is_anchored = vec![false; layout.len];
+    let mut is_grounded = vec![false; layout.len];
     let mut is_linked = vec![false; layout.len];
     for entry in 0..layout.len {
-        let anchor = system.visit_links(entry, |neighbour, _| {
+        let row_sum = system.visit_links(entry, |neighbour, _| {
             partition.join(entry, neighbour);
             is_linked[entry] = true;
         });
-        is_anchored[entry] = anchor > 0.0;
+        is_grounded[entry] = row_sum > 0.0;
     }
     let pieces = partition.sets(|entry| is_linked[entry]);
     let mut floats = vec![true; pieces.count];
-    pieces.members().for_each(|(entry, piece)| floats[piece] &= !is_anchored[entry]);
+    pieces.members().for_each(|(entry, piece)| floats[piece] &= !is_grounded[entry]);
     floats.contains(&true).then(|| pieces.only(&floats))
 }
 
-impl Floating {
+impl NullSpace {
     pub(super) fn find(volumes: &Volumes, system: &System) -> Result<Option<Self>> {
-        let Some(pieces) = unanchored_pieces(system) else { return Ok(None) };
+        let Some(pieces) = floating_pieces(system) else { return Ok(None) };
         let mut shares = volumes.masses(Block::FRAME)?;
         let mut conduction = vec![0.0; pieces.count];
         let mut capacities = vec![0.0; pieces.count];
@@ -122,7 +122,7 @@ struct Mean {
 }
 
 impl Means {
-    pub fn new(system: &System, floating: &Floating, initial: Vec<f64>) -> Self {
+    pub fn new(system: &System, null_space: &NullSpace, initial: Vec<f64>) -> Self {
         let time = system.time;
         let exponentials = time.exponentials(FINEST);
         let mean = |(initial, capacity): (f64, &f64)| Mean {
@@ -131,7 +131,7 @@ impl Means {
             rise: 0.0,
             remembered: vec![0.0; exponentials.len()],
         };
-        Self { pieces: initial.into_iter().zip(&floating.capacities).map(mean).collect(), exponentials }
+        Self { pieces: initial.into_iter().zip(&null_space.capacities).map(mean).collect(), exponentials }
     }
 
     /// Takes one step with these net loads, and appends the means after it.

@@ -7,7 +7,7 @@ use crate::extremes::Extremes;
 use crate::problem::grid::strides;
 use crate::problem::{Law, Surface};
 
-pub(super) struct HeldSurface {
+pub(super) struct DirichletSurface {
     pub surface: Surface,
     sampler: Sampler,
     pub members: Vec<Member>,
@@ -17,8 +17,8 @@ pub(super) struct HeldSurface {
     earlier: Vec<u8>,
 }
 
-pub(crate) struct Held {
-    pub(super) surfaces: Vec<HeldSurface>,
+pub(crate) struct Dirichlet {
+    pub(super) surfaces: Vec<DirichletSurface>,
     /// The step that was last sampled.
     sampled: Option<usize>,
 }
@@ -41,7 +41,7 @@ pub(super) struct Link {
     conductance: f64,
 }
 
-impl HeldSurface {
+impl DirichletSurface {
     fn new(volumes: &Volumes, surface: Surface) -> Option<Self> {
         let Law::Value(value) = volumes.problem.law(surface) else { return None };
         let lattice = volumes.lattice_of(Block::of(surface));
@@ -91,22 +91,22 @@ impl HeldSurface {
     }
 }
 
-impl Held {
+impl Dirichlet {
     pub fn new(volumes: &Volumes) -> Self {
-        let surfaces = volumes.problem.surfaces().filter_map(|surface| HeldSurface::new(volumes, surface));
-        Self { surfaces: surfaces.filter(|held| !held.members.is_empty()).collect(), sampled: None }
+        let surfaces = volumes.problem.surfaces().filter_map(|surface| DirichletSurface::new(volumes, surface));
+        Self { surfaces: surfaces.filter(|dirichlet| !dirichlet.members.is_empty()).collect(), sampled: None }
     }
 
     pub fn moves(&self) -> bool {
-        self.surfaces.iter().any(|held| held.sampler.is_unsteady())
+        self.surfaces.iter().any(|dirichlet| dirichlet.sampler.is_unsteady())
     }
 
     /// Samples the values after `step` steps.
     pub fn sample(&mut self, step: usize) -> Result<()> {
         let before = self.sampled.take();
-        for held in &mut self.surfaces {
-            if before.is_none_or(|before| before != step && held.sampler.is_unsteady()) {
-                held.sample(step)?;
+        for dirichlet in &mut self.surfaces {
+            if before.is_none_or(|before| before != step && dirichlet.sampler.is_unsteady()) {
+                dirichlet.sample(step)?;
             }
         }
         self.sampled = Some(step);
@@ -115,13 +115,15 @@ impl Held {
 
     /// Of the sampled values.
     pub fn extremes(&self) -> Extremes {
-        Extremes::of(self.surfaces.iter().flat_map(|held| &held.values))
+        Extremes::of(self.surfaces.iter().flat_map(|dirichlet| &dirichlet.values))
     }
 
     /// A node on several surfaces takes their mean.
     pub fn copy_to_nodes(&self, nodes: &mut [f64]) {
-        for held in &self.surfaces {
-            for ((&Member { node, .. }, &value), &earlier) in held.members.iter().zip(&held.values).zip(&held.earlier) {
+        for dirichlet in &self.surfaces {
+            for ((&Member { node, .. }, &value), &earlier) in
+                dirichlet.members.iter().zip(&dirichlet.values).zip(&dirichlet.earlier)
+            {
                 // A running mean is exact where the surfaces agree.
                 let mean = nodes[node];
                 nodes[node] = if earlier == 0 { value } else { mean + (value - mean) / f64::from(earlier + 1) };
@@ -131,8 +133,8 @@ impl Held {
 
     pub(super) fn links(&self, volumes: &Volumes) -> Result<Vec<Link>> {
         let mut links = Vec::new();
-        for (surface, held) in self.surfaces.iter().enumerate() {
-            for Edge { member, neighbour, conductance } in held.edges(volumes)? {
+        for (surface, dirichlet) in self.surfaces.iter().enumerate() {
+            for Edge { member, neighbour, conductance } in dirichlet.edges(volumes)? {
                 let entry = volumes.layout.entry(volumes.position(neighbour));
                 links.extend(entry.map(|entry| Link { surface, member, entry, conductance }));
             }

@@ -1,4 +1,4 @@
-//! The product with a whole window's system, for where the model misses the masses too.
+//! The product with a whole window's system, for where the preconditioner misses the masses too.
 
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ use crate::discretize::{Layout, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, join};
 
-/// Of `operator/inertia.wgsl`.
+/// Of `operator/mass_operator.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Params {
@@ -29,11 +29,11 @@ struct Params {
     mean: [f32; 2],
 }
 
-pub(crate) fn inertia_shader() -> Shader {
-    Shader::new("inertia", wgsl!("operator/inertia"))
+pub(crate) fn mass_operator_shader() -> Shader {
+    Shader::new("mass_operator", wgsl!("operator/mass_operator"))
 }
 
-pub(super) struct Inertia {
+pub(super) struct MassOperator {
     layout: Layout,
     masses: Weights,
     /// The masses times the window.
@@ -48,7 +48,7 @@ enum Caputo {
     OnHost(Arc<cpu::Caputo<f32>>),
 }
 
-impl Inertia {
+impl MassOperator {
     pub fn new(stream: &mut Stream, system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
         let caputo = system.time.is_fractional().then(|| {
             if setup.place.is_shared() {
@@ -61,7 +61,7 @@ impl Inertia {
             layout: system.layout.clone(),
             caputo: caputo.transpose()?,
             masses: Weights::new(stream, masses, Number::Single)?,
-            stored: stream.buffer(4 * setup.held_steps() * masses.len())?,
+            stored: stream.buffer(4 * setup.local_steps() * masses.len())?,
         })
     }
 
@@ -112,7 +112,7 @@ impl Inertia {
         let params = Params { frame: frame as u32, steps: steps as u32, mean };
         let binds = [Bind::Read(conducted), Bind::Write(destination), Bind::Read(&self.stored)];
         let mut dispatches =
-            vec![stream.prepare(&inertia_shader(), params, &binds, groups_for_frames(frame, steps))?];
+            vec![stream.prepare(&mass_operator_shader(), params, &binds, groups_for_frames(frame, steps))?];
         if slab.is_shared() {
             let (slab, buffers) = (slab.clone(), [conducted, &self.stored, destination]);
             then_on_host(&mut dispatches, buffers, move |stream, [conducted, stored, destination]| {

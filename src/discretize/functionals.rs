@@ -1,11 +1,11 @@
 //! Reads probes, flows and the content from frames of all nodes.
 
 use super::flows::Flows;
-use super::terms::Tally;
+use super::terms::TermFunctionals;
 use super::volumes::{Block, Volumes};
 use crate::{Probe, Reading, Result};
 
-pub(crate) struct Meter {
+pub(crate) struct Functionals {
     /// For each probe, the nodes round it with their weights.
     probes: Vec<Vec<(usize, f64)>>,
     flows: Option<Flows>,
@@ -13,7 +13,7 @@ pub(crate) struct Meter {
     /// In the problem's units. Empty unless the content is wanted.
     masses: Vec<f64>,
     /// What the terms that vary add to both.
-    tally: Option<Tally>,
+    of_terms: Option<TermFunctionals>,
 }
 
 /// A probe on the surface of a void may lie in it by this share of a cell, as rounding.
@@ -33,7 +33,7 @@ pub(super) fn corners(volumes: &Volumes, probe: &Probe) -> Vec<(usize, f64)> {
     corners
 }
 
-impl Meter {
+impl Functionals {
     pub fn new(volumes: &Volumes, reads_content: bool, offset: f64) -> Result<Self> {
         let problem = volumes.problem;
         let mut masses = if reads_content { volumes.masses(Block::NODES)? } else { Vec::new() };
@@ -44,7 +44,7 @@ impl Meter {
             flows: (!problem.is_riesz()).then(|| Flows::new(volumes)).transpose()?,
             flow_count: problem.flow_names().len(),
             masses,
-            tally: problem.has_terms().then(|| Tally::new(volumes, reads_content, offset)),
+            of_terms: problem.has_terms().then(|| TermFunctionals::new(volumes, reads_content, offset)),
         })
     }
 
@@ -57,8 +57,8 @@ impl Meter {
         let probe = |corners: &Vec<(usize, f64)>| corners.iter().map(|&(node, weight)| weight * now[node]).sum();
         let mut content: f64 =
             self.masses.iter().zip(now).filter(|(mass, _)| **mass > 0.0).map(|(mass, value)| mass * value).sum();
-        if let Some(tally) = &mut self.tally {
-            content += tally.read(step, before, now, &mut flows)?;
+        if let Some(of_terms) = &mut self.of_terms {
+            content += of_terms.read(step, before, now, &mut flows)?;
         }
         Ok(Reading { step, time: 0.0, probes: self.probes.iter().map(probe).collect(), flows, content })
     }

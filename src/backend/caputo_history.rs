@@ -18,7 +18,7 @@ const ERROR_SHARE: f64 = 1e-3;
 /// Nodes whose sums and increments stay in the first-level cache, for windows of the usual length.
 const NODES: usize = 32;
 
-pub(crate) struct Past {
+pub(crate) struct CaputoHistory {
     /// The nodes whose history this rank keeps. Its frames have only those.
     band: Range<usize>,
     exponentials: Vec<Exponential>,
@@ -32,7 +32,7 @@ pub(crate) struct Past {
     spreading: Dense<f64>,
 }
 
-impl Past {
+impl CaputoHistory {
     pub fn bytes(time: &Time, tolerance: f64, frame: f64, window: usize, threads: usize) -> f64 {
         let (rows, window) = (time.exponentials(ERROR_SHARE * tolerance).len() as f64 + 4.0, window as f64);
         let for_threads = (threads * (NODES + 4)) as f64;

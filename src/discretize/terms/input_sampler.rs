@@ -1,0 +1,69 @@
+//! Samples the inputs of the terms that change from step to step.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::discretize::sampler::Sampler;
+use crate::discretize::{Dirichlet, Volumes};
+use crate::problem::Time;
+
+pub(super) enum InputSource {
+    /// One number, less `shift`.
+    Uniform { sampler: Sampler, shift: f64 },
+    /// One for each site, from these samples.
+    Sampled { sampler: Sampler, samples: Vec<usize>, shift: f64 },
+    /// The θ-mean of the held values at these nodes, less the offset.
+    Dirichlet(Vec<usize>),
+}
+
+pub(crate) struct InputSampler {
+    time: Time,
+    offset: f64,
+    /// For each layer, in the order of its inputs.
+    layers: Vec<Vec<InputSource>>,
+    /// If a layer needs them: the held values, and two arrays of all nodes for them.
+    dirichlet: Option<(Dirichlet, [Vec<f64>; 2])>,
+}
+
+impl InputSampler {
+    pub(super) fn new(volumes: &Volumes, layers: Vec<Vec<InputSource>>, offset: f64) -> Self {
+        let nodes = || vec![0.0; volumes.problem.frame_shape().iter().product()];
+        let has_dirichlet = layers.iter().flatten().any(|source| matches!(source, InputSource::Dirichlet(_)));
+        let dirichlet = has_dirichlet.then(|| (Dirichlet::new(volumes), [nodes(), nodes()]));
+        Self { time: volumes.problem.time, offset, layers, dirichlet }
+    }
+
+    /// For each layer, the inputs of these steps, which count from 0.
+    pub fn sample(&mut self, steps: Range<usize>) -> Result<Vec<Vec<f64>>> {
+        let mut step_inputs = vec![Vec::new(); self.layers.len()];
+        for done in steps {
+            if let Some((dirichlet, frames)) = &mut self.dirichlet {
+                for (step, nodes) in (done..).zip(frames) {
+                    dirichlet.sample(step.min(self.time.steps))?;
+                    dirichlet.copy_to_nodes(nodes);
+                }
+            }
+            let (theta, sample_time) = (self.time.theta_after(done), self.time.within_step(done));
+            for (step_inputs, input_sources) in step_inputs.iter_mut().zip(&mut self.layers) {
+                for source in input_sources {
+                    match (source, &self.dirichlet) {
+                        (InputSource::Uniform { sampler, shift }, _) => {
+                            step_inputs.push(sampler.unchecked_values_after(sample_time)[0] - *shift);
+                        }
+                        (InputSource::Sampled { sampler, samples, shift }, _) => {
+                            let values = sampler.unchecked_values_after(sample_time);
+                            step_inputs.extend(samples.iter().map(|&sample| values[sample] - *shift));
+                        }
+                        (InputSource::Dirichlet(nodes), Some((_, [before, now]))) => {
+                            let mean =
+                                |&node: &usize| now[node] - self.offset + (1.0 - theta) * (before[node] - now[node]);
+                            step_inputs.extend(nodes.iter().map(mean));
+                        }
+                        (InputSource::Dirichlet(_), None) => {}
+                    }
+                }
+            }
+        }
+        Ok(step_inputs)
+    }
+}
