@@ -2,7 +2,6 @@
 
 use std::ops::{AddAssign, SubAssign};
 
-use fearless_simd::{Level, dispatch};
 use rustfft::{FftNum, num_traits::Float};
 
 /// f32 or f64.
@@ -42,10 +41,52 @@ pub(crate) fn cast_all<S: Real, T: Real>(values: &[S]) -> Vec<T> {
     values.iter().map(|value| value.cast()).collect()
 }
 
+/// The widest instructions that the CPU has, unless `PARASINE_SIMD` asks for narrower ones.
+#[cfg(target_arch = "x86_64")]
+pub(crate) static LEVEL: std::sync::LazyLock<fearless_simd::Level> = std::sync::LazyLock::new(|| {
+    use fearless_simd::Level;
+    let widest = Level::new();
+    match std::env::var("PARASINE_SIMD").as_deref() {
+        Ok("avx2") => widest.as_avx2().map_or(widest, Level::Avx2),
+        Ok("sse2") => widest.as_sse2().map_or(widest, Level::Sse2),
+        _ => widest,
+    }
+});
+
+/// Evaluates `$work` with `$simd` as the token of [`LEVEL`].
+///
+/// Each level is another copy of every kernel to compile. So a CPU without AVX2 takes the baseline, and not SSE4.2.
+#[cfg(target_arch = "x86_64")]
+macro_rules! dispatch {
+    ($simd:pat => $work:expr) => {
+        match *$crate::simd::LEVEL {
+            fearless_simd::Level::Avx512(token) => $crate::simd::dispatch!(token, $simd => $work),
+            fearless_simd::Level::Avx2(token) => $crate::simd::dispatch!(token, $simd => $work),
+            level => {
+                let token = level.as_sse2().expect("SSE2 is part of x86-64");
+                $crate::simd::dispatch!(token, $simd => $work)
+            }
+        }
+    };
+    ($token:ident, $simd:pat => $work:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $work)
+    }};
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! dispatch {
+    ($simd:pat => $work:expr) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $work)
+    };
+}
+
+pub(crate) use dispatch;
+
 /// Runs `work` with the widest vector instructions of this CPU. Mark it `#[inline(always)]`.
 #[inline(always)]
 pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    dispatch!(Level::new(), _ => work())
+    dispatch!(_ => work())
 }
 
 /// Independent running results, enough to fill the vector units. Their number fixes the order of every sum.

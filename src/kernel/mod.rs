@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use self::packing::Packing;
 use self::runner::{LineMap, Runner};
-use crate::backend::cpu::Scalar;
 use crate::backend::recipe::Embedding;
 use crate::{Device, Error, Result};
 
@@ -28,8 +27,17 @@ mod sealed {
     }
 }
 
-impl<T: Scalar> sealed::Sealed for T {
-    fn plan(map: LineMap<T>, packing: &Packing, device: &Device) -> Result<Box<dyn Runner<T>>> {
+// A generic impl would compile every SIMD kernel again in the crate of each caller, which takes a minute.
+impl sealed::Sealed for f32 {
+    #[inline(never)]
+    fn plan(map: LineMap<Self>, packing: &Packing, device: &Device) -> Result<Box<dyn Runner<Self>>> {
+        runner::plan(map, packing, device)
+    }
+}
+
+impl sealed::Sealed for f64 {
+    #[inline(never)]
+    fn plan(map: LineMap<Self>, packing: &Packing, device: &Device) -> Result<Box<dyn Runner<Self>>> {
         runner::plan(map, packing, device)
     }
 }

@@ -3,12 +3,11 @@
 use std::ops::{Add, Mul, Neg, Sub};
 
 use fearless_simd::{
-    Bytes, ExtractToken, Level, Simd, SimdBase, SimdCombine, SimdFloat, SimdSplit, dispatch, f32x4, f32x16, f64x2,
-    f64x8, u8x64,
+    Bytes, ExtractToken, Simd, SimdBase, SimdCombine, SimdFloat, SimdSplit, f32x4, f32x16, f64x2, f64x8, u8x64,
 };
 use num_complex::{Complex, Complex64};
 
-use crate::simd::Real;
+use crate::simd::{Real, dispatch};
 
 /// The most numbers in a lane type. Vectors are one cache line on every CPU, so layouts do not depend on it.
 pub(super) const MAX_WIDTH: usize = 16;
@@ -194,7 +193,7 @@ impl LineEngine {
 
     pub(super) fn run<T: Scalar>(self, work: impl LaneWork<T>) {
         match self {
-            Self::Lanes => dispatch!(Level::new(), simd => work.run(T::zero_vector(simd))),
+            Self::Lanes => dispatch!(simd => work.run(T::zero_vector(simd))),
             Self::Rustfft => work.run(T::zero()),
         }
     }

@@ -69,13 +69,24 @@ thread_local! {
 
 /// Lends `work` an aligned slice with stale contents. `filler` only initialises new memory.
 pub(super) fn with_scratch<T: Copy + 'static, R>(len: usize, filler: T, work: impl FnOnce(&mut [T]) -> R) -> R {
-    let spare = SPARE.with_borrow_mut(|spare| Some(spare.remove(spare.iter().rposition(|any| any.is::<Vec<T>>())?)));
-    let mut values: Box<Vec<T>> = spare.and_then(|any| any.downcast().ok()).unwrap_or_default();
-    if values.len() < with_slack::<T>(len) {
-        *values = vec![filler; with_slack::<T>(len)];
-    }
+    let mut values = take_scratch(with_slack::<T>(len), filler);
     let range = aligned(&values, len);
     let result = work(&mut values[range]);
-    SPARE.with_borrow_mut(|spare| spare.push(values));
+    return_scratch(values);
     result
+}
+
+#[expect(clippy::box_collection, reason = "the box is what the spare list holds")]
+#[inline(never)]
+fn take_scratch<T: Copy + 'static>(len: usize, filler: T) -> Box<Vec<T>> {
+    let spare = SPARE.with_borrow_mut(|spare| Some(spare.remove(spare.iter().rposition(|any| any.is::<Vec<T>>())?)));
+    let mut values: Box<Vec<T>> = spare.and_then(|any| any.downcast().ok()).unwrap_or_default();
+    if values.len() < len {
+        *values = vec![filler; len];
+    }
+    values
+}
+
+fn return_scratch(values: Box<dyn Any>) {
+    SPARE.with_borrow_mut(|spare| spare.push(values));
 }

@@ -21,14 +21,19 @@ impl Threads {
     }
 
     /// Runs `work` on each item, and collects the results in order.
-    pub fn map<I: Send, R: Send>(self, items: Vec<I>, work: impl Fn(I) -> R + Sync + Send) -> Vec<R> {
+    pub fn map<I: Send, R: Send>(self, items: Vec<I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+        self.map_erased(items, &work)
+    }
+
+    /// With the closure's type erased, all kernels share a few copies of this, and each is itself compiled once.
+    fn map_erased<I: Send, R: Send>(self, items: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) -> Vec<R> {
         if self.0 == 1 || items.len() == 1 {
             return items.into_iter().map(work).collect();
         }
         let slots: Vec<_> = items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
         run_in_parallel(slots.len(), &|index| {
             let (item, result) = &mut *slots[index].lock().unwrap_or_else(PoisonError::into_inner);
-            *result = item.take().map(&work);
+            *result = item.take().map(work);
         });
         slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.1).collect()
     }
@@ -38,7 +43,16 @@ impl Threads {
         self,
         data: &mut [T],
         size: usize,
-        work: impl Fn(usize, &mut [T]) -> R + Sync + Send,
+        work: impl Fn(usize, &mut [T]) -> R + Sync,
+    ) -> Vec<R> {
+        self.map_chunks_erased(data, size, &work)
+    }
+
+    fn map_chunks_erased<T: Send, R: Send>(
+        self,
+        data: &mut [T],
+        size: usize,
+        work: &(dyn Fn(usize, &mut [T]) -> R + Sync),
     ) -> Vec<R> {
         let run = |start: usize, part: &mut [T]| -> Vec<R> {
             (start..).step_by(size).zip(part.chunks_mut(size)).map(|(offset, chunk)| work(offset, chunk)).collect()
