@@ -47,21 +47,27 @@ mod backend;
 #[doc(hidden)]
 pub mod cli;
 mod device;
+mod difference;
 mod discretize;
 mod error;
 mod extremes;
+mod iteration;
 mod kernel;
 mod memory;
+mod options;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod output;
+mod plan;
 mod problem;
 mod ranks;
 mod report;
 mod simd;
+mod sink;
 mod solver;
 #[cfg(test)]
 mod testing;
+mod time;
 
 pub use backend::gpu::{Adapter, AdapterInfo, Gpu};
 pub use backend::{Basis, Precision, Preconditioner};
@@ -71,12 +77,14 @@ pub use kernel::{Element, Kernel};
 /// The version of the `mpi` crate whose communicator [`Ranks::over_mpi`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
+pub use options::{Options, Readings, TimeSolve, WindowSize};
 pub use problem::{
     Axis, Column, Condition, Coordinates, Faces, Field, Hold, Material, Points, Probe, Problem, ProblemBuilder,
     ProblemFile, RieszScheme, Stretch, Table, Value,
 };
 pub use ranks::{Communicator, Ranks};
 pub use report::{GpuCounters, Report, Seconds};
-pub use solver::{FrameSink, Options, Progress, Reading, Readings, Solution, Solver, TimeSolve, WindowSize};
+pub use sink::{FrameSink, Reading, Solution};
+pub use solver::{Progress, Solver};
 /// The version of wgpu whose device [`Gpu::from_wgpu`] takes.
 pub use wgpu;

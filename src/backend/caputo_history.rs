@@ -8,10 +8,10 @@ use std::ops::Range;
 use crate::Result;
 use crate::backend::Setup;
 use crate::backend::cpu::{Buffer, Dense, Threads, bands};
-use crate::discretize::exponentials::Exponential;
 use crate::discretize::{System, Window};
 use crate::problem::Time;
 use crate::simd::{update, vectorized};
+use crate::time::exponentials::Exponential;
 
 /// The error of the L1 weights, over the tolerance.
 const ERROR_SHARE: f64 = 1e-3;

@@ -3,9 +3,9 @@
 //! The recurrence is linear. So all earlier slabs reach a slab as one frame, their carry into its first step, which
 //! each further step multiplies by the mode's factor.
 
-use crate::discretize::time::step_factor;
 use crate::ranks::Slab;
 use crate::simd::{Real, update, vectorized};
+use crate::time::step_factor;
 
 /// Of the recurrence (mass + θμ) yₘ = (mass − (1 − θ)μ) yₘ₋₁ + qₘ. Each table has an entry for each mode.
 pub(super) struct Carry<T> {

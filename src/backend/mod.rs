@@ -6,6 +6,7 @@ mod caputo_history;
 mod carry;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
+pub(crate) mod halo;
 pub(crate) mod predictor;
 pub(crate) mod recipe;
 #[cfg(test)]

@@ -7,10 +7,10 @@ use super::null_space::floating_pieces;
 use super::separable::Lines;
 use super::system::Coefficients;
 use super::terms::{self, FrozenTerms};
-use super::time::step_factor;
 use super::volumes::Shape;
 use super::{SeparableOperator, System, Volumes};
 use crate::extremes::Extremes;
+use crate::time::step_factor;
 use crate::{Error, Result};
 
 /// A mode that a step multiplies by more than this has stopped ringing, to 1%, two steps later.

@@ -3,11 +3,9 @@
 mod balance;
 mod boundary;
 mod caveats;
-mod difference;
 mod dirichlet;
 mod equations;
 mod evaluate;
-pub(crate) mod exponentials;
 mod flows;
 mod forcing;
 mod functionals;
@@ -27,7 +25,6 @@ mod system;
 pub(crate) mod terms;
 #[cfg(test)]
 mod tests;
-pub(crate) mod time;
 mod volumes;
 
 pub(crate) use balance::{Frames, doubt_flows};

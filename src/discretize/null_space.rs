@@ -3,12 +3,12 @@
 //! With very long steps, rounding in the conduction would outweigh all that sets such a mean. But conduction does not
 //! change it, so it follows from the loads alone. The solver is given the rest, whose mean is zero.
 
-use super::exponentials::{Exponential, FINEST};
 use super::partition::{Partition, Sets};
 use super::volumes::{Block, Volumes};
 use super::{Layout, System};
 use crate::Result;
 use crate::simd::{Real, dot, update};
+use crate::time::exponentials::{Exponential, FINEST};
 
 /// Where conduction exceeds what a step stores by more than this, f32 starts to blur the mean.
 const STIFF: f64 = 1e5;

@@ -5,8 +5,8 @@ use std::f64::consts::PI;
 use libm::tgamma;
 use rustfft::{FftPlanner, num_complex::Complex64};
 
-use super::difference::central_difference;
 use crate::RieszScheme;
+use crate::difference::central_difference;
 
 /// The first `len` entries of the first column.
 pub(super) fn column(scheme: RieszScheme, alpha: f64, len: usize) -> Vec<f64> {

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::inflow::Inflow;
 use super::null_space::NullSpace;
-use super::time::divide_by_mean;
 use super::volumes::{Block, Volumes};
 use super::{Layout, riesz};
 use crate::Result;
 use crate::extremes::Extremes;
 use crate::problem::{Face, Law, Operator, Surface, Time};
 use crate::simd::add_scaled;
+use crate::time::divide_by_mean;
 
 /// The local part of an operator: differences of fluxes along edges, and a diagonal.
 #[derive(Clone, Default)]

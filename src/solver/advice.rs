@@ -1,10 +1,10 @@
 //! Warnings about the course of a solve, with their cures.
 
-use super::choice::MOST_E_FOLDS;
-use super::engine::Engine;
 use crate::Report;
 use crate::discretize::SeparableOperator;
 use crate::discretize::separable::{Contrast, LONGEST_DENSE};
+use crate::plan::choice::MOST_E_FOLDS;
+use crate::plan::engine::Engine;
 use crate::problem::Time;
 use crate::problem::formula::VARIABLES;
 
@@ -13,7 +13,7 @@ const NOTABLE_CONTRAST: f64 = 10.0;
 /// With a contrast of a few, a window takes fewer iterations than this.
 const MANY_ITERATIONS: usize = 25;
 
-pub(super) fn warnings(engine: &Engine, report: &Report) -> Vec<String> {
+pub(crate) fn warnings(engine: &Engine, report: &Report) -> Vec<String> {
     let mut warnings = engine.warnings.clone();
     let asked = engine.options.restart.min(engine.options.max_iterations);
     if report.restart < asked && report.restart <= report.iterations {
@@ -51,14 +51,14 @@ pub(super) fn warnings(engine: &Engine, report: &Report) -> Vec<String> {
 
 /// What the sources that grow with u have done in a run.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Growth {
+pub(crate) struct Growth {
     /// The fastest rate, times the length of a step.
     pub fastest: f64,
     /// The most by which a disturbance can have grown, as an exponent.
     pub e_folds: f64,
 }
 
-pub(super) fn growth_warnings(engine: &Engine, growth: Growth) -> impl Iterator<Item = String> + use<> {
+pub(crate) fn growth_warnings(engine: &Engine, growth: Growth) -> impl Iterator<Item = String> + use<> {
     let system = &engine.equations.system;
     // Conduction damps every mode at least as fast as the slowest.
     let net_e_folds = |model: &SeparableOperator| {
@@ -84,13 +84,13 @@ fn long_step_warning(time: &Time, growth: f64) -> Option<String> {
     })
 }
 
-pub(super) fn shorter_axis(engine: &Engine) -> Option<String> {
+pub(crate) fn shorter_axis(engine: &Engine) -> Option<String> {
     let axis = engine.equations.separable()?.long_axis?;
     Some(format!("use at most {LONGEST_DENSE} cells along {}", VARIABLES[axis]))
 }
 
 /// What would bring the preconditioner nearer to the system.
-pub(super) fn cure_for_contrast(engine: &Engine) -> String {
+pub(crate) fn cure_for_contrast(engine: &Engine) -> String {
     let Some(model) = engine.equations.separable() else {
         return "narrow the range of the coefficients, or make what hardly conducts a void".into();
     };

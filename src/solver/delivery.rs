@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use super::failure::Remedies;
 use super::march::March;
-use super::refine::Tick;
-use super::{FrameSink, Reading, Readings};
 use crate::discretize::{Dirichlet, Frames, Functionals, Series, Volumes, doubt_flows};
 use crate::extremes::Extremes;
+use crate::iteration::Tick;
 use crate::problem::Datum;
 use crate::simd::{distance, max_norm};
+use crate::{FrameSink, Reading, Readings};
 use crate::{Problem, Result};
 
 pub(super) struct Delivery<'a> {

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::advice;
-use super::engine::Engine;
-use super::refine::Verdict;
 use crate::backend::Diagnostics;
 use crate::discretize::terms::KEPT_MASS;
+use crate::iteration::Verdict;
+use crate::plan::engine::Engine;
 use crate::{Error, ErrorKind, Precision, Report};
 
 /// A solve that stalls above this residual is not cured by any useful tolerance.
@@ -24,13 +24,13 @@ const TOLERANCE_MARGIN: f64 = 10.0;
 
 /// What may succeed where a window failed.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Remedies {
+pub(crate) struct Remedies {
     pub multigrid: bool,
     pub shorter_window: bool,
     pub double_precision: bool,
 }
 
-pub(super) struct Failure<'a> {
+pub(crate) struct Failure<'a> {
     pub engine: &'a Engine,
     pub report: &'a Report,
     /// Counted from 0.

@@ -1,43 +1,32 @@
 //! Planning, windows, refinement and GMRES, each written once for both backends.
 
-mod advice;
-mod choice;
-mod conditioning;
+pub(crate) mod advice;
 mod delivery;
-mod engine;
-mod failure;
-mod formulas;
-mod frames;
-mod goal;
+pub(crate) mod failure;
 mod march;
 mod milestone;
-mod modeller;
-mod options;
-mod plan;
-mod refine;
-mod relay;
 mod ringing;
 mod run;
 #[cfg(test)]
 mod tests;
-mod workload;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use frames::{FrameSink, Reading, Solution};
-pub use options::{Options, Readings, TimeSolve, WindowSize};
-
-use self::{
-    delivery::Delivery, engine::Engine, failure::Remedies, frames::Collector, march::March, plan::Resources, run::Run,
-};
+use self::{delivery::Delivery, failure::Remedies, march::March, run::Run};
 use crate::discretize::{Volumes, caveats};
+use crate::plan::{
+    engine::Engine,
+    planner::{Resources, sizes_of},
+};
 use crate::ranks::{Topic, Traffic};
+use crate::sink::Collector;
 use crate::{
     Device, Error, ErrorKind, Field, Precision, Preconditioner, Problem, ProblemBuilder, Report, Result, Seconds,
     memory,
 };
+use crate::{FrameSink, Options, Solution};
 
 /// How far a solve has come.
 #[derive(Clone, Copy, Debug)]
@@ -176,7 +165,7 @@ impl Solver {
     }
 
     fn has_plans_for(&self, problem: &Problem) -> bool {
-        let (needed, held) = (plan::sizes_of(problem), &self.engine.plan.sizes);
+        let (needed, held) = (sizes_of(problem), &self.engine.plan.sizes);
         let has_buffers =
             needed.spatial_factors <= held.spatial_factors && (held.has_dense_forcing || !needed.has_dense_forcing);
         // Terms are part of the preconditioner, and a source with u may be part of the operator.

@@ -14,10 +14,10 @@ pub(crate) use self::layers::{DENSE_BREAK_EVEN, LONGEST_DENSE, Lines, dense_axes
 use self::line::Line;
 pub(crate) use self::line::LineBasis;
 use self::tensor::Tensor;
-use super::time::step_factor;
 use super::{Bounds, Layout, Stencil, System};
 use crate::extremes::Extremes;
 use crate::problem::Time;
+use crate::time::step_factor;
 
 /// Up to this roughness, the plain norm of the residual bounds the error as well as the energy norm does.
 const SMOOTH: f64 = 2.0;

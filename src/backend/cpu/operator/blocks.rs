@@ -7,10 +7,10 @@ use crate::backend::cpu::lane::{LineEngine, Scalar};
 use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
-use crate::discretize::time::mean_weight;
 use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, cast_all};
+use crate::time::mean_weight;
 
 pub(crate) struct TimeBlocks<T> {
     pub slab: Slab,

@@ -7,8 +7,8 @@ use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
-use crate::discretize::time::{mean_weight, step_factor};
 use crate::problem::Time;
+use crate::time::{mean_weight, step_factor};
 
 /// A power of a step's factor below this is taken as zero, before its square is subnormal and slow.
 const NEGLIGIBLE_FACTOR: f64 = 1e-12;

@@ -119,12 +119,12 @@ impl Options {
     }
 
     /// The error that a solve which succeeds stays within, relative to the smaller of max |u| and the range of u.
-    pub(super) fn promised_error(&self) -> f64 {
+    pub(crate) fn promised_error(&self) -> f64 {
         PROMISE * self.tolerance()
     }
 
     /// The options of the solve that `verify` compares with.
-    pub(super) fn reference(&self) -> Self {
+    pub(crate) fn reference(&self) -> Self {
         Self {
             device: Device::Cpu,
             precision: Precision::Double,
@@ -135,7 +135,7 @@ impl Options {
         }
     }
 
-    pub(super) fn validate(&self, is_fractional: bool) -> Result<()> {
+    pub(crate) fn validate(&self, is_fractional: bool) -> Result<()> {
         let rules = [
             (self.tolerance() > 0.0 && self.tolerance() < 1.0, "--tol must be above 0 and below 1"),
             (self.restart > 0, "--restart must be at least 1"),

@@ -1,7 +1,7 @@
 //! Differences of powers, which cancel badly when taken as they stand.
 
 /// Σ `stencil[i]` · (x + i − reach)₊^`power`, for a symmetric stencil of 2·reach + 1 weights that sum to zero.
-pub(super) fn central_difference(stencil: &[f64], x: f64, power: f64) -> f64 {
+pub(crate) fn central_difference(stencil: &[f64], x: f64, power: f64) -> f64 {
     let reach = (stencil.len() / 2) as f64;
     let terms = || stencil.iter().zip(0..).map(|(&weight, index)| (weight, f64::from(index) - reach));
     if x < 1.5 * reach {

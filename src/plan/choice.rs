@@ -1,7 +1,7 @@
 //! Chooses the preconditioner, and builds the equations with its preconditioner.
 
-use super::Options;
-use super::plan::{Method, Plan, Resources, sizes_of};
+use super::planner::{Method, Plan, Resources, sizes_of};
+use crate::Options;
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::{Equations, SampledCoefficients, Volumes};
 use crate::problem::Time;
@@ -17,7 +17,7 @@ const COST_SHARE_IN_1D: f64 = 0.25;
 const ITERATIONS_PER_COST: f64 = 4.0;
 /// The transform spreads its rounding over the whole grid, and multigrid does not. Ahead of a front, growth by this
 /// exponent takes that rounding to the promised error.
-pub(super) const MOST_E_FOLDS: f64 = 14.0;
+pub(crate) const MOST_E_FOLDS: f64 = 14.0;
 
 /// For each step.
 fn multigrid_cost(time: &Time) -> f64 {
@@ -25,12 +25,12 @@ fn multigrid_cost(time: &Time) -> f64 {
 }
 
 /// The iterations in a window after which the transform gives way to multigrid, where the choice is open.
-pub(super) fn patience(time: &Time) -> usize {
+pub(crate) fn patience(time: &Time) -> usize {
     (ITERATIONS_PER_COST * multigrid_cost(time)) as usize
 }
 
 /// Those that may serve, before anything is sampled.
-pub(super) fn candidates(problem: &Problem, options: &Options) -> Result<&'static [Preconditioner]> {
+pub(crate) fn candidates(problem: &Problem, options: &Options) -> Result<&'static [Preconditioner]> {
     use Preconditioner::{Auto, Multigrid, None, Sine};
     if options.ranks.is_shared() {
         return refusal_to_share(problem, options).map_or(Ok(&[Sine]), |cause| Err(Error::input(cause)));
@@ -62,7 +62,7 @@ fn refusal_to_share(problem: &Problem, options: &Options) -> Option<&'static str
     }
 }
 
-pub(super) struct Choice<'a> {
+pub(crate) struct Choice<'a> {
     pub problem: &'a Problem,
     pub options: &'a Options,
     pub resources: Resources,

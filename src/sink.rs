@@ -73,11 +73,11 @@ pub struct Solution {
     times: Vec<f64>,
     values: Vec<f64>,
     history: Vec<Reading>,
-    pub(super) report: Report,
+    pub(crate) report: Report,
 }
 
 /// Fills a [`Solution`].
-pub(super) struct Collector(pub Solution);
+pub(crate) struct Collector(pub Solution);
 
 impl Collector {
     pub fn new(problem: &Problem, frames: usize) -> Result<Self> {

@@ -1,14 +1,14 @@
 //! Decides whether formulas run on the device or on the host.
 
-use super::Options;
 use super::engine::Engine;
+use crate::Options;
 use crate::backend::gpu;
 use crate::discretize::Forcing;
 use crate::discretize::terms::Needs;
 use crate::{Gpu, Precision, Problem, Result};
 
 /// What keeps the device from evaluating the terms.
-pub(super) fn obstacle_to_terms(problem: &Problem, options: &Options, gpu: &Gpu) -> Result<Option<String>> {
+pub(crate) fn obstacle_to_terms(problem: &Problem, options: &Options, gpu: &Gpu) -> Result<Option<String>> {
     let needs = Needs::of(problem, &problem.terms());
     Ok(match needs.obstacle {
         _ if needs.sparsity.is_none() => None,
@@ -19,7 +19,7 @@ pub(super) fn obstacle_to_terms(problem: &Problem, options: &Options, gpu: &Gpu)
 }
 
 /// Whether the device evaluates the moving sources, so that the host need not sample them.
-pub(super) fn takes_moving_sources(engine: &Engine, problem: &Problem) -> Result<bool> {
+pub(crate) fn takes_moving_sources(engine: &Engine, problem: &Problem) -> Result<bool> {
     let (sources, setup) = (Forcing::moving_sources(problem), engine.plan.setup);
     // The mean of a floating piece follows from the loads on the host.
     let may_take =

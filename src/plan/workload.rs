@@ -1,11 +1,11 @@
 //! Guesses how long the CPU would take, so that a small problem does not wait for a driver.
 
-use super::plan::Plan;
+use super::planner::Plan;
 use crate::backend::Blocks;
 use crate::discretize::{Equations, LineBasis, separable::DENSE_BREAK_EVEN};
 
 /// Opening a driver and compiling the shaders is expected to take about half of this, which a GPU has to win back.
-pub(super) const WORTH_A_GPU: f64 = 1.0;
+pub(crate) const WORTH_A_GPU: f64 = 1.0;
 
 /// A thread's seconds for each unknown and iteration of a diffusion problem, as measured on the benchmarks.
 const ITERATION_SECONDS: f64 = 8e-9;
@@ -29,7 +29,7 @@ const MOST_USEFUL_THREADS: usize = 8;
 const ENTRIES_PER_THREAD: f64 = 16384.0;
 
 /// For a plan on the CPU. It is good to a factor of two or three.
-pub(super) fn cpu_seconds(plan: &Plan, steps: usize, equations: &Equations, threads: usize) -> f64 {
+pub(crate) fn cpu_seconds(plan: &Plan, steps: usize, equations: &Equations, threads: usize) -> f64 {
     let Plan { sizes, setup, .. } = plan;
     let iterations = match setup.extrapolate {
         // Without a preconditioner, GMRES needs about as many as there are cells across.

@@ -1,14 +1,14 @@
 //! Refuses what could pass the tests on the residual with a wrong answer.
 
-use super::advice;
 use super::engine::Engine;
 use crate::discretize::SeparableOperator;
+use crate::solver::advice;
 use crate::{Error, Precision, Result};
 
 /// Of a preconditioner over the operator, for GMRES in f32.
-pub(super) const LARGEST_EXCESS: f64 = 1e8;
+pub(crate) const LARGEST_EXCESS: f64 = 1e8;
 
-pub(super) fn check(engine: &Engine) -> Result<()> {
+pub(crate) fn check(engine: &Engine) -> Result<()> {
     let Some(model) = engine.equations.separable() else { return Ok(()) };
     check_model(engine, model).and_then(|()| check_riesz_weights(engine, model))
 }

@@ -17,7 +17,7 @@ fn increment(frame: &[f64], before: &[f64]) -> Vec<f32> {
     frame.iter().zip(before).map(|(now, before)| (now - before) as f32).collect()
 }
 
-pub(super) struct Relay {
+pub(crate) struct Relay {
     /// The last frames before the window, newest first, in the backend's unit.
     earlier: VecDeque<Arc<Vec<f64>>>,
     predictor: Option<Predictor>,

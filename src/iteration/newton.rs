@@ -1,9 +1,9 @@
 //! Refinement for terms that vary. Each residual linearises them anew, so a round is a step of Newton's method.
 
+use super::refresh::Modeller;
 use super::{Plateau, Refinement, Verdict, WindowSolve};
 use crate::Result;
 use crate::discretize::terms::KEPT_MASS;
-use crate::solver::modeller::Modeller;
 
 /// A window that needs more rounds is solved sooner in shorter ones. A lone step has no such way out.
 const MOST_ROUNDS: usize = 30;
@@ -29,7 +29,7 @@ const TRUSTED_GROWTH: f64 = 4.0;
 const LEAST_POLISH: f64 = 10.0;
 
 /// What is carried from window to window.
-pub(in crate::solver) struct Newton<'a> {
+pub(crate) struct Newton<'a> {
     pub modeller: Modeller<'a>,
     /// A step takes a relative residual r to about this times r².
     curvature: f64,

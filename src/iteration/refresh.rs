@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::conditioning::LARGEST_EXCESS;
-use super::engine::Engine;
 use crate::backend::{Backend, Setup};
 use crate::discretize::terms::State;
 use crate::discretize::{Bounds, Equations, Preconditioning, SampledCoefficients, Terms, Volumes, Window};
+use crate::plan::conditioning::LARGEST_EXCESS;
+use crate::plan::engine::Engine;
 use crate::{Preconditioner, Result};
 
 /// A preconditioner that gains a digit in so many iterations cannot be bettered by much.
@@ -20,7 +20,7 @@ const HIERARCHY_ITERATIONS: f64 = 40.0;
 /// A cycle that gains fewer digits than this counts as if it had gained them.
 const FEWEST_DIGITS: f64 = 0.5;
 
-pub(super) struct Modeller<'a> {
+pub(crate) struct Modeller<'a> {
     volumes: &'a Volumes<'a>,
     terms: Arc<Terms>,
     first: Arc<Equations>,

@@ -6,16 +6,16 @@
 //! norm.
 //! With multigrid the max norm includes the balance of each grain, which is taken from the true residual.
 
-use super::engine::Engine;
 use crate::backend::Norms;
 use crate::discretize::{Bounds, Equations};
+use crate::plan::engine::Engine;
 
 /// The share of the promised error that the estimate of the error may use.
 const SAFETY: f64 = 0.5;
 /// A residual's max norm over its root mean square, until one has been measured.
 const USUAL_CREST: f64 = 4.0;
 
-pub(super) struct Goal {
+pub(crate) struct Goal {
     pub tolerance: f64,
     promised: f64,
     /// The error that one window may add, relative to the max norm of the unknown. Infinite where nothing is promised.

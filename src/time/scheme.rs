@@ -1,6 +1,6 @@
 //! The time schemes, as the lower-triangular Toeplitz matrices T and H of the system (mass · M T + K H) u = b.
 
-use super::difference::central_difference;
+use crate::difference::central_difference;
 use crate::problem::Time;
 
 impl Time {
@@ -70,7 +70,7 @@ pub(crate) fn step_factor(theta: f64, mass: f64, eigenvalue: f64) -> f64 {
 }
 
 /// H⁻¹ times a column.
-pub(super) fn divide_by_mean(theta: f64, column: impl IntoIterator<Item = f64>) -> Vec<f64> {
+pub(crate) fn divide_by_mean(theta: f64, column: impl IntoIterator<Item = f64>) -> Vec<f64> {
     let substitute = |before: &mut f64, value: f64| {
         *before = (value - (1.0 - theta) * *before) / theta;
         Some(*before)

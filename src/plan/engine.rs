@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::choice::{Choice, candidates};
-use super::failure::Remedies;
-use super::plan::{GpuLimits, Method, Plan, Resources};
-use super::{Options, WindowSize, conditioning, formulas, workload};
+use super::planner::{GpuLimits, Method, Plan, Resources};
+use super::{conditioning, formulas, workload};
 use crate::backend::gpu::{GpuBackend, MAX_RESTART};
 use crate::backend::{Backend, cpu};
 use crate::discretize::Equations;
 use crate::ranks::fingerprint;
+use crate::solver::failure::Remedies;
 use crate::{Device, Error, ErrorKind, Gpu, Precision, Preconditioner, Problem, Report, Result};
+use crate::{Options, WindowSize};
 
 /// Double-single numbers round by about this much, so a finer tolerance needs the host's f64.
 const DOUBLE_SINGLE_ROUNDING: f64 = 1e-14;
@@ -18,7 +19,7 @@ const DOUBLE_SINGLE_ROUNDING: f64 = 1e-14;
 const SHORTENING: usize = 8;
 
 /// A discretised problem with the plans and buffers that solve it.
-pub(super) struct Engine {
+pub(crate) struct Engine {
     pub options: Options,
     pub equations: Arc<Equations>,
     pub plan: Plan,

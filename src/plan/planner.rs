@@ -1,12 +1,12 @@
 //! Chooses the window and the restart length, as plain data, before anything is allocated.
 
-use super::{Options, TimeSolve, WindowSize};
 use crate::backend::{Blocks, CaputoHistory, Setup, Sizes, cpu, gpu};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, separable};
 use crate::memory::describe;
 use crate::{Coordinates, Error, ErrorKind, Precision, Preconditioner, Problem, Result};
+use crate::{Options, TimeSolve, WindowSize};
 
 /// A thread's share of a window whose vectors stay in cache.
 const CPU_WINDOW_ENTRIES: f64 = (1 << 17) as f64;
@@ -43,7 +43,7 @@ const TRANSPOSED_COPIES: usize = 4;
 
 /// What the hardware offers.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Resources {
+pub(crate) struct Resources {
     pub free_bytes: f64,
     /// Of the free memory and the budget, what is set aside for something else.
     pub taken_bytes: f64,
@@ -54,13 +54,13 @@ pub(super) struct Resources {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct GpuLimits {
+pub(crate) struct GpuLimits {
     pub binding_bytes: f64,
     pub residual_on_host: bool,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub sizes: Sizes,
     pub setup: Setup,
     pub bytes: f64,
@@ -79,7 +79,7 @@ struct Planner<'a> {
 
 /// The preconditioner, with what is known of its preconditioner.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Method {
+pub(crate) enum Method {
     Sine { contrast: f64 },
     Multigrid(Footprint),
     Plain { contrast: f64 },
@@ -113,7 +113,7 @@ impl Method {
     }
 }
 
-pub(super) fn sizes_of(problem: &Problem) -> Sizes {
+pub(crate) fn sizes_of(problem: &Problem) -> Sizes {
     let has_free_end =
         (0..problem.axes.len()).any(|axis| !matches!(Ends::of(problem, axis), Ends::Dirichlet | Ends::Periodic));
     let is_plain =

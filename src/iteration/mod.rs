@@ -1,13 +1,15 @@
 //! Solves one window: restarted GMRES inside iterative refinement, judged on recomputed residuals alone.
 
+mod criterion;
 mod newton;
+pub(crate) mod refresh;
 
-pub(super) use self::newton::Newton;
-use super::choice::patience;
-use super::engine::Engine;
-use super::goal::Goal;
+use self::criterion::Goal;
+pub(crate) use self::newton::Newton;
 use crate::backend::{Backend, Diagnostics, Norms, Status};
 use crate::discretize::Window;
+use crate::plan::choice::patience;
+use crate::plan::engine::Engine;
 use crate::{Basis, ErrorKind, Precision, Preconditioner, Result};
 
 /// A cycle aims this far below the goal, since its estimate is not the recomputed residual.
@@ -25,7 +27,7 @@ const NEWTON_PATIENCE: usize = 4;
 const LARGEST_GAIN: f64 = 1e18;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     #[default]
     Solved,
     OutOfIterations,
@@ -38,7 +40,7 @@ pub(super) enum Verdict {
 }
 
 #[derive(Default)]
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     pub verdict: Verdict,
     pub rounds: usize,
     /// The relative residual before the first iteration and after each. That at the end of a round is recomputed.
@@ -65,7 +67,7 @@ impl Plateau {
 }
 
 /// What is carried from window to window.
-pub(super) struct Refinement {
+pub(crate) struct Refinement {
     pub goal: Goal,
     pub restart: usize,
     max_iterations: usize,
@@ -78,7 +80,7 @@ pub(super) struct Refinement {
 }
 
 /// Called between iterations with their count. An error ends the solve.
-pub(super) type Tick<'a> = dyn FnMut(usize) -> Result<()> + Send + 'a;
+pub(crate) type Tick<'a> = dyn FnMut(usize) -> Result<()> + Send + 'a;
 
 /// One window in the course of its refinement.
 struct WindowSolve<'a, 'b> {
