@@ -1,6 +1,6 @@
 use std::{fmt, io, path::Path};
 
-use crate::Report;
+use crate::{Report, Solution};
 
 /// The result of everything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -28,18 +28,18 @@ pub enum ErrorKind {
 }
 
 /// A failure, with a message that names the cause and the cure.
-#[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
     report: Option<Box<Report>>,
+    partial: Option<Box<Solution>>,
     io_kind: Option<io::ErrorKind>,
 }
 
 impl Error {
     /// An error of your own, for instance from a [`FrameSink`](crate::FrameSink).
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), report: None, io_kind: None }
+        Self { kind, message: message.into(), report: None, partial: None, io_kind: None }
     }
 
     /// The class of the failure.
@@ -49,7 +49,23 @@ impl Error {
 
     /// The report of a solve that ran but did not converge or verify.
     pub fn report(&self) -> Option<&Report> {
+        self.partial_report().filter(|_| matches!(self.kind, ErrorKind::NotConverged | ErrorKind::VerifyFailed))
+    }
+
+    /// The report of a solve that had begun, whatever ended it. [`Report::end_time`] says how far it came.
+    pub fn partial_report(&self) -> Option<&Report> {
         self.report.as_deref()
+    }
+
+    /// The frames that [`Solver::solve`](crate::Solver::solve) had found before this ended it, if it took any step.
+    pub fn partial_solution(&self) -> Option<&Solution> {
+        self.partial.as_deref()
+    }
+
+    /// The report, if the solve has left frames that are worth keeping. Those that `verify` has refuted are not.
+    #[doc(hidden)]
+    pub fn report_of_good_frames(&self) -> Option<&Report> {
+        self.partial_report().filter(|report| report.steps_taken > 0 && self.kind != ErrorKind::VerifyFailed)
     }
 
     /// What the system said of a file that could not be read or written, where that is known.
@@ -73,8 +89,23 @@ impl Error {
         Self { report: Some(Box::new(report)), ..self }
     }
 
+    pub(crate) fn with_partial(self, frames: Solution) -> Self {
+        let partial =
+            self.report_of_good_frames().map(|report| Box::new(Solution { report: report.clone(), ..frames }));
+        Self { partial, ..self }
+    }
+
     pub(crate) fn within(self, context: impl fmt::Display) -> Self {
         Self { message: format!("{context}: {}", self.message), ..self }
+    }
+}
+
+/// Without the frames, which an `unwrap` would print.
+impl fmt::Debug for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Error");
+        fields.field("kind", &self.kind).field("message", &self.message).field("report", &self.report());
+        fields.field("io_kind", &self.io_kind).finish_non_exhaustive()
     }
 }
 

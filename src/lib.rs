@@ -64,6 +64,7 @@ mod ranks;
 mod report;
 mod simd;
 mod sink;
+mod solution;
 mod solver;
 #[cfg(test)]
 mod testing;
@@ -84,7 +85,8 @@ pub use problem::{
 };
 pub use ranks::{Communicator, Ranks};
 pub use report::{GpuCounters, Report, Seconds};
-pub use sink::{FrameSink, Reading, Solution};
+pub use sink::FrameSink;
+pub use solution::{Reading, Solution};
 pub use solver::{Progress, Solver};
 /// The version of wgpu whose device [`Gpu::from_wgpu`] takes.
 pub use wgpu;

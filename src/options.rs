@@ -80,7 +80,7 @@ pub enum TimeSolve {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum WindowSize {
-    /// The fastest that fits. It is shortened if it does not converge.
+    /// The fastest that fits. One that does not converge is repeated in shorter ones, which may grow again later.
     #[default]
     Auto,
     /// All of them.

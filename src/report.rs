@@ -24,9 +24,15 @@ pub struct Report {
     pub bytes_sent: u64,
     /// The messages in which they sent it.
     pub messages_sent: u64,
-    /// The number of windows.
+    /// The time that was reached. It is the problem's end, unless the solve failed or was stopped.
+    pub end_time: f64,
+    /// The steps up to that time. A steady state has none.
+    pub steps_taken: usize,
+    /// The number of windows, not counting those that were repeated.
     pub windows: usize,
-    /// Steps in a full window.
+    /// The attempts at a window that failed, and were repeated in another way.
+    pub windows_rejected: usize,
+    /// Steps in a full window. If a rejection shortened the windows, it is the shortest length that they had.
     pub window_steps: usize,
     /// The restart length in use.
     pub restart: usize,
@@ -34,12 +40,12 @@ pub struct Report {
     pub planned_bytes: u64,
     /// Whether every window reached the tolerance.
     pub converged: bool,
-    /// GMRES iterations of the window that needed most, summed over its refinement rounds.
+    /// GMRES iterations of the window that needed most, summed over its outer iterations.
     pub iterations: usize,
-    /// GMRES iterations of all windows.
+    /// GMRES iterations of all windows, rejected ones included.
     pub total_iterations: usize,
-    /// Refinement rounds of all windows. Each is one GMRES cycle and one recomputed residual, or with terms that vary
-    /// one step of Newton's method.
+    /// Outer iterations of all windows, rejected ones included. Each is one GMRES cycle and one recomputed residual, or
+    /// with terms that vary one step of Newton's method.
     pub rounds: usize,
     /// How often the preconditioner was built anew, because the solution had moved the coefficients.
     pub rebuilds: usize,
@@ -103,4 +109,23 @@ pub struct GpuCounters {
     pub device_bytes: u64,
     /// Where the residual is computed: `"device"` or `"host"`.
     pub residual_on: &'static str,
+}
+
+impl GpuCounters {
+    /// Of one backend, and then of another that replaced it.
+    pub(crate) fn followed_by(self, later: Self) -> Self {
+        Self {
+            dispatches: self.dispatches + later.dispatches,
+            submits: self.submits + later.submits,
+            readbacks: self.readbacks + later.readbacks,
+            status_readbacks: self.status_readbacks + later.status_readbacks,
+            bytes_uploaded: self.bytes_uploaded + later.bytes_uploaded,
+            bytes_downloaded: self.bytes_downloaded + later.bytes_downloaded,
+            peak_bytes: self.peak_bytes.max(later.peak_bytes),
+            iteration_dispatches: self.iteration_dispatches + later.iteration_dispatches,
+            iteration_bytes: self.iteration_bytes + later.iteration_bytes,
+            device_bytes: self.device_bytes + later.device_bytes,
+            residual_on: later.residual_on,
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! Where the frames of a solve go.
 
-use crate::{Problem, Report, Result, memory};
+use crate::{Problem, Reading, Report, Result, Solution, memory};
 
 /// Takes the frames of a solve as they are found, so that they need not all be in memory.
 ///
@@ -37,22 +37,11 @@ pub trait FrameSink: Send {
     fn record(&mut self, _reading: &Reading) -> Result<()> {
         Ok(())
     }
-}
 
-/// The probes, the flows and the content after one step.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Reading {
-    /// The steps that are done.
-    pub step: usize,
-    /// The time after them.
-    pub time: f64,
-    /// u at each of [`Problem::probes`].
-    pub probes: Vec<f64>,
-    /// What entered in the step through each of [`Problem::flow_names`], per unit of time. It is 0 at the start.
-    pub flows: Vec<f64>,
-    /// The integral of capacity times u over the body.
-    pub content: f64,
+    /// When a solve fails or is stopped after its first window: takes the last frame that it reached, wanted or not.
+    ///
+    /// Another solve can go on from that frame. If it was wanted, it may have come to [`write`](Self::write) already.
+    fn write_last(&mut self, _step: usize, _time: f64, _values: &[f64]) {}
 }
 
 /// Wants no frame, for solves whose report is enough.
@@ -64,16 +53,6 @@ impl FrameSink for () {
     fn write(&mut self, _: usize, _: f64, _: &[f64]) -> Result<()> {
         Ok(())
     }
-}
-
-/// All frames of a solve, with t = 0 and the boundary nodes. Of several ranks, only rank 0 has any.
-#[derive(Clone, Debug)]
-pub struct Solution {
-    shape: Vec<usize>,
-    times: Vec<f64>,
-    values: Vec<f64>,
-    history: Vec<Reading>,
-    pub(crate) report: Report,
 }
 
 /// Fills a [`Solution`].
@@ -104,51 +83,5 @@ impl FrameSink for Collector {
     fn record(&mut self, reading: &Reading) -> Result<()> {
         self.0.history.push(reading.clone());
         Ok(())
-    }
-}
-
-impl Solution {
-    /// The number of frames, then the nodes along each axis.
-    pub fn shape(&self) -> &[usize] {
-        &self.shape
-    }
-
-    /// The time of each frame.
-    pub fn times(&self) -> &[f64] {
-        &self.times
-    }
-
-    /// All values in C order, indexed `[step, x, y, z]`.
-    pub fn values(&self) -> &[f64] {
-        &self.values
-    }
-
-    /// The values, without a copy.
-    pub fn into_values(self) -> Vec<f64> {
-        self.values
-    }
-
-    /// The frame after `step` steps, if there are so many.
-    pub fn frame(&self, step: usize) -> Option<&[f64]> {
-        self.values.chunks_exact(self.frame_len()).nth(step)
-    }
-
-    /// The frame at the end time.
-    pub fn last_frame(&self) -> &[f64] {
-        &self.values[self.values.len().saturating_sub(self.frame_len())..]
-    }
-
-    /// A reading for each frame with [`Readings::EveryStep`](crate::Readings::EveryStep), and otherwise none.
-    pub fn history(&self) -> &[Reading] {
-        &self.history
-    }
-
-    /// What the solve did.
-    pub fn report(&self) -> &Report {
-        &self.report
-    }
-
-    fn frame_len(&self) -> usize {
-        self.shape[1..].iter().product()
     }
 }

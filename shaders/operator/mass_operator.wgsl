@@ -1,4 +1,4 @@
-// H times what is conducted, plus T times what is stored, for the theta method. Before the window both are zero.
+// H times what is conducted, plus rate T times what is stored, for the theta method. Before the window both are zero.
 // A thread takes one node through FRAMES_PER_THREAD steps.
 
 struct Params {
@@ -6,6 +6,8 @@ struct Params {
     steps: u32,
     // theta and 1 - theta.
     mean: vec2<f32>,
+    // Of the scheme.
+    rate: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -29,7 +31,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     for (var m = first; m < min(first + FRAMES_PER_THREAD, params.steps); m++) {
         let at = m * params.frame + node;
         let now = vec2(conducted[at], stored[at]);
-        destination[at] = dot(params.mean, vec2(now.x, before.x)) + (now.y - before.y);
+        destination[at] = dot(params.mean, vec2(now.x, before.x)) + params.rate * (now.y - before.y);
         before = now;
     }
 }

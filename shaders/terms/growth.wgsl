@@ -7,6 +7,8 @@ struct Params {
     storage_diagonal: u32,
     // The least derivative, over the mass.
     steepest: f32,
+    // Of the scheme. The varying masses have it already.
+    rate: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -20,7 +22,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         return;
     }
     let varying = select(diagonals[params.storage_diagonal + at], 0.0, params.storage_diagonal == 0u);
-    let mass = masses[at % params.frame] + varying;
+    let mass = params.rate * masses[at % params.frame] + varying;
     raise(GROWTH, -diagonals[at] / mass);
     diagonals[at] = max(diagonals[at], params.steepest * mass);
 }

@@ -6,7 +6,7 @@ mod caputo_history;
 mod carry;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
-pub(crate) mod halo;
+mod halo;
 pub(crate) mod predictor;
 pub(crate) mod recipe;
 #[cfg(test)]
@@ -18,11 +18,13 @@ use std::sync::Arc;
 
 pub(crate) use self::caputo_history::CaputoHistory;
 use self::cpu::HostSolution;
+pub(crate) use self::halo::HaloExchange;
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
-use crate::discretize::{Equations, Terms, Window};
+use crate::discretize::{Equations, Loads, Terms};
 use crate::extremes::Extremes;
 use crate::ranks::{Place, Slab};
+use crate::time::{Scheme, Window};
 use crate::{GpuCounters, Result};
 
 /// The arithmetic of a solve.
@@ -100,10 +102,12 @@ pub(crate) enum Blocks {
 }
 
 /// The choices that fix a backend's allocations.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Setup {
     /// The steps of all ranks together.
     pub window: usize,
+    /// That for which the preconditioner is fitted. A window may have another θ, and steps of a similar length.
+    pub scheme: Scheme,
     pub place: Place,
     pub restart: usize,
     pub precision: Precision,
@@ -190,10 +194,29 @@ impl Sizes {
     }
 }
 
+/// A window with its right-hand side, as far as this rank holds it.
+pub(crate) struct SampledWindow {
+    pub whole: Window,
+    pub slab: Slab,
+    /// Of the slab's steps.
+    pub loads: Loads,
+}
+
+impl SampledWindow {
+    /// Of the slab.
+    pub fn steps(&self) -> usize {
+        self.slab.steps()
+    }
+
+    pub fn scheme(&self) -> Scheme {
+        self.whole.scheme
+    }
+}
+
 /// The frame before a window.
 #[derive(Clone, Copy)]
 pub(crate) enum Start<'a> {
-    /// The initial value, or the end of a shared window, in the problem's units.
+    /// From the host, in the problem's units.
     Given(&'a [f64]),
     /// The last frame of the previous window, times this change of unit.
     Carried(f64),
@@ -214,6 +237,16 @@ pub(crate) struct Norms {
     pub norm: f64,
     pub max_norm: f64,
 }
+
+impl Norms {
+    #[must_use]
+    pub fn max(self, other: Self) -> Self {
+        Self { norm: self.norm.max(other.norm), max_norm: self.max_norm.max(other.max_norm) }
+    }
+}
+
+/// The steps of the θ-method that it takes to tell ringing from a sudden change.
+pub(crate) const STEPS_TO_RING: usize = 5;
 
 /// How far the solution oscillates from step to step, where four successive second differences in time alternate in
 /// sign.
@@ -265,22 +298,28 @@ impl Status {
     }
 }
 
-/// The steps of refinement and GMRES. Those that return data wait for the work that the others queue.
+/// The hardware's side of a solve. Calls that return data wait for the work that the others queue.
 ///
-/// Where ranks share a window, all take each step together. The status is that of the window, and frames are the
-/// slab's.
-pub(crate) trait Backend: Send {
+/// Where ranks share a window, all make each call together. The status is that of the window, and frames are the slab's.
+pub(crate) trait Backend: Operator + Iteration + Frames + Send {
+    /// The counters since they were last taken.
+    fn take_counters(&mut self) -> Option<GpuCounters>;
+}
+
+/// The all-at-once system with its preconditioner.
+pub(crate) trait Operator {
     /// Starts a solve with the forcing's spatial factors and terms.
     fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()>;
     /// Takes the preconditioner from other equations on the same scale. The solution stays, but the residual does not.
     fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()>;
-    fn open(&mut self, window: &Window, opening: Opening) -> Result<()>;
-    /// Replaces the guess with which the window was opened.
-    fn set_guess(&mut self, frames: &[f64]) -> Result<()>;
-    /// For the oscillation: each node's last four increments before the slab, newest first.
-    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()>;
+    /// Sets the system up for this window, and makes a first guess.
+    fn open(&mut self, window: &SampledWindow, opening: Opening) -> Result<()>;
+}
+
+/// The residuals, Krylov vectors and corrections that solve the open window.
+pub(crate) trait Iteration {
     /// Computes the preconditioned residual of the solution, times `gain`. Any terms are linearised there.
-    fn residual(&mut self, window: &Window, gain: f64) -> Result<()>;
+    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()>;
     /// Finds the residual's largest magnitude on the nodes, and with multigrid the largest imbalance of a grain too.
     fn measure_max_norm(&mut self) -> Result<()>;
     /// Starts a GMRES cycle on the residual, to finish at the relative `target` or after `limit` iterations.
@@ -288,20 +327,27 @@ pub(crate) trait Backend: Send {
     /// Iteration `index` of the cycle. It does nothing once the cycle has finished.
     fn iterate(&mut self, index: usize) -> Result<()>;
     /// Adds the finished cycle's correction, over `gain`, to the solution.
-    fn correct(&mut self, window: &Window, gain: f64) -> Result<()>;
-    /// With terms that have derivatives: takes back this share of the last correction.
+    fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()>;
+    /// With a Jacobian: takes back this share of the last correction.
     fn backtrack(&mut self, share: f64) -> Result<()>;
     fn status(&mut self) -> Result<Status>;
     /// Whether `status` is dear, so that work should be queued ahead on a guess.
     fn runs_ahead(&self) -> bool;
+}
+
+/// The solution of the open window.
+pub(crate) trait Frames {
     /// At least the first of the given frames of the window, and perhaps more of them.
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]>;
     /// The frame before the window.
     fn start(&mut self) -> Result<Vec<f64>>;
-    /// Ends a solved window. Returns its oscillation, if the system may ring.
-    fn close(&mut self, window: &Window) -> Result<Oscillation>;
-    /// After `load`: offers the spatial factors of an exact solution, which a backend takes if its frames are dear to
-    /// fetch.
+    /// Replaces the guess with which the window was opened.
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()>;
+    /// For the oscillation: each node's last four increments before the slab, newest first.
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()>;
+    /// Ends a solved window, whose first `early_steps` count as early. Returns its oscillation, if it may ring.
+    fn close(&mut self, early_steps: usize) -> Result<Oscillation>;
+    /// Offers the spatial factors of an exact solution, which a backend takes if its frames are dear to fetch.
     fn load_exact(&mut self, _spatial_factors: &[Vec<f64>]) -> Result<()> {
         Ok(())
     }
@@ -309,6 +355,4 @@ pub(crate) trait Backend: Send {
     fn error(&mut self, _weights: &[f64]) -> Result<Option<f64>> {
         Ok(None)
     }
-    /// The counters since they were last taken.
-    fn take_counters(&mut self) -> Option<GpuCounters>;
 }

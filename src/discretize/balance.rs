@@ -7,6 +7,7 @@ use super::inflow::Inflow;
 use super::volumes::{Block, Volumes};
 use crate::Result;
 use crate::extremes::Extremes;
+use crate::time::Step;
 
 /// Flows that miss their balance by this share are wrong in a digit that someone may use.
 const NOTABLE_IMBALANCE: f64 = 1e-3;
@@ -37,6 +38,7 @@ impl Account {
 pub(crate) fn doubt_flows(
     volumes: &Volumes,
     Frames { initial, before, now }: Frames,
+    step: Step,
     flows: &[f64],
 ) -> Result<Option<String>> {
     let (time, unit, extremes) = (volumes.problem.time, volumes.unit(), Extremes::of(now));
@@ -47,16 +49,16 @@ pub(crate) fn doubt_flows(
     let mut account = Account::default();
     flows.iter().for_each(|flow| account.add(flow / unit));
     for mut source in volumes.sources(Block::NODES) {
-        source.at(time.within_step(time.steps - 1))?.into_iter().for_each(|gain| account.add(gain));
+        source.at(step.sample_time())?.into_iter().for_each(|gain| account.add(gain));
     }
     let is_in_body = |&(node, _): &(usize, &f64)| !volumes.shape.is_void(node);
-    let theta = time.theta_after(time.steps - 1);
+    let theta = step.scheme.theta;
     for (node, rate) in volumes.decay(Block::NODES)?.iter().flatten().enumerate().filter(is_in_body) {
         account.add(-rate * (theta * now[node] + (1.0 - theta) * before[node]));
     }
     if !time.is_steady {
         for (node, mass) in volumes.masses(Block::NODES)?.iter().enumerate().filter(is_in_body) {
-            account.add(mass * (before[node] - now[node]) / time.step());
+            account.add(mass * (before[node] - now[node]) / (step.scheme.step * time.step()));
             // Near an equilibrium all flows are tiny, and those of the whole run set the scale.
             account.gross += mass * (now[node] - initial[node]).abs() / (time.end - time.start);
         }

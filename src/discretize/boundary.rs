@@ -5,6 +5,7 @@ use super::inflow::Inflow;
 use super::{System, Volumes};
 use crate::Result;
 use crate::problem::Problem;
+use crate::time::Step;
 
 pub(super) struct Boundary {
     pub dirichlet: Dirichlet,
@@ -27,22 +28,22 @@ impl Boundary {
 
     pub fn new(volumes: &Volumes) -> Result<Self> {
         let mut dirichlet = Dirichlet::new(volumes);
-        dirichlet.sample(0)?;
+        dirichlet.sample(0.0)?;
         let links = if Self::is_silent(volumes.problem) { Vec::new() } else { dirichlet.links(volumes)? };
         Ok(Self { dirichlet, links, inflows: Inflow::all(volumes) })
     }
 
-    /// Adds its share of b in the step that follows `done` steps, for the unknown u − `offset`.
-    pub fn add_load(&mut self, system: &System, done: usize, offset: f64, frame: &mut [f64]) -> Result<()> {
-        let (time, gain) = (system.time, system.source_gain);
-        let theta = time.theta_after(done);
-        let ends: &[_] = if self.dirichlet.moves() { &[(done, 1.0 - theta), (done + 1, theta)] } else { &[(0, 1.0)] };
-        for &(step, weight) in ends {
-            self.dirichlet.sample(step.min(time.steps))?;
+    /// Adds its share of a step's right-hand side, for the unknown u − `offset`.
+    pub fn add_load(&mut self, system: &System, step: Step, offset: f64, frame: &mut [f64]) -> Result<()> {
+        let (theta, gain) = (step.scheme.theta, system.source_gain);
+        let both_ends = [(step.start, 1.0 - theta), (step.end(), theta)];
+        let ends: &[_] = if self.dirichlet.moves() { &both_ends } else { &[(0.0, 1.0)] };
+        for &(position, weight) in ends {
+            self.dirichlet.sample(position)?;
             self.dirichlet.add_load(&self.links, gain * weight, offset, frame);
         }
         for inflow in &mut self.inflows {
-            let loads = inflow.loads(time.within_step(done), offset)?;
+            let loads = inflow.loads(step.sample_time(), offset)?;
             inflow.add_to(frame, gain, &loads);
         }
         Ok(())

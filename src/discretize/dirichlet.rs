@@ -1,4 +1,4 @@
-//! The surfaces that have values, and how those reach the unknowns.
+//! Dirichlet conditions: the surfaces that have values, and how those reach the unknowns.
 
 use super::sampler::Sampler;
 use super::volumes::{Block, Member, Volumes};
@@ -19,8 +19,8 @@ pub(super) struct DirichletSurface {
 
 pub(crate) struct Dirichlet {
     pub(super) surfaces: Vec<DirichletSurface>,
-    /// The step that was last sampled.
-    sampled: Option<usize>,
+    /// The position in time that was last sampled.
+    sampled: Option<f64>,
 }
 
 /// An edge that leads away from a held node.
@@ -61,8 +61,8 @@ impl DirichletSurface {
         })
     }
 
-    fn sample(&mut self, step: usize) -> Result<()> {
-        let all = self.sampler.values_after(step as f64)?;
+    fn sample(&mut self, position: f64) -> Result<()> {
+        let all = self.sampler.values_at(position)?;
         self.values.iter_mut().zip(&self.samples).for_each(|(value, &sample)| *value = all[sample]);
         Ok(())
     }
@@ -101,15 +101,15 @@ impl Dirichlet {
         self.surfaces.iter().any(|dirichlet| dirichlet.sampler.is_unsteady())
     }
 
-    /// Samples the values after `step` steps.
-    pub fn sample(&mut self, step: usize) -> Result<()> {
+    /// Samples the values at a position in time.
+    pub fn sample(&mut self, position: f64) -> Result<()> {
         let before = self.sampled.take();
         for dirichlet in &mut self.surfaces {
-            if before.is_none_or(|before| before != step && dirichlet.sampler.is_unsteady()) {
-                dirichlet.sample(step)?;
+            if before.is_none_or(|before| before != position && dirichlet.sampler.is_unsteady()) {
+                dirichlet.sample(position)?;
             }
         }
-        self.sampled = Some(step);
+        self.sampled = Some(position);
         Ok(())
     }
 

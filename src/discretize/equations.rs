@@ -10,7 +10,7 @@ use super::terms::{self, FrozenTerms};
 use super::volumes::Shape;
 use super::{SeparableOperator, System, Volumes};
 use crate::extremes::Extremes;
-use crate::time::step_factor;
+use crate::time::Scheme;
 use crate::{Error, Result};
 
 /// A mode that a step multiplies by more than this has stopped ringing, to 1%, two steps later.
@@ -49,22 +49,47 @@ pub(crate) struct Bounds {
     pub largest_max_norm: f64,
     /// About the least response to a load of 1 is the reciprocal of this.
     pub stiffness: f64,
-    /// The factors by which a step multiplies the slowest and the fastest mode that the system can have.
-    pub step_factors: [f64; 2],
+    /// The slowest and the fastest mode that the system can have.
+    pub extreme_modes: [Mode; 2],
     /// Whether terms can move the system so far from the preconditioner that `amplification` says nothing.
     pub is_doubtful: bool,
 }
 
+/// It follows mass · u′ + stiffness · u = 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Mode {
+    pub mass: f64,
+    pub stiffness: f64,
+}
+
+impl Mode {
+    const INFINITELY_FAST: Self = Self { mass: 0.0, stiffness: 1.0 };
+
+    fn with_rate(rate: f64) -> Self {
+        if rate.is_finite() { Self { mass: 1.0, stiffness: rate } } else { Self::INFINITELY_FAST }
+    }
+}
+
 impl Bounds {
+    /// A preconditioner that exceeds the operator by more shrinks a residual until its squares underflow in f32.
+    pub const LARGEST_AMPLIFICATION: f64 = 1e8;
+
+    /// The factors by which a step multiplies the slowest and the fastest mode.
+    pub fn step_factors(&self, scheme: Scheme) -> [f64; 2] {
+        self.extreme_modes.map(|mode| scheme.step_factor(mode.mass, mode.stiffness))
+    }
+
     /// Whether some mode changes its sign at every step, and fades slowly enough to be seen.
-    pub fn may_ring(&self) -> bool {
-        self.step_factors[1] < RINGING_FACTOR
+    pub fn may_ring(&self, scheme: Scheme) -> bool {
+        self.step_factors(scheme)[1] < RINGING_FACTOR
     }
 }
 
 /// The sampled coefficients, before a preconditioner is chosen.
 pub(crate) struct SampledCoefficients<'a> {
     volumes: &'a Volumes<'a>,
+    /// That for which the preconditioner is to be fitted, and the equation scaled.
+    scheme: Scheme,
     coefficients: Coefficients,
     linearization: Option<Linearization>,
 }
@@ -85,8 +110,7 @@ fn with_linearization(
     equations: Equations,
 ) -> Result<Equations> {
     let Some(Linearization { without_terms, is_doubtful, .. }) = linearization else { return Ok(equations) };
-    let time = equations.system.time;
-    if time.is_steady && floating_pieces(&equations.system).is_some() {
+    if equations.system.is_steady && floating_pieces(&equations.system).is_some() {
         let cause = "at the first guess, no value, transfer or loss fixes the level of some piece of the body, \
                      or it is zero there; add one, or give an `initial` nearer to the steady state, or solve in time";
         return Err(volumes.problem.origins.error("time.steady", cause));
@@ -94,7 +118,8 @@ fn with_linearization(
     let mut without_terms = System::new(volumes, without_terms)?;
     without_terms.scale(equations.system.source_gain);
     // Later states may have modes of any speed.
-    let bounds = Bounds { is_doubtful, step_factors: [1.0, step_factor(time.theta, 0.0, 1.0)], ..equations.bounds };
+    let bounds =
+        Bounds { is_doubtful, extreme_modes: [Mode::with_rate(0.0), Mode::INFINITELY_FAST], ..equations.bounds };
     Ok(Equations { without_terms: Some(without_terms), bounds, ..equations })
 }
 
@@ -104,30 +129,36 @@ fn out_of_range() -> Error {
 
 impl<'a> SampledCoefficients<'a> {
     /// Any terms are frozen at the initial value.
-    pub fn new(volumes: &'a Volumes) -> Result<Self> {
+    pub fn new(volumes: &'a Volumes, scheme: Scheme) -> Result<Self> {
         let coefficients = Coefficients::new(volumes)?;
         if !volumes.problem.has_terms() {
-            return Ok(Self { volumes, coefficients, linearization: None });
+            return Ok(Self { volumes, scheme, coefficients, linearization: None });
         }
-        let frozen = terms::freeze_at_start(volumes, &coefficients)?;
-        Ok(Self::with_frozen_terms(volumes, coefficients, frozen, None))
+        let frozen = terms::freeze_at_start(volumes, &coefficients, scheme)?;
+        Ok(Self::with_frozen_terms(volumes, scheme, coefficients, frozen, None))
     }
 
     /// For another preconditioner, on the scale of the first.
-    pub fn at_state(volumes: &'a Volumes, terms: &terms::Terms, state: &terms::State, gain: f64) -> Result<Self> {
+    pub fn at_state(volumes: &'a Volumes, terms: &terms::Terms, state: &terms::StepFrames, gain: f64) -> Result<Self> {
         let coefficients = Coefficients::new(volumes)?;
         let frozen = FrozenTerms::new(volumes, &coefficients, terms, state);
-        Ok(Self::with_frozen_terms(volumes, coefficients, frozen, Some(gain)))
+        Ok(Self::with_frozen_terms(volumes, state.scheme, coefficients, frozen, Some(gain)))
     }
 
     fn with_frozen_terms(
         volumes: &'a Volumes,
+        scheme: Scheme,
         without_terms: Coefficients,
         frozen: FrozenTerms,
         gain: Option<f64>,
     ) -> Self {
         let FrozenTerms { coefficients, is_doubtful, growth } = frozen;
-        Self { volumes, coefficients, linearization: Some(Linearization { without_terms, is_doubtful, growth, gain }) }
+        Self {
+            volumes,
+            scheme,
+            coefficients,
+            linearization: Some(Linearization { without_terms, is_doubtful, growth, gain }),
+        }
     }
 
     /// As in [`FrozenTerms`].
@@ -144,7 +175,7 @@ impl<'a> SampledCoefficients<'a> {
         let mut separable = SeparableOperator::new(self.volumes, &self.coefficients, lines, omega);
         let mut system = System::new(self.volumes, self.coefficients)?;
         let kept_gain = self.linearization.as_ref().and_then(|linearization| linearization.gain);
-        let gain = kept_gain.unwrap_or((separable.mass + separable.eigenvalue_range().0).recip());
+        let gain = kept_gain.unwrap_or((self.scheme.rate() * separable.mass + separable.eigenvalue_range().0).recip());
         system.scale(gain);
         separable.scale(gain);
         if !gain.is_normal() || !(separable.eigenvalue_range().1 * separable.largest_contrast()).is_finite() {
@@ -162,6 +193,7 @@ impl<'a> SampledCoefficients<'a> {
     /// The diagonals of a step's matrix are scaled to lie round 1.
     pub fn unpreconditioned(self) -> Result<Equations> {
         let mut system = System::new(self.volumes, self.coefficients)?;
+        let rate = self.scheme.rate();
         let mut diagonals = Extremes::default();
         let mut rates = Extremes::default();
         for entry in 0..system.layout.len {
@@ -169,7 +201,7 @@ impl<'a> SampledCoefficients<'a> {
             let row_sum = system.visit_links(entry, |_, conductance| conduction += conductance);
             if row_sum + conduction > 0.0 {
                 let mass = system.mass_at(entry);
-                diagonals.include(mass + row_sum + conduction);
+                diagonals.include(rate * mass + row_sum + conduction);
                 // Gershgorin's circle holds the eigenvalues.
                 rates = rates.with(Extremes { low: row_sum / mass, high: (row_sum + 2.0 * conduction) / mass });
             }
@@ -186,14 +218,13 @@ impl<'a> SampledCoefficients<'a> {
             )));
         }
         system.scale(gain);
-        let factor = |rate: f64| if rate.is_finite() { step_factor(system.time.theta, 1.0, rate) } else { 0.0 };
         let bounds = Bounds {
             amplification: CYCLE_AMPLIFICATION,
             // The balance of a grain is part of the max norm, and no norm bounds it.
             largest_max_norm: f64::INFINITY,
             stiffness: 1.0,
             is_doubtful: false,
-            step_factors: [rates.low, rates.high].map(factor),
+            extreme_modes: [rates.low, rates.high].map(Mode::with_rate),
         };
         let shape = self.volumes.shape.clone();
         with_linearization(
@@ -206,8 +237,8 @@ impl<'a> SampledCoefficients<'a> {
 
 impl Equations {
     /// With a hierarchy for windows of about so many steps, whose matrices take at most `bytes`.
-    pub fn with_hierarchy(self, window: usize, bytes: f64) -> Result<Self, TooLarge> {
-        let hierarchy = Hierarchy::new(&self.system, window, bytes)?;
+    pub fn with_hierarchy(self, scheme: Scheme, window: usize, bytes: f64) -> Result<Self, TooLarge> {
+        let hierarchy = Hierarchy::new(&self.system, scheme, window, bytes)?;
         Ok(Self { preconditioning: Preconditioning::Multigrid(Arc::new(hierarchy)), ..self })
     }
 

@@ -7,6 +7,7 @@ use super::inflow::Inflow;
 use super::volumes::{Block, Integral, Member, Volumes};
 use crate::Result;
 use crate::problem::Time;
+use crate::time::Step;
 
 pub(super) struct Flows {
     time: Time,
@@ -128,10 +129,10 @@ impl Flows {
         })
     }
 
-    /// For each name of a flow, in the step that ends after `step` steps. The frames have all nodes.
-    pub fn in_step(&mut self, step: usize, before: &[f64], now: &[f64]) -> Result<Vec<f64>> {
+    /// For each name of a flow, in one step. The frames have all nodes.
+    pub fn in_step(&mut self, step: Step, before: &[f64], now: &[f64]) -> Result<Vec<f64>> {
         self.remember(step)?;
-        let (theta, sample_time) = (self.time.theta_after(step - 1), self.time.within_step(step - 1));
+        let (theta, sample_time) = (step.scheme.theta, step.sample_time());
         let mean = |node: usize| now[node] + (1.0 - theta) * (before[node] - now[node]);
         let mut flows = vec![0.0; self.count];
         for OpenPatch { flow, inflow, transfers, rim } in &mut self.open {
@@ -155,7 +156,7 @@ impl Flows {
             let Balance { members, shares, edges, decay, sources, flow, .. } = balance;
             let along = |edge: &Edge| edge.conductance * (mean(members[edge.member].node) - mean(edge.neighbour));
             let lost: f64 = members.iter().zip(&*decay).map(|(member, rate)| rate * mean(member.node)).sum();
-            flows[*flow] += stored / self.time.tau() + edges.iter().map(along).sum::<f64>() + lost;
+            flows[*flow] += stored * step.scheme.rate() / self.time.tau() + edges.iter().map(along).sum::<f64>() + lost;
             for source in sources {
                 flows[*flow] -= shared(members, shares, &source.at(sample_time)?).sum::<f64>();
             }
@@ -163,18 +164,18 @@ impl Flows {
         Ok(flows.into_iter().map(|flow| flow * self.unit).collect())
     }
 
-    /// Brings what the held nodes have stored up to `step`.
-    fn remember(&mut self, step: usize) -> Result<()> {
+    /// Brings what the held nodes have stored up to the end of `step`.
+    fn remember(&mut self, step: Step) -> Result<()> {
         let Some(Memory { dirichlet, nodes, weights }) = &mut self.memory else { return Ok(()) };
-        for done in weights.len()..step {
-            for (step, nodes) in (done..).zip(&mut *nodes) {
-                dirichlet.sample(step)?;
+        for done in weights.len()..=step.index {
+            for (count, nodes) in (done..).zip(&mut *nodes) {
+                dirichlet.sample(count as f64 * step.scheme.step)?;
                 dirichlet.copy_to_nodes(nodes);
             }
             self.balances
                 .iter_mut()
                 .for_each(|balance| balance.stored.push(balance.stored_between(&nodes[0], &nodes[1])));
-            weights.push(self.time.l1_weight(done));
+            weights.push(step.scheme.derivative.l1_weight(done));
         }
         Ok(())
     }

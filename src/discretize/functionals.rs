@@ -3,9 +3,12 @@
 use super::flows::Flows;
 use super::terms::TermFunctionals;
 use super::volumes::{Block, Volumes};
+use crate::problem::Time;
+use crate::time::Step;
 use crate::{Probe, Reading, Result};
 
 pub(crate) struct Functionals {
+    time: Time,
     /// For each probe, the nodes round it with their weights.
     probes: Vec<Vec<(usize, f64)>>,
     flows: Option<Flows>,
@@ -40,6 +43,7 @@ impl Functionals {
         let unit = volumes.unit();
         masses.iter_mut().for_each(|mass| *mass *= unit);
         Ok(Self {
+            time: problem.time,
             probes: problem.probes.iter().map(|probe| corners(volumes, probe)).collect(),
             flows: (!problem.is_riesz()).then(|| Flows::new(volumes)).transpose()?,
             flow_count: problem.flow_names().len(),
@@ -48,18 +52,27 @@ impl Functionals {
         })
     }
 
-    /// Of the frame `now`, after `step` steps. Its time is left to the caller.
-    pub fn read(&mut self, step: usize, before: &[f64], now: &[f64]) -> Result<Reading> {
-        let mut flows = match &mut self.flows {
-            Some(flows) if step > 0 => flows.in_step(step, before, now)?,
+    /// Of the frame `now`, after a step from the frame before it, or else at the start.
+    pub fn read(&mut self, step: Option<(Step, &[f64])>, now: &[f64]) -> Result<Reading> {
+        let mut flows = match (&mut self.flows, step) {
+            (Some(flows), Some((step, before))) => flows.in_step(step, before, now)?,
             _ => vec![0.0; self.flow_count],
         };
         let probe = |corners: &Vec<(usize, f64)>| corners.iter().map(|&(node, weight)| weight * now[node]).sum();
         let mut content: f64 =
             self.masses.iter().zip(now).filter(|(mass, _)| **mass > 0.0).map(|(mass, value)| mass * value).sum();
         if let Some(of_terms) = &mut self.of_terms {
-            content += of_terms.read(step, before, now, &mut flows)?;
+            content += of_terms.read(step, now, &mut flows)?;
         }
-        Ok(Reading { step, time: 0.0, probes: self.probes.iter().map(probe).collect(), flows, content })
+        // A steady state is called step 0.
+        let stepped = step.filter(|_| !self.time.is_steady);
+        let (step, position) = stepped.map_or((0, 0.0), |(step, _)| (step.index + 1, step.end()));
+        Ok(Reading {
+            step,
+            time: self.time.at(position),
+            probes: self.probes.iter().map(probe).collect(),
+            flows,
+            content,
+        })
     }
 }

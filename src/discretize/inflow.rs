@@ -54,11 +54,11 @@ impl Inflow {
         Ok(self.shared_out(transfer))
     }
 
-    /// What would enter each member after `step` steps, if u were `level` there.
-    pub fn loads(&mut self, step: f64, level: f64) -> Result<Vec<f64>> {
-        let mut inflow = self.flux.values_after(step)?;
+    /// What would enter each member at a position in time, if u were `level` there.
+    pub fn loads(&mut self, position: f64, level: f64) -> Result<Vec<f64>> {
+        let mut inflow = self.flux.values_at(position)?;
         for ((inflow, transfer), ambient) in
-            inflow.iter_mut().zip(self.transfer.values()?).zip(self.ambient.values_after(step)?)
+            inflow.iter_mut().zip(self.transfer.values()?).zip(self.ambient.values_at(position)?)
         {
             *inflow += transfer * (ambient - level);
         }

@@ -1,4 +1,4 @@
-//! Turns a problem into plain f64 data: the operator, its preconditioner, the time scheme and the right-hand side.
+//! Discretises a problem in space, as plain f64 data: the system, its right-hand side and its preconditioner.
 
 mod balance;
 mod boundary;
@@ -30,11 +30,11 @@ mod volumes;
 pub(crate) use balance::{Frames, doubt_flows};
 pub(crate) use caveats::caveats;
 pub(crate) use dirichlet::Dirichlet;
-pub(crate) use equations::{Bounds, Equations, Preconditioning, SampledCoefficients};
-pub(crate) use forcing::{Forcing, STEPS_TO_RING, Window, as_unknown, initial_frame};
+pub(crate) use equations::{Bounds, Equations, Mode, Preconditioning, SampledCoefficients};
+pub(crate) use forcing::{Forcing, Loads, as_unknown, initial_frame};
 pub(crate) use functionals::Functionals;
 pub(crate) use layout::{Ends, Layout};
-pub(crate) use null_space::NullSpace;
+pub(crate) use null_space::{Means, NullSpace};
 pub(crate) use separable::{LineBasis, SeparableOperator};
 pub(crate) use series::{Extent, Series};
 pub(crate) use system::{Stencil, System};

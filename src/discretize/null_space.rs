@@ -1,13 +1,15 @@
-//! The pieces of a body whose level nothing fixes, and whose mean the equations therefore hardly feel.
+//! The null space of K: a constant on each floating piece, which is a part of the body whose level nothing fixes.
 //!
-//! With very long steps, rounding in the conduction would outweigh all that sets such a mean. But conduction does not
+//! With very long steps, rounding in the conduction would outweigh all that sets the mean of such a piece. But conduction does not
 //! change it, so it follows from the loads alone. The solver is given the rest, whose mean is zero.
 
 use super::partition::{Partition, Sets};
 use super::volumes::{Block, Volumes};
 use super::{Layout, System};
 use crate::Result;
+use crate::problem::Time;
 use crate::simd::{Real, dot, update};
+use crate::time::Scheme;
 use crate::time::exponentials::{Exponential, FINEST};
 
 /// Where conduction exceeds what a step stores by more than this, f32 starts to blur the mean.
@@ -56,7 +58,7 @@ impl NullSpace {
             capacities[piece] += shares[entry];
         }
         let is_stiff = |(conduction, capacity): (&f64, &f64)| {
-            system.time.is_steady || conduction * system.time.tau() > STIFF * capacity
+            system.is_steady || conduction * volumes.problem.time.tau() > STIFF * capacity
         };
         let is_stiff: Vec<bool> = conduction.iter().zip(&capacities).map(is_stiff).collect();
         pieces.members().for_each(|(entry, piece)| shares[entry] /= capacities[piece]);
@@ -107,14 +109,16 @@ impl NullSpace {
 }
 
 /// The means of the floating pieces, step after step.
-pub(super) struct Means {
+#[derive(Clone)]
+pub(crate) struct Means {
     exponentials: Vec<Exponential>,
     pieces: Vec<Mean>,
 }
 
+#[derive(Clone)]
 struct Mean {
     initial: f64,
-    /// How far a net load of 1 moves it in the first step.
+    /// How far a net load of 1 moves it in a first step of unit length.
     gain: f64,
     rise: f64,
     /// For each exponential of a Caputo derivative, what is left of the increments so far.
@@ -122,27 +126,32 @@ struct Mean {
 }
 
 impl Means {
-    pub fn new(system: &System, null_space: &NullSpace, initial: Vec<f64>) -> Self {
-        let time = system.time;
-        let exponentials = time.exponentials(FINEST);
+    /// From their values at the start.
+    pub fn new(time: &Time, null_space: &NullSpace, initial: Vec<f64>) -> Self {
+        let exponentials = time.derivative().exponentials(time.steps, FINEST);
         let mean = |(initial, capacity): (f64, &f64)| Mean {
             initial,
-            gain: if time.is_steady { 0.0 } else { time.tau() / (capacity * system.source_gain) },
+            gain: if time.is_steady { 0.0 } else { time.tau() / capacity },
             rise: 0.0,
             remembered: vec![0.0; exponentials.len()],
         };
         Self { pieces: initial.into_iter().zip(&null_space.capacities).map(mean).collect(), exponentials }
     }
 
-    /// Takes one step with these net loads, and appends the means after it.
-    pub fn advance(&mut self, nets: &[f64], means: &mut Vec<f64>) {
+    /// Takes a step for each row of net loads, which have the system's gain. Returns the means after each.
+    pub fn advance(&mut self, system: &System, scheme: Scheme, net_loads: &[f64]) -> Vec<f64> {
         let (weights, decays): (Vec<f64>, Vec<f64>) =
             self.exponentials.iter().map(|term| (term.weight, term.decay(1))).unzip();
-        for (mean, net) in self.pieces.iter_mut().zip(nets) {
-            let increment = mean.gain * net - dot(&mean.remembered, &weights);
-            update(&mut mean.remembered, &decays, |sum, decay| (sum + increment) * decay);
-            mean.rise += increment;
-            means.push(mean.initial + mean.rise);
+        let scale = system.source_gain * scheme.rate();
+        let mut means = Vec::new();
+        for of_step in net_loads.chunks(self.pieces.len()) {
+            for (mean, net) in self.pieces.iter_mut().zip(of_step) {
+                let increment = mean.gain * (net / scale) - dot(&mean.remembered, &weights);
+                update(&mut mean.remembered, &decays, |sum, decay| (sum + increment) * decay);
+                mean.rise += increment;
+                means.push(mean.initial + mean.rise);
+            }
         }
+        means
     }
 }

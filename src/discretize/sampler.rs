@@ -106,40 +106,41 @@ impl Sampler {
 
     /// The values at the start time.
     pub fn values(&mut self) -> Result<Vec<f64>> {
-        self.values_after(0.0)
+        self.values_at(0.0)
     }
 
-    /// The values after `step` steps, which may be a fraction.
-    pub fn values_after(&mut self, step: f64) -> Result<Vec<f64>> {
+    /// The values at a position in time. Past the end they stay as they are there.
+    pub fn values_at(&mut self, position: f64) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.lattice.len()];
-        self.fill(step, &mut values).map(|()| values)
+        self.fill(position, &mut values).map(|()| values)
     }
 
     /// Of a part of a formula, which need not be finite where the whole does not use it.
-    pub fn unchecked_values_after(&mut self, step: f64) -> Vec<f64> {
+    pub fn unchecked_values_at(&mut self, position: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.lattice.len()];
-        self.fill_unchecked(step, &mut values);
+        self.fill_unchecked(position, &mut values);
         values
     }
 
-    fn fill_unchecked(&mut self, step: f64, out: &mut [f64]) {
-        if self.corners.len() > 1 { self.fill_with_means(step, out) } else { self.fill_from(LOWEST, step, out) }
+    fn fill_unchecked(&mut self, position: f64, out: &mut [f64]) {
+        let position = position.min(self.time.steps as f64);
+        if self.corners.len() > 1 { self.fill_with_means(position, out) } else { self.fill_from(LOWEST, position, out) }
     }
 
-    pub fn fill(&mut self, step: f64, out: &mut [f64]) -> Result<()> {
-        self.fill_unchecked(step, out);
+    pub fn fill(&mut self, position: f64, out: &mut [f64]) -> Result<()> {
+        self.fill_unchecked(position, out);
         if let Some(mask) = &self.mask {
             update(out, mask, |value, counts| if counts { value } else { 0.0 });
         }
         if !max_norm(out).is_finite() {
-            self.require(step, out, f64::is_finite, "finite")?;
+            self.require(position, out, f64::is_finite, "finite")?;
             out.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         }
         Ok(())
     }
 
-    fn fill_from(&mut self, corner: Corner, step: f64, out: &mut [f64]) {
-        let (lattice, time) = (&self.lattice, self.time.at(step));
+    fn fill_from(&mut self, corner: Corner, position: f64, out: &mut [f64]) {
+        let (lattice, time) = (&self.lattice, self.time.at(position));
         let dimension = lattice.shape.len();
         match &self.field.0 {
             FieldKind::Formula(formula) => {
@@ -151,22 +152,22 @@ impl Sampler {
                 closure.fill(&Points { coordinates: &lattice.coordinates(), time, u: &[] }, out);
             }
             FieldKind::Array(array) => {
-                let step = if self.unsteady { step } else { 0.0 };
+                let position = if self.unsteady { position } else { 0.0 };
                 let (strides, per_time) = array.strides_in(dimension);
-                let values = &array.values[step as usize * per_time..];
+                let values = &array.values[position as usize * per_time..];
                 lattice.gather(lattice.site_of(array), &strides, corner, out, |at| {
-                    interpolate(values, at, per_time, step.fract())
+                    interpolate(values, at, per_time, position.fract())
                 });
             }
         }
     }
 
-    fn fill_with_means(&mut self, step: f64, means: &mut [f64]) {
+    fn fill_with_means(&mut self, position: f64, means: &mut [f64]) {
         let mut values = vec![0.0; means.len()];
         let mut counts = vec![0.0; means.len()];
         means.fill(0.0);
         for corner in self.corners.clone() {
-            self.fill_from(corner, step, &mut values);
+            self.fill_from(corner, position, &mut values);
             let is_solid =
                 self.lattice.gathered(Site::Cells, corner, |cell| self.solid.as_ref().is_none_or(|solid| solid[cell]));
             for index in (0..means.len()).filter(|&index| is_solid[index]) {
@@ -178,12 +179,12 @@ impl Sampler {
     }
 
     /// Names the first point whose value breaks a rule.
-    fn require(&self, step: f64, values: &[f64], holds: fn(f64) -> bool, rule: &str) -> Result<()> {
+    fn require(&self, position: f64, values: &[f64], holds: fn(f64) -> bool, rule: &str) -> Result<()> {
         let counts = |index: usize| !self.forgives && self.mask.as_ref().is_none_or(|mask| mask[index]);
         let Some(index) = (0..values.len()).find(|&index| !holds(values[index]) && counts(index)) else {
             return Ok(());
         };
-        let time = self.unsteady.then(|| format!("t = {}", self.time.at(step)));
+        let time = self.unsteady.then(|| format!("t = {}", self.time.at(position.min(self.time.steps as f64))));
         let place = Some(self.lattice.describe(index)).filter(|place| !place.is_empty());
         let point = place.into_iter().chain(time).collect::<Vec<_>>().join(", ");
         Err(Error::input(format!("must be {rule}, but is {} at {point}", values[index])).within(&self.label))

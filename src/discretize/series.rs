@@ -120,27 +120,32 @@ impl Series {
         !self.dense.is_empty()
     }
 
-    /// Writes the part that the spatial factors leave out, after `step` steps.
-    pub fn fill_dense(&mut self, layout: &Layout, step: f64, frame: &mut [f64]) -> Result<()> {
+    /// Writes the part that the spatial factors leave out, at a position in time.
+    pub fn fill_dense(&mut self, layout: &Layout, position: f64, frame: &mut [f64]) -> Result<()> {
         let Some((first, others)) = self.dense.split_first_mut() else {
             frame.fill(0.0);
             return Ok(());
         };
-        first.fill(step, frame)?;
-        others.iter_mut().try_for_each(|other| other.add_to(step, frame))?;
+        first.fill(position, frame)?;
+        others.iter_mut().try_for_each(|other| other.add_to(position, frame))?;
         add_scaled(frame, 1.0, &self.addend);
         layout.keep_unknowns(frame);
         Ok(())
     }
 
-    /// The sum after `step` steps, as a frame and its weight. The frame is `buffer` unless a spatial factor serves.
-    pub fn frame_at<'a>(&'a mut self, layout: &Layout, step: f64, buffer: &'a mut [f64]) -> Result<(&'a [f64], f64)> {
+    /// The sum at a position in time, as a frame and its weight. The frame is `buffer` unless a spatial factor serves.
+    pub fn frame_at<'a>(
+        &'a mut self,
+        layout: &Layout,
+        position: f64,
+        buffer: &'a mut [f64],
+    ) -> Result<(&'a [f64], f64)> {
         let mut weights = Vec::new();
-        self.push_weights(step, 1.0, &mut weights)?;
+        self.push_weights(position, 1.0, &mut weights)?;
         if let ([weight], false) = (&weights[..], self.is_dense()) {
             return Ok((&self.spatial_factors[0], *weight));
         }
-        self.fill_dense(layout, step, buffer)?;
+        self.fill_dense(layout, position, buffer)?;
         self.spatial_factors
             .iter()
             .zip(weights)
@@ -148,13 +153,13 @@ impl Series {
         Ok((buffer, 1.0))
     }
 
-    /// Appends the weight of each spatial factor after `step` steps, times `gain`.
-    pub fn push_weights(&mut self, step: f64, gain: f64, weights: &mut Vec<f64>) -> Result<()> {
+    /// Appends the weight of each spatial factor at a position in time, times `gain`.
+    pub fn push_weights(&mut self, position: f64, gain: f64, weights: &mut Vec<f64>) -> Result<()> {
         let first = weights.len();
         weights.resize(first + self.time_factors.len(), 0.0);
         for (factor, shares) in &mut self.time_factors {
             let mut value = [1.0];
-            factor.iter_mut().try_for_each(|factor| factor.fill(step, &mut value))?;
+            factor.iter_mut().try_for_each(|factor| factor.fill(position, &mut value))?;
             weights[first..].iter_mut().zip(shares).for_each(|(weight, share)| *weight += value[0] * *share * gain);
         }
         Ok(())

@@ -26,7 +26,7 @@ struct Loads {
 impl Loads {
     fn new(volumes: &Volumes, system: &System, boundary: &mut Boundary) -> Result<Self> {
         let mut net = vec![0.0; system.layout.len];
-        boundary.add_load(system, 0, 0.0, &mut net)?;
+        boundary.add_load(system, volumes.problem.time.equal_step(0), 0.0, &mut net)?;
         let mut gross: Vec<f64> = net.iter().map(|load| load.abs()).collect();
         for mut source in volumes.sources(Block::FRAME) {
             let loads = source.at(0.0)?;
@@ -40,7 +40,7 @@ impl Loads {
 /// For Newton's method: the middle of the held values, or else a little above that of the ambients.
 pub(super) fn first_guess(volumes: &Volumes) -> Result<f64> {
     let mut dirichlet = Dirichlet::new(volumes);
-    dirichlet.sample(0)?;
+    dirichlet.sample(0.0)?;
     if dirichlet.extremes().range() >= 0.0 {
         return Ok(dirichlet.extremes().low.midpoint(dirichlet.extremes().high));
     }

@@ -1,4 +1,4 @@
-//! The discrete equations, as plain f64 data.
+//! The semi-discrete equations, as plain f64 data.
 
 use std::sync::Arc;
 
@@ -8,9 +8,8 @@ use super::volumes::{Block, Volumes};
 use super::{Layout, riesz};
 use crate::Result;
 use crate::extremes::Extremes;
-use crate::problem::{Face, Law, Operator, Surface, Time};
+use crate::problem::{Face, Law, Operator, Surface};
 use crate::simd::add_scaled;
-use crate::time::divide_by_mean;
 
 /// The local part of an operator: differences of fluxes along edges, and a diagonal.
 #[derive(Clone, Default)]
@@ -66,15 +65,17 @@ impl Coefficients {
     }
 }
 
-/// The system (mass · M T + K H) u = b. M is diagonal, and K is the stencil plus the Toeplitz matrices.
+/// The system mass · M u′ + K u = f. M is diagonal, and K is the stencil plus the Toeplitz matrices.
+///
+/// It serves steps of any length. Time has the unit that [`crate::time`] counts in, so `mass` suits f32.
 pub(crate) struct System {
     pub layout: Layout,
-    pub time: Time,
+    pub is_steady: bool,
     /// Zero in a steady state.
     pub mass: f64,
     /// M as a frame whose largest entry is 1, unless it is the identity.
     pub masses: Option<Vec<f64>>,
-    /// Turns what the volumes give into its share of b.
+    /// Turns what the volumes give into its share of f.
     pub source_gain: f64,
     pub stencil: Stencil<f64>,
     /// Empty, or for each axis the first column of K's symmetric Toeplitz part.
@@ -115,8 +116,16 @@ impl System {
             mass = high.max(0.0) / problem.time.tau();
             (low < high).then(|| masses.iter().map(|mass| mass / high).collect())
         });
-        let system =
-            Self { layout, time: problem.time, mass, masses, source_gain: 1.0, stencil, toeplitz, null_space: None };
+        let system = Self {
+            layout,
+            is_steady: problem.is_steady(),
+            mass,
+            masses,
+            source_gain: 1.0,
+            stencil,
+            toeplitz,
+            null_space: None,
+        };
         // With terms, the mean of a piece no longer follows from the loads alone.
         if problem.has_terms() {
             return Ok(system);
@@ -160,11 +169,5 @@ impl System {
     pub fn scale(&mut self, gain: f64) {
         let arrays = self.stencil.edges.iter_mut().chain(&mut self.stencil.diagonal).chain(&mut self.toeplitz);
         arrays.flatten().chain([&mut self.mass, &mut self.source_gain]).for_each(|value| *value *= gain);
-    }
-
-    /// The first columns of H⁻¹ and of Q = mass · H⁻¹ T, which plain GMRES needs.
-    pub fn plain_columns(&self, theta: f64, len: usize) -> [Vec<f64>; 2] {
-        let identity = (0..len).map(|lag| f64::from(lag == 0));
-        [divide_by_mean(theta, identity), divide_by_mean(theta, self.time.derivative_column(self.mass, len))]
     }
 }

@@ -54,11 +54,3 @@ fn a_series_equals_its_formula_at_every_point() {
     };
     seeded(500).run(&formulas, agrees).unwrap();
 }
-
-#[test]
-fn l1_weights_keep_their_digits_after_many_steps() {
-    let problem = Problem::builder().domain(&[[0.0, 1.0]]).cells(&[2]).end(1.0).steps(1).order(0.5).diffusivity(1.0);
-    let (time, lag) = (problem.build().unwrap().time, 900_000_000.0f64);
-    assert!((time.l1_weight(lag as usize) * (lag.sqrt() + (lag + 1.0).sqrt()) - 1.0).abs() < 1e-14);
-    assert!((time.derivative_weight(lag as usize) * -4.0 * lag.powf(1.5) - 1.0).abs() < 1e-14);
-}

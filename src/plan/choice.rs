@@ -5,6 +5,7 @@ use crate::Options;
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::{Equations, SampledCoefficients, Volumes};
 use crate::problem::Time;
+use crate::time::Scheme;
 use crate::{Error, ErrorKind, Preconditioner, Problem, Result};
 
 /// The work of a step with multigrid, over that of one with the sine transform and no contrast.
@@ -30,7 +31,7 @@ pub(crate) fn patience(time: &Time) -> usize {
 }
 
 /// Those that may serve, before anything is sampled.
-pub(crate) fn candidates(problem: &Problem, options: &Options) -> Result<&'static [Preconditioner]> {
+pub(super) fn candidates(problem: &Problem, options: &Options) -> Result<&'static [Preconditioner]> {
     use Preconditioner::{Auto, Multigrid, None, Sine};
     if options.ranks.is_shared() {
         return refusal_to_share(problem, options).map_or(Ok(&[Sine]), |cause| Err(Error::input(cause)));
@@ -62,7 +63,7 @@ fn refusal_to_share(problem: &Problem, options: &Options) -> Option<&'static str
     }
 }
 
-pub(crate) struct Choice<'a> {
+pub(super) struct Choice<'a> {
     pub problem: &'a Problem,
     pub options: &'a Options,
     pub resources: Resources,
@@ -77,7 +78,7 @@ impl Choice<'_> {
             least_plans.into_iter().try_for_each(|plan| plan.map(drop))?;
         }
         let volumes = Volumes::new(self.problem)?;
-        let sampled = SampledCoefficients::new(&volumes)?;
+        let sampled = SampledCoefficients::new(&volumes, self.scheme())?;
         let is_box = volumes.layout.is_box();
         match (candidates, &fitting[..]) {
             ([Preconditioner::Sine], _) if !is_box => Err(self.refusal_of_shape()),
@@ -87,6 +88,10 @@ impl Choice<'_> {
             (_, [_]) => self.with_transform(sampled),
             _ => self.with_faster(&volumes, sampled),
         }
+    }
+
+    fn scheme(&self) -> Scheme {
+        self.resources.scheme(self.problem)
     }
 
     fn least_plan(&self, preconditioner: Preconditioner) -> Result<Plan> {
@@ -115,8 +120,11 @@ impl Choice<'_> {
     fn with_hierarchy(&self, sampled: SampledCoefficients) -> Result<Equations> {
         let Self { problem, options, resources } = *self;
         let window = self.least_plan(Preconditioner::Multigrid)?.setup.window;
-        let equations =
-            sampled.unpreconditioned()?.with_hierarchy(window, Plan::bytes_for_hierarchy(problem, options, resources));
+        let equations = sampled.unpreconditioned()?.with_hierarchy(
+            self.scheme(),
+            window,
+            Plan::bytes_for_hierarchy(problem, options, resources),
+        );
         let equations = equations.map_err(|_| Plan::refusal_of_hierarchy(options, resources))?;
         Plan::new(problem, options, resources, Method::of(&equations, options)).map(|_| equations)
     }
@@ -125,15 +133,15 @@ impl Choice<'_> {
         let lines = sampled.lines(None);
         let share = if self.problem.axes.len() == 1 { COST_SHARE_IN_1D } else { 1.0 };
         let time = &self.problem.time;
-        let is_enough =
-            lines.cost <= share * multigrid_cost(time) && time.e_folds(sampled.growth(), time.steps) <= MOST_E_FOLDS;
+        let is_enough = lines.cost <= share * multigrid_cost(time)
+            && time.derivative().e_folds(sampled.growth(), time.steps) <= MOST_E_FOLDS;
         // The allocator may keep the memory of a hierarchy that is given up, so one is begun only if it should fit.
         if is_enough || !self.has_room_for_hierarchy() {
             return sampled.with_separable(lines, None);
         }
         match self.with_hierarchy(sampled) {
             Err(error) if error.kind() == ErrorKind::Memory => {
-                SampledCoefficients::new(volumes)?.with_separable(lines, None)
+                SampledCoefficients::new(volumes, self.scheme())?.with_separable(lines, None)
             }
             outcome => outcome,
         }

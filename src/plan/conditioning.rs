@@ -1,32 +1,30 @@
 //! Refuses what could pass the tests on the residual with a wrong answer.
 
-use super::engine::Engine;
-use crate::discretize::SeparableOperator;
-use crate::solver::advice;
-use crate::{Error, Precision, Result};
+use super::configuration::Configuration;
+use crate::discretize::{Bounds, SeparableOperator};
+use crate::{Error, Precision, Problem, Result};
 
-/// Of a preconditioner over the operator, for GMRES in f32.
-pub(crate) const LARGEST_EXCESS: f64 = 1e8;
-
-pub(crate) fn check(engine: &Engine) -> Result<()> {
-    let Some(model) = engine.equations.separable() else { return Ok(()) };
-    check_model(engine, model).and_then(|()| check_riesz_weights(engine, model))
+pub(super) fn check(problem: &Problem, configuration: &Configuration) -> Result<()> {
+    let Some(separable) = configuration.equations.separable() else { return Ok(()) };
+    check_amplification(configuration, separable).and_then(|()| check_riesz_weights(problem, configuration, separable))
 }
 
 /// A preconditioner that is far larger than the operator shrinks the residual until its squares underflow, and its norm
 /// is zero.
-fn check_model(engine: &Engine, model: &SeparableOperator) -> Result<()> {
-    let (most, wider) = match engine.options.precision {
-        Precision::Double => (1e16, ""),
-        _ if engine.gpu.is_some() => (LARGEST_EXCESS, ", or use --backend cpu --precision double"),
-        _ => (LARGEST_EXCESS, ", or use --precision double"),
+fn check_amplification(configuration: &Configuration, separable: &SeparableOperator) -> Result<()> {
+    let (most, wider) = match configuration.options.precision {
+        Precision::Double => (Bounds::LARGEST_AMPLIFICATION.powi(2), ""),
+        _ if configuration.gpu.is_some() => {
+            (Bounds::LARGEST_AMPLIFICATION, ", or use --backend cpu --precision double")
+        }
+        _ => (Bounds::LARGEST_AMPLIFICATION, ", or use --precision double"),
     };
-    let excess = model.amplification;
+    let excess = separable.amplification;
     if excess <= most {
         return Ok(());
     }
-    let cure = advice::cure_for_contrast(engine);
-    let omega = if engine.options.omega.is_some() { "lower --omega, " } else { "" };
+    let cure = configuration.cure_for_contrast();
+    let omega = if configuration.options.omega.is_some() { "lower --omega, " } else { "" };
     Err(Error::input(format!(
         "the preconditioner exceeds the operator by a factor of up to {excess:.0e}, which rounding cannot bridge; \
          {omega}{cure}{wider}"
@@ -35,12 +33,12 @@ fn check_model(engine: &Engine, model: &SeparableOperator) -> Result<()> {
 
 /// Refuses a Riesz operator whose weights, rounded to f64, do not fix its slowest mode to the promised error.
 /// No residual can see that error, since the residual uses the same weights.
-fn check_riesz_weights(engine: &Engine, model: &SeparableOperator) -> Result<()> {
-    let system = &engine.equations.system;
-    let (low, high) = model.eigenvalue_range();
-    let slowest = low + system.mass / (system.time.steps as f64).powf(system.time.order);
+fn check_riesz_weights(problem: &Problem, configuration: &Configuration, separable: &SeparableOperator) -> Result<()> {
+    let system = &configuration.equations.system;
+    let (low, high) = separable.eigenvalue_range();
+    let slowest = low + system.mass / (problem.time.steps as f64).powf(problem.time.order);
     let error = f64::EPSILON * high / slowest;
-    if system.toeplitz.is_empty() || error <= engine.options.promised_error() {
+    if system.toeplitz.is_empty() || error <= configuration.options.promised_error() {
         return Ok(());
     }
     let cure = format!("use fewer --cells, or --tol {:.0e}", error / 50.0);

@@ -1,8 +1,16 @@
 //! Chooses the hardware, the preconditioner and the window, and builds the backend.
 
-pub(crate) mod choice;
-pub(crate) mod conditioning;
-pub(crate) mod engine;
-pub(crate) mod formulas;
-pub(crate) mod planner;
+mod assembly;
+mod choice;
+mod conditioning;
+mod configuration;
+mod engine;
+mod formulas;
+mod planner;
 mod workload;
+
+pub(crate) use self::choice::{MOST_E_FOLDS, patience};
+pub(crate) use self::configuration::{Configuration, NOTABLE_CONTRAST};
+pub(crate) use self::engine::{Change, Engine};
+pub(crate) use self::formulas::takes_moving_sources;
+pub(crate) use self::planner::Resources;

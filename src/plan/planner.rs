@@ -5,8 +5,10 @@ use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, separable};
 use crate::memory::describe;
-use crate::{Coordinates, Error, ErrorKind, Precision, Preconditioner, Problem, Result};
-use crate::{Options, TimeSolve, WindowSize};
+use crate::time::Scheme;
+use crate::{
+    Coordinates, Error, ErrorKind, Options, Precision, Preconditioner, Problem, Result, TimeSolve, WindowSize,
+};
 
 /// A thread's share of a window whose vectors stay in cache.
 const CPU_WINDOW_ENTRIES: f64 = (1 << 17) as f64;
@@ -41,16 +43,29 @@ const RELAYED_FRAMES: usize = 24;
 /// Of a slab in a transposition: its columns, and the messages both ways.
 const TRANSPOSED_COPIES: usize = 4;
 
-/// What the hardware offers.
+/// What the hardware offers, and what a run has learnt.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Resources {
     pub free_bytes: f64,
     /// Of the free memory and the budget, what is set aside for something else.
     pub taken_bytes: f64,
     pub threads: usize,
-    /// For an automatic window. Lowered each time that one cannot be allocated, or does not converge.
+    /// Lowered each time that a window cannot be allocated, or does not converge.
     pub longest_window: usize,
+    /// The length of step to which the preconditioner is fitted.
+    pub step: f64,
     pub gpu: Option<GpuLimits>,
+}
+
+impl Resources {
+    /// At the start of a run, on the host.
+    pub const fn new(free_bytes: f64, threads: usize) -> Self {
+        Self { free_bytes, taken_bytes: 0.0, threads, longest_window: usize::MAX, step: 1.0, gpu: None }
+    }
+
+    pub(super) fn scheme(&self, problem: &Problem) -> Scheme {
+        Scheme { step: self.step, ..problem.time.scheme() }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +79,8 @@ pub(crate) struct Plan {
     pub sizes: Sizes,
     pub setup: Setup,
     pub bytes: f64,
+    /// Those for which it was made.
+    pub resources: Resources,
 }
 
 struct Planner<'a> {
@@ -113,7 +130,7 @@ impl Method {
     }
 }
 
-pub(crate) fn sizes_of(problem: &Problem) -> Sizes {
+pub(super) fn sizes_of(problem: &Problem) -> Sizes {
     let has_free_end =
         (0..problem.axes.len()).any(|axis| !matches!(Ends::of(problem, axis), Ends::Dirichlet | Ends::Periodic));
     let is_plain =
@@ -191,14 +208,16 @@ impl<'a> Planner<'a> {
         let series = Forcing::source_extent(problem).frames() + exact.frames();
         // A separable operator has a few arrays for each axis, and a matrix for each dense one.
         let lines = 4.0 * sizes.shape.iter().map(|&len| len as f64).sum::<f64>() + sizes.dense_entries().sum::<f64>();
-        let model = lines + sizes.hierarchy.map_or(0.0, |hierarchy| hierarchy.host_bytes() / 8.0);
+        let separable = lines + sizes.hierarchy.map_or(0.0, |hierarchy| hierarchy.host_bytes() / 8.0);
         let readings = if problem.asks_for_readings() { BALANCE_FRAMES } else { 0.0 };
-        let of_model = sizes.stencil_frames() + model / sizes.frame();
+        let of_preconditioner = sizes.stencil_frames() + separable / sizes.frame();
         // With terms there are the first preconditioner, the one in use and its successor, and the layers and their
         // readings.
-        let of_terms =
-            sizes.terms.sparsity.map_or(0.0, |_| 2.0 * of_model + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
-        let host_frames = of_model + of_terms + series as f64 + readings + WORKING_FRAMES;
+        let of_terms = sizes
+            .terms
+            .sparsity
+            .map_or(0.0, |_| 2.0 * of_preconditioner + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
+        let host_frames = of_preconditioner + of_terms + series as f64 + readings + WORKING_FRAMES;
         Self { problem, options, resources, sizes, host_frames, exact_spatial_factors: exact.spatial_factors, method }
     }
 
@@ -207,8 +226,8 @@ impl<'a> Planner<'a> {
         let longest_cycle = if self.resources.gpu.is_some() { gpu::MAX_RESTART } else { usize::MAX };
         let restart = self.options.restart.min(self.options.max_iterations).min(longest_cycle);
         let window = match self.options.window {
-            WindowSize::All => steps,
-            WindowSize::Steps(window) => window.min(steps),
+            WindowSize::All => steps.min(self.resources.longest_window),
+            WindowSize::Steps(window) => window.min(steps).min(self.resources.longest_window),
             WindowSize::Auto => {
                 let longest = largest(1, self.fastest_window(), |window| self.fits(&self.plan(window, restart)));
                 // Windows of nearly equal length, since a short last one costs a GPU new bind groups.
@@ -283,6 +302,7 @@ impl<'a> Planner<'a> {
         let place = options.ranks.place();
         let setup = Setup {
             window,
+            scheme: resources.scheme(self.problem),
             place,
             restart,
             precision: options.precision,
@@ -310,7 +330,7 @@ impl<'a> Planner<'a> {
             || CaputoHistory::bytes(&self.problem.time, options.tolerance(), band, window, resources.threads);
         let history = if has_history { past_bytes() } else { 0.0 };
         let host_frames = self.host_frames + on_the_way as f64;
-        Plan { bytes: backend + history + 8.0 * (forcing + host_frames * frame), sizes, setup }
+        Plan { bytes: backend + history + 8.0 * (forcing + host_frames * frame), sizes, setup, resources: *resources }
     }
 
     fn budget(&self) -> f64 {
@@ -362,8 +382,7 @@ mod tests {
     use crate::ProblemFile;
 
     const MIB: f64 = (1 << 20) as f64;
-    const HOST: Resources =
-        Resources { free_bytes: 16384.0 * MIB, taken_bytes: 0.0, threads: 2, longest_window: usize::MAX, gpu: None };
+    const HOST: Resources = Resources::new(16384.0 * MIB, 2);
     const GPU: GpuLimits = GpuLimits { binding_bytes: 128.0 * MIB, residual_on_host: false };
 
     fn plan(example: &str, [cells, steps]: [usize; 2], options: Options, resources: Resources) -> Result<Plan> {

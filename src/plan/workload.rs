@@ -5,12 +5,10 @@ use crate::backend::Blocks;
 use crate::discretize::{Equations, LineBasis, separable::DENSE_BREAK_EVEN};
 
 /// Opening a driver and compiling the shaders is expected to take about half of this, which a GPU has to win back.
-pub(crate) const WORTH_A_GPU: f64 = 1.0;
+pub(super) const WORTH_A_GPU: f64 = 1.0;
 
 /// A thread's seconds for each unknown and iteration of a diffusion problem, as measured on the benchmarks.
 const ITERATION_SECONDS: f64 = 8e-9;
-/// The same for sampling a source at every step.
-const SAMPLING_SECONDS: f64 = 1e-8;
 /// What the FFTs of a Riesz operator, or those along the time axis, multiply an iteration's cost by.
 const FFT_FACTOR: f64 = 2.5;
 /// Iterations for each step without contrast, from extrapolated guesses and from constant ones.
@@ -28,8 +26,8 @@ const MOST_USEFUL_THREADS: usize = 8;
 /// Each thread needs about so many entries of a window.
 const ENTRIES_PER_THREAD: f64 = 16384.0;
 
-/// For a plan on the CPU. It is good to a factor of two or three.
-pub(crate) fn cpu_seconds(plan: &Plan, steps: usize, equations: &Equations, threads: usize) -> f64 {
+/// For a plan on the CPU. It is good to a factor of two or three. The data play no part, so new data keep their backend.
+pub(super) fn cpu_seconds(plan: &Plan, steps: usize, equations: &Equations, threads: usize) -> f64 {
     let Plan { sizes, setup, .. } = plan;
     let iterations = match setup.extrapolate {
         // Without a preconditioner, GMRES needs about as many as there are cells across.
@@ -38,18 +36,18 @@ pub(crate) fn cpu_seconds(plan: &Plan, steps: usize, equations: &Equations, thre
         None => COLD_ITERATIONS,
     };
     let (iterations, factor) = match (equations.separable(), sizes.hierarchy) {
-        (Some(model), _) => {
-            let dense = model.bases.iter().zip(&sizes.shape).filter(|(basis, _)| matches!(basis, LineBasis::Dense(_)));
+        (Some(separable), _) => {
+            let dense =
+                separable.bases.iter().zip(&sizes.shape).filter(|(basis, _)| matches!(basis, LineBasis::Dense(_)));
             let dense_factor = 1.0 + dense.map(|(_, &len)| len as f64).sum::<f64>() / DENSE_BREAK_EVEN;
-            (iterations + CONTRAST_ITERATIONS * (model.largest_contrast().sqrt() - 1.0), dense_factor)
+            (iterations + CONTRAST_ITERATIONS * (separable.largest_contrast().sqrt() - 1.0), dense_factor)
         }
         (_, Some(_)) => (MULTIGRID_ITERATIONS, if setup.window == 1 { LONE_STEP_FACTOR } else { 1.0 }),
         _ => (iterations, 1.0),
     };
     let factor = if equations.has_terms() { NEWTON_FACTOR * factor } else { factor };
     let ffts = i32::from(sizes.is_riesz) + i32::from(setup.blocks != Blocks::Recurrence);
-    let each = iterations * ITERATION_SECONDS * factor * FFT_FACTOR.powi(ffts)
-        + f64::from(sizes.has_dense_forcing) * SAMPLING_SECONDS;
+    let each = iterations * ITERATION_SECONDS * factor * FFT_FACTOR.powi(ffts);
     let busy_threads = (sizes.frame() * setup.window as f64 / ENTRIES_PER_THREAD).max(1.0);
     each * sizes.frame() * steps as f64 / busy_threads.min(threads.min(MOST_USEFUL_THREADS) as f64)
 }

@@ -36,6 +36,7 @@ pub(crate) use ruler::Ruler;
 pub use table::{Column, Table};
 pub(crate) use varying::{Role, Varying};
 
+use crate::time::{Derivative, Scheme, Step};
 use crate::{Error, Result};
 
 /// A checked statement of capacity · u_t = L u − c u + f on a box, with its faces, its grid and its time steps.
@@ -100,7 +101,27 @@ impl Time {
     }
 
     pub fn is_fractional(&self) -> bool {
-        self.order < 1.0
+        self.derivative().is_fractional()
+    }
+
+    pub fn derivative(&self) -> Derivative {
+        Derivative { order: self.order }
+    }
+
+    /// The τ of the equal steps. Masses are divided by it, which makes such a step their unit of time.
+    pub fn tau(&self) -> f64 {
+        self.derivative().tau(self.step())
+    }
+
+    /// That of the equal steps, once the smoothing steps are over.
+    pub fn scheme(&self) -> Scheme {
+        Scheme { derivative: self.derivative(), theta: self.theta, step: 1.0 }
+    }
+
+    /// The equal step that follows `index` others.
+    pub fn equal_step(&self, index: usize) -> Step {
+        let theta = if index < self.smoothing_steps { 1.0 } else { self.theta };
+        Step { index, start: index as f64, scheme: Scheme { theta, ..self.scheme() } }
     }
 }
 

@@ -44,8 +44,22 @@ impl Ranks {
         values
     }
 
+    pub(crate) fn max(&self, value: f64) -> f64 {
+        self.largest([value])[0]
+    }
+
+    pub(crate) fn min(&self, value: f64) -> f64 {
+        -self.max(-value)
+    }
+
+    pub(crate) fn sum(&self, value: f64) -> f64 {
+        let mut sums = [value];
+        self.combine(Topic::Totals, &mut sums, &mut []);
+        sums[0]
+    }
+
     pub(crate) fn any(&self, holds: bool) -> bool {
-        self.largest([f64::from(holds)]) == [1.0]
+        self.max(f64::from(holds)) == 1.0
     }
 
     /// Whether all ranks have the same `fingerprint`.

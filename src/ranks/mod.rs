@@ -48,7 +48,7 @@ pub struct Ranks {
 }
 
 /// One rank among so many.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Place {
     pub rank: usize,
     pub count: usize,

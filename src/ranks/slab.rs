@@ -66,6 +66,47 @@ impl Slab {
         self.ranks.combine(Topic::Totals, sums, maxima);
     }
 
+    /// From a row for each step of this slab, to one for each step of the window.
+    pub fn gathered(&self, rows: &[f64]) -> Vec<f64> {
+        let width = rows.len() / self.steps();
+        let mut all = vec![0.0; self.whole * width];
+        all[self.own().start * width..][..rows.len()].copy_from_slice(rows);
+        self.combine(&mut all, &mut []);
+        all
+    }
+
+    /// Lets rank 0 [`fetch`](Self::fetch) frames in `read`. Meanwhile the others serve it with their `own_frames`.
+    pub fn read_on_first<S>(
+        &self,
+        source: &mut S,
+        read: impl FnOnce(&mut S) -> Result<()>,
+        own_frames: impl Fn(&mut S, Range<usize>) -> Result<Vec<f64>>,
+    ) -> Result<()> {
+        if self.ranks.is_first() {
+            read(source)?;
+            (1..self.busy()).for_each(|rank| self.ranks.send::<u64>(Topic::Request, rank, &[]));
+            return Ok(());
+        }
+        while !self.is_spare()
+            && let [start, end] = self.ranks.receive::<u64>(Topic::Request, 0, None)[..]
+        {
+            self.ranks.send(Topic::Frames, 0, &own_frames(source, start as usize..end as usize)?);
+        }
+        self.ranks.check()
+    }
+
+    /// At least the first of these frames, which another rank holds.
+    pub fn fetch(&self, steps: Range<usize>) -> Result<Vec<f64>> {
+        let owner = self.owner_of(steps.start);
+        self.ranks.send(
+            Topic::Request,
+            owner,
+            &[steps.start, steps.end.min(self.steps_of(owner).end)].map(|step| step as u64),
+        );
+        let frames = self.ranks.receive(Topic::Frames, owner, None);
+        self.ranks.check().map(|()| frames)
+    }
+
     pub fn sum(&self, own: f64) -> f64 {
         let mut sums = [own];
         self.combine(&mut sums, &mut []);

@@ -1,57 +1,102 @@
-//! What lasts from one attempt at a solve to the next, and the step from window to window.
+//! One solve, from the initial value to the end or to the first failure.
 
 use std::time::Instant;
 
-use super::delivery::Delivery;
-use super::march::March;
-use super::milestone::Milestone;
-use crate::Result;
+use super::accepted::Frame;
+use super::integrator::Integrator;
+use super::observers::{self, Delivery};
+use super::progress::Monitor;
+use super::stepper::Attempt;
+use crate::discretize::Volumes;
+use crate::plan::Engine;
+use crate::problem::Time;
+use crate::time::Window;
+use crate::{ErrorKind, FrameSink, Ranks, Report, Result};
 
-/// Takes the steps that are done, and the iterations so far in the window being solved. An error ends the solve.
-pub(super) type Notify<'a> = dyn FnMut(usize, usize) -> Result<()> + Send + 'a;
-
-pub(super) struct Run {
-    pub start: Instant,
+pub(super) struct Run<'a, 'm> {
+    time: Time,
+    integrator: Integrator<'a>,
+    delivery: Delivery<'a>,
+    monitor: &'a Monitor<'m>,
     /// Only the time in which nothing was being solved.
-    pub output_seconds: f64,
-    steps_done: usize,
-    /// The sink has all that it wants before this step.
-    pub next_step: usize,
-    /// Of the attempts that failed, which a later one must pass.
-    pub milestones: Vec<Milestone>,
+    output_seconds: f64,
 }
 
-impl Run {
-    pub fn new() -> Self {
-        Self { start: Instant::now(), output_seconds: 0.0, steps_done: 0, next_step: 0, milestones: Vec::new() }
+impl<'a, 'm> Run<'a, 'm> {
+    pub fn new(
+        volumes: &'a Volumes,
+        engine: &'a mut Engine,
+        reference: Option<&'a mut Engine>,
+        sink: &'a mut dyn FrameSink,
+        monitor: &'a Monitor<'m>,
+    ) -> Result<Self> {
+        let integrator = Integrator::new(volumes, engine)?;
+        let delivery = observers::delivery(volumes, &integrator.stepper, sink, reference, monitor)?;
+        Ok(Self { time: volumes.problem.time, integrator, delivery, monitor, output_seconds: 0.0 })
     }
 
-    /// Solves the next window, and delivers its frames or leaves them pending.
-    pub fn advance(&mut self, march: &mut March, delivery: &mut Delivery, notify: &mut Notify) -> Result<()> {
-        let (done, solved) = (self.steps_done, march.solved().end);
-        let mut solve = || march.advance(&mut |iterations| notify(done, iterations));
-        if delivery.has_pending() {
-            let (delivered, outcome) = rayon::join(|| delivery.deliver_pending(), solve);
-            delivered?;
-            self.steps_done = done.max(solved);
-            outcome?;
-            notify(self.steps_done, 0)?;
-        } else {
-            solve()?;
+    /// Returns the report of the work and the observers, with the error if there was one. All ranks get the same error.
+    pub fn complete(mut self, ranks: &Ranks) -> (Report, Result<()>) {
+        let outcome = ranks.agree(self.integrate()).and_then(|()| self.look_past_the_end(ranks));
+        if outcome.is_err() {
+            self.keep_what_is_solved();
         }
-        let (start, done) = (Instant::now(), self.steps_done);
-        let compares_exact = delivery.compare_in_place(march)?;
-        if march.engine.options.ranks.is_first() {
-            self.milestones.iter().try_for_each(|milestone| milestone.check(march))?;
-            delivery.deliver(march, compares_exact, &mut |iterations| notify(done, iterations))?;
-            march.dismiss();
-        } else {
-            march.serve()?;
+        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.report };
+        report.seconds.output = self.output_seconds;
+        let reported = ranks.agree(self.delivery.report(&mut report));
+        (report, outcome.and(reported))
+    }
+
+    /// The main loop.
+    fn integrate(&mut self) -> Result<()> {
+        let Self { time, integrator, delivery, monitor, output_seconds } = self;
+        if !time.is_steady {
+            delivery.start(integrator.stepper.initial())?;
         }
-        self.output_seconds += start.elapsed().as_secs_f64();
-        if !delivery.has_pending() {
-            self.steps_done = done.max(march.solved().end);
+        while !integrator.has_ended() {
+            // While a GPU solves this window, the host writes the frames of the last.
+            delivery.alongside(|| integrator.advance(&|iterations| monitor.tick(iterations)))?;
+            let delivered_before = delivery.steps_delivered();
+
+            let start = Instant::now();
+            if let Some(mut window) = integrator.accepted() {
+                delivery.deliver(&mut window)?;
+            }
+            *output_seconds += start.elapsed().as_secs_f64();
+
+            monitor.reach(delivered_before)?;
+            monitor.reach(delivery.steps_delivered())?;
         }
-        notify(self.steps_done, 0)
+        Ok(())
+    }
+
+    /// A run that is too short to tell whether it rings goes on for a few steps, which are not delivered.
+    fn look_past_the_end(&mut self, ranks: &Ranks) -> Result<()> {
+        for index in self.time.steps..self.delivery.steps_needed() {
+            match ranks.agree(self.take_extra_step(self.time.equal_step(index).into())) {
+                Ok(true) => {}
+                // The data need not be finite at the very end, and the run itself has succeeded.
+                Ok(false) => break,
+                Err(error) if error.kind() == ErrorKind::Input => break,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether it was accepted.
+    fn take_extra_step(&mut self, window: Window) -> Result<bool> {
+        let attempt = self.integrator.attempt(window, None, &|iterations| self.monitor.tick(iterations))?;
+        if let Some(mut window) = self.integrator.accepted() {
+            self.delivery.show_extra(&mut window)?;
+        }
+        Ok(matches!(attempt, Attempt::Accepted(_)))
+    }
+
+    fn keep_what_is_solved(&mut self) {
+        let Integrator { stepper, state, .. } = &mut self.integrator;
+        let values = stepper.last_frame(state);
+        let last = values.as_deref().zip(state.last_step);
+        self.delivery.stop(last.map(|(values, step)| Frame { step, values, unit: 1.0, offset: stepper.offset() }));
     }
 }

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use crate::problem::Time;
+use super::Derivative;
 
 /// A finer sum would be lost in the rounding of its terms.
 pub(crate) const FINEST: f64 = 1e-15;
@@ -25,13 +25,13 @@ impl Exponential {
     }
 }
 
-impl Time {
-    /// They give every weight from b₁ to the last step's with this relative error. The θ-method has none.
-    pub fn exponentials(&self, error: f64) -> Vec<Exponential> {
+impl Derivative {
+    /// They give every weight from b₁ to that of the last of `steps` with this relative error. The θ-method has none.
+    pub fn exponentials(self, steps: usize, error: f64) -> Vec<Exponential> {
         if !self.is_fractional() {
             return Vec::new();
         }
-        let (order, steps, error) = (self.order, self.steps as f64, error.max(FINEST));
+        let (order, steps, error) = (self.order, steps as f64, error.max(FINEST));
         // The rule errs by about exp(−π² / spacing), times a factor for which the test shows this margin to suffice.
         let spacing = PI * PI / (2.5 - 1.1 * error.ln());
         let factor = spacing * (1.0 - order) / libm::tgamma(order);
@@ -58,23 +58,21 @@ impl Time {
 
 #[cfg(test)]
 mod tests {
-    use crate::ProblemFile;
-    use crate::problem::Time;
+    use super::*;
 
     #[test]
     fn the_sum_gives_every_weight_with_few_terms() {
-        let example = ProblemFile::example("subdiffusion").unwrap().builder().unwrap().build().unwrap();
         for order in [1e-9, 0.001, 0.05, 0.3, 0.5, 0.9, 0.999_999] {
             for (steps, error) in [2, 5, 100, 8192, 100_000_000]
                 .into_iter()
                 .flat_map(|steps| [1e-8, 1e-11, 1e-14].map(|error| (steps, error)))
             {
-                let time = Time { order, steps, ..example.time };
-                let exponentials = time.exponentials(error);
+                let derivative = Derivative { order };
+                let exponentials = derivative.exponentials(steps, error);
                 assert!(exponentials.len() as f64 <= -error.ln() * ((steps as f64).ln() + 10.0) / 7.0, "{steps} steps");
                 for lag in std::iter::successors(Some(steps), |lag| Some(lag * 9 / 10)).take_while(|&lag| lag > 0) {
                     let sum: f64 = exponentials.iter().map(|term| term.weight * term.decay(lag)).sum();
-                    let miss = sum / time.l1_weight(lag) - 1.0;
+                    let miss = sum / derivative.l1_weight(lag) - 1.0;
                     assert!(miss.abs() < error, "{miss:e} at lag {lag} of {steps}, order {order}");
                 }
             }

@@ -1,6 +1,13 @@
-//! The time schemes.
+//! Time schemes as weights, and windows of steps. Nothing here knows a grid.
+//!
+//! A time is given as a position, which counts from the start of the run in a fixed unit: the interval of the problem's
+//! equal steps. So those steps end at whole numbers, and a step of length 0.5 is half as long.
 
+mod derivative;
 pub(crate) mod exponentials;
 mod scheme;
+mod window;
 
-pub(crate) use self::scheme::{divide_by_mean, mean_weight, step_factor};
+pub(crate) use self::derivative::Derivative;
+pub(crate) use self::scheme::{Scheme, mean_weight, step_factor};
+pub(crate) use self::window::{Step, Window};

@@ -1,61 +1,49 @@
-//! The time schemes, as the lower-triangular Toeplitz matrices T and H of the system (mass · M T + K H) u = b.
+//! How equal steps turn M u′ + K u = f into the all-at-once system (rate · M T + K H) u = b.
 
-use crate::difference::central_difference;
-use crate::problem::Time;
+use super::Derivative;
 
-impl Time {
-    /// The factor τ that makes the discrete time derivative T / τ.
-    pub fn tau(&self) -> f64 {
-        let step = self.step();
-        if self.is_fractional() { step.powf(self.order) * libm::tgamma(2.0 - self.order) } else { step }
+/// The θ-method, or the L1 scheme with θ = 1. A steady state is one step with θ = 1, of a system that has no M.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Scheme {
+    pub derivative: Derivative,
+    pub theta: f64,
+    /// The length of a step. A Caputo derivative takes one length for a whole run.
+    pub step: f64,
+}
+
+impl Scheme {
+    /// Steps of unit length.
+    pub const BACKWARD_EULER: Self = Self { derivative: Derivative { order: 1.0 }, theta: 1.0, step: 1.0 };
+
+    /// What M T is multiplied by.
+    pub fn rate(self) -> f64 {
+        self.step.powf(-self.derivative.order)
     }
 
-    /// The exponent by which a source makes u grow in so many steps, if its rate times τ is `growth`.
-    pub fn e_folds(&self, growth: f64, steps: usize) -> f64 {
-        growth.powf(self.order.recip()) * steps as f64
+    /// The factor by which a step multiplies a mode with this mass and stiffness.
+    pub fn step_factor(self, mass: f64, stiffness: f64) -> f64 {
+        step_factor(self.theta, self.rate() * mass, stiffness)
     }
 
-    /// The θ of the step that follows `done` steps.
-    pub fn theta_after(&self, done: usize) -> f64 {
-        if done < self.smoothing_steps { 1.0 } else { self.theta }
+    /// The first column of `mass` · rate · T.
+    pub fn derivative_column(self, mass: f64, len: usize) -> Vec<f64> {
+        let factor = mass * self.rate();
+        (0..len).map(|lag| factor * self.derivative.weight(lag)).collect()
     }
 
-    /// When the step that follows `done` steps takes its data, counted in steps. Past the end they stay as there.
-    pub fn within_step(&self, done: usize) -> f64 {
-        (done as f64 + self.theta_after(done)).min(self.steps as f64)
+    /// The first columns of H⁻¹ and of `mass` · rate · H⁻¹ T, which GMRES needs where it has no preconditioner.
+    pub fn plain_columns(self, mass: f64, len: usize) -> [Vec<f64>; 2] {
+        let identity = (0..len).map(|lag| f64::from(lag == 0));
+        [self.divided_by_mean(identity), self.divided_by_mean(self.derivative_column(mass, len))]
     }
 
-    /// The length of the window that follows `done` steps. One window has one θ, so smoothing steps end theirs.
-    pub fn window_after(&self, done: usize, window: usize) -> usize {
-        let end = if self.theta_after(done) == self.theta { self.steps } else { self.smoothing_steps.min(self.steps) };
-        window.min(end - done)
-    }
-
-    pub fn windows(&self, window: usize) -> usize {
-        let smoothed = if self.theta == 1.0 { 0 } else { self.smoothing_steps.min(self.steps) };
-        smoothed.div_ceil(window) + (self.steps - smoothed).div_ceil(window)
-    }
-
-    /// Entry `lag` of T's first column.
-    pub fn derivative_weight(&self, lag: usize) -> f64 {
-        match lag {
-            0 => 1.0,
-            1 if !self.is_fractional() => -1.0,
-            _ if !self.is_fractional() => 0.0,
-            1 => self.l1_weight(1) - 1.0,
-            _ => central_difference(&[1.0, -2.0, 1.0], lag as f64, 1.0 - self.order),
-        }
-    }
-
-    /// The L1 weight (j + 1)^(1 − β) − j^(1 − β).
-    pub fn l1_weight(&self, j: usize) -> f64 {
-        let (j, power) = (j as f64, 1.0 - self.order);
-        if j == 0.0 { 1.0 } else { j.powf(power) * (power * j.recip().ln_1p()).exp_m1() }
-    }
-
-    /// The first column of `mass` · T.
-    pub fn derivative_column(&self, mass: f64, len: usize) -> Vec<f64> {
-        (0..len).map(|lag| mass * self.derivative_weight(lag)).collect()
+    /// H⁻¹ times a column.
+    fn divided_by_mean(self, column: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        let substitute = |before: &mut f64, value: f64| {
+            *before = (value - (1.0 - self.theta) * *before) / self.theta;
+            Some(*before)
+        };
+        column.into_iter().scan(0.0, substitute).collect()
     }
 }
 
@@ -64,16 +52,7 @@ pub(crate) fn mean_weight(theta: f64, lag: usize) -> f64 {
     [theta, 1.0 - theta].get(lag).copied().unwrap_or(0.0)
 }
 
-/// The factor by which a θ step multiplies a mode with this mass and eigenvalue.
-pub(crate) fn step_factor(theta: f64, mass: f64, eigenvalue: f64) -> f64 {
-    (mass - (1.0 - theta) * eigenvalue) / (mass + theta * eigenvalue)
-}
-
-/// H⁻¹ times a column.
-pub(crate) fn divide_by_mean(theta: f64, column: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    let substitute = |before: &mut f64, value: f64| {
-        *before = (value - (1.0 - theta) * *before) / theta;
-        Some(*before)
-    };
-    column.into_iter().scan(0.0, substitute).collect()
+/// As [`Scheme::step_factor`], for a mass that has its rate.
+pub(crate) fn step_factor(theta: f64, mass: f64, stiffness: f64) -> f64 {
+    (mass - (1.0 - theta) * stiffness) / (mass + theta * stiffness)
 }

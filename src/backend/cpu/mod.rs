@@ -23,10 +23,11 @@ pub(crate) use self::transform::{
 pub(crate) use self::{
     lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands,
 };
-use super::{Backend, Opening, Oscillation, Precision, Setup, Status};
-use crate::discretize::{Equations, Terms, Window};
+use super::{Backend, Frames, Iteration, Opening, Oscillation, Precision, SampledWindow, Setup, Status};
+use crate::discretize::{Equations, Terms};
 use crate::ranks::Slab;
 use crate::simd::max_norm;
+use crate::time::Scheme;
 use crate::{GpuCounters, Result};
 
 pub(crate) fn create(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn Backend>> {
@@ -48,7 +49,7 @@ struct CpuBackend<W, X> {
     jacobian: Option<Jacobian<W>>,
     /// Of the open window.
     slab: Slab,
-    theta: f64,
+    scheme: Scheme,
     krylov: Krylov<W>,
     hessenberg: Hessenberg,
     target: f64,
@@ -68,7 +69,7 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
             operator: operator::create(equations, setup)?,
             jacobian: equations.has_terms().then(|| Jacobian::new(equations.fixed(), &setup)).transpose()?,
             slab: Slab::alone(setup.local_steps()),
-            theta: equations.system.time.theta_after(0),
+            scheme: setup.scheme,
             krylov: Krylov::new(entries_per_node::<W>(&setup, setup.local_steps()) * layout.len, &setup)?,
             hessenberg: Hessenberg::default(),
             target: 0.0,
@@ -79,37 +80,37 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
 }
 
 impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
+    fn take_counters(&mut self) -> Option<GpuCounters> {
+        None
+    }
+}
+
+impl<W: Scalar, X: Scalar> super::Operator for CpuBackend<W, X> {
     fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
         self.solution.load(self.equations.fixed(), spatial_factors, terms)
     }
 
     fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
         self.operator = operator::create(equations, self.setup)?;
-        self.operator.open(&self.slab, self.theta)
+        self.operator.open(&self.slab, self.scheme)
     }
 
-    fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
-        self.operator.open(&window.slab, window.theta)?;
-        self.jacobian.iter_mut().for_each(|jacobian| jacobian.open(&window.slab, window.theta));
+    fn open(&mut self, window: &SampledWindow, opening: Opening) -> Result<()> {
+        self.operator.open(&window.slab, window.scheme())?;
+        if let Some(jacobian) = &mut self.jacobian {
+            jacobian.open(&window.slab, window.scheme());
+        }
         self.slab = window.slab.clone();
-        self.theta = window.theta;
-        self.krylov.len = entries_per_node::<W>(&self.setup, window.steps) * self.frame;
+        self.scheme = window.scheme();
+        self.krylov.len = entries_per_node::<W>(&self.setup, window.steps()) * self.frame;
         self.solution.open(window, opening);
         Ok(())
     }
+}
 
-    fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
-        self.solution.set_guess(frames);
-        Ok(())
-    }
-
-    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
-        self.solution.set_increments(increments);
-        Ok(())
-    }
-
-    fn residual(&mut self, window: &Window, gain: f64) -> Result<()> {
-        let frames = &mut self.krylov.work()[..window.steps * self.frame];
+impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
+    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
+        let frames = &mut self.krylov.work()[..window.steps() * self.frame];
         self.status.solution = self.solution.residual(window, gain, frames, |group, threads| {
             self.operator.precondition_frames(group, threads);
         });
@@ -156,7 +157,7 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         self.krylov.push(norm)
     }
 
-    fn correct(&mut self, window: &Window, gain: f64) -> Result<()> {
+    fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
         let (weights, _) = self.hessenberg.solve();
         let gain = self.status.residual.norm / gain;
         let combine_whole =
@@ -184,7 +185,9 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
     fn runs_ahead(&self) -> bool {
         false
     }
+}
 
+impl<W: Scalar, X: Scalar> Frames for CpuBackend<W, X> {
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]> {
         Ok(self.solution.frames(range))
     }
@@ -193,11 +196,17 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
         Ok(self.solution.start())
     }
 
-    fn close(&mut self, window: &Window) -> Result<Oscillation> {
-        Ok(self.solution.oscillation(window))
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
+        self.solution.set_guess(frames);
+        Ok(())
     }
 
-    fn take_counters(&mut self) -> Option<GpuCounters> {
-        None
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
+        self.solution.set_increments(increments);
+        Ok(())
+    }
+
+    fn close(&mut self, early_steps: usize) -> Result<Oscillation> {
+        Ok(self.solution.oscillation(early_steps))
     }
 }

@@ -8,7 +8,7 @@ mod runtime;
 mod solution;
 mod terms;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod transform;
 #[cfg(test)]
 mod variants;
@@ -26,9 +26,13 @@ pub(crate) use self::runtime::{shader::MAX_RESTART, shader::Number, stream::Stre
 pub(crate) use self::terms::WIDE_BYTES;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
-use super::{Backend, HostSolution, Norms, Opening, Oscillation, Precision, Setup, Sizes, Status};
-use crate::discretize::{Equations, Terms, Window};
+use super::{
+    Backend, Frames, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup, Sizes,
+    Status,
+};
+use crate::discretize::{Equations, Terms};
 use crate::ranks::Slab;
+use crate::time::Scheme;
 use crate::{GpuCounters, Ranks, Result};
 
 /// Basis vectors allocated at once, so that a device too small for the window says so while it can still be changed.
@@ -55,10 +59,10 @@ enum WindowSolution {
     Host(Box<HostSolution<f64>>, Norms),
 }
 
-/// The dispatches for windows of one length and θ.
+/// The dispatches for windows of one length and scheme.
 struct Prepared {
     slab: Slab,
-    theta: f64,
+    scheme: Scheme,
     /// From the residual on the nodes to the preconditioned one and its norm.
     precondition: Vec<Dispatch>,
     max_norm: Vec<Dispatch>,
@@ -102,7 +106,7 @@ impl GpuBackend {
         };
         // The chains allocate too, and a refusal must come while the window can still be changed.
         let slab = Slab::alone(setup.local_steps());
-        backend.prepared = Some(backend.prepare(&slab, equations.system.time.theta_after(0))?);
+        backend.prepared = Some(backend.prepare(&slab, setup.scheme)?);
         backend.krylov.compile(&mut backend.stream)?;
         Ok(backend)
     }
@@ -113,12 +117,12 @@ impl GpuBackend {
         self.stream.clear(&self.vectors.spare)
     }
 
-    fn prepare(&mut self, slab: &Slab, theta: f64) -> Result<Prepared> {
+    fn prepare(&mut self, slab: &Slab, scheme: Scheme) -> Result<Prepared> {
         let steps = slab.steps();
         let Chains { precondition, product, to_nodes, to_max_norm, to_imbalances } =
-            self.operator.chains(&mut self.stream, slab, theta, &self.vectors)?;
+            self.operator.chains(&mut self.stream, slab, scheme, &self.vectors)?;
         let products = match &self.jacobian {
-            Some(jacobian) => jacobian.product(&mut self.stream, &mut *self.operator, slab, theta, &self.vectors)?,
+            Some(jacobian) => jacobian.product(&mut self.stream, &mut *self.operator, slab, scheme, &self.vectors)?,
             None => product.dispatches,
         };
         // Preparing overwrites these three.
@@ -141,7 +145,7 @@ impl GpuBackend {
             max_norm.extend(measured(chain, count, Measured::Imbalances)?);
         }
         let precondition = measured(precondition, len, Measured::Residual)?;
-        Ok(Prepared { slab: slab.clone(), theta, precondition, max_norm, to_nodes })
+        Ok(Prepared { slab: slab.clone(), scheme, precondition, max_norm, to_nodes })
     }
 
     fn status_of_slab(&mut self) -> Result<Status> {
@@ -162,6 +166,13 @@ impl GpuBackend {
 }
 
 impl Backend for GpuBackend {
+    fn take_counters(&mut self) -> Option<GpuCounters> {
+        let residual_on = if matches!(self.solution, WindowSolution::Device(_)) { "device" } else { "host" };
+        Some(GpuCounters { residual_on, ..self.stream.take_counters() })
+    }
+}
+
+impl super::Operator for GpuBackend {
     fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
         let (stream, system) = (&mut self.stream, self.equations.fixed());
         match &mut self.solution {
@@ -176,58 +187,37 @@ impl Backend for GpuBackend {
         if std::mem::replace(&mut self.is_used, true) { self.clear_vectors() } else { Ok(()) }
     }
 
-    fn load_exact(&mut self, spatial_factors: &[Vec<f64>]) -> Result<()> {
-        match &mut self.solution {
-            WindowSolution::Device(solution) => solution.load_exact(&mut self.stream, spatial_factors),
-            WindowSolution::Host(..) => Ok(()),
-        }
-    }
-
     fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
         self.operator = operator::create(&mut self.stream, equations, &self.setup)?;
-        let opened = self.prepared.take().map(|prepared| (prepared.slab, prepared.theta));
-        self.prepared = opened.map(|(slab, theta)| self.prepare(&slab, theta)).transpose()?;
+        let opened = self.prepared.take().map(|prepared| (prepared.slab, prepared.scheme));
+        self.prepared = opened.map(|(slab, scheme)| self.prepare(&slab, scheme)).transpose()?;
         Ok(())
     }
 
-    fn open(&mut self, window: &Window, opening: Opening) -> Result<()> {
+    fn open(&mut self, window: &SampledWindow, opening: Opening) -> Result<()> {
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
             WindowSolution::Host(solution, _) => solution.open(window, opening),
         }
-        let fits = |prepared: &Prepared| prepared.slab.is_like(&window.slab) && prepared.theta == window.theta;
+        let fits = |prepared: &Prepared| prepared.slab.is_like(&window.slab) && prepared.scheme == window.scheme();
         let fitting = self.prepared.take().filter(fits);
         if fitting.is_none() {
             self.krylov.clear(&mut self.stream)?;
         }
-        self.prepared = Some(fitting.map_or_else(|| self.prepare(&window.slab, window.theta), Ok)?);
+        self.prepared = Some(fitting.map_or_else(|| self.prepare(&window.slab, window.scheme()), Ok)?);
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.guess(&mut self.stream, opening.from_zero),
             WindowSolution::Host(..) => Ok(()),
         }
     }
+}
 
-    fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
-        match &mut self.solution {
-            WindowSolution::Device(solution) => solution.set_guess(&mut self.stream, frames)?,
-            WindowSolution::Host(solution, _) => solution.set_guess(frames),
-        }
-        Ok(())
-    }
-
-    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
-        match &mut self.solution {
-            WindowSolution::Device(solution) => solution.set_increments(&mut self.stream, increments)?,
-            WindowSolution::Host(solution, _) => solution.set_increments(increments),
-        }
-        Ok(())
-    }
-
-    fn residual(&mut self, window: &Window, gain: f64) -> Result<()> {
+impl Iteration for GpuBackend {
+    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.residual(&mut self.stream, &window.slab, gain)?,
             WindowSolution::Host(solution, magnitude) => {
-                let mut residual = vec![0f32; window.steps * self.equations.system.layout.len];
+                let mut residual = vec![0f32; window.steps() * self.equations.system.layout.len];
                 *magnitude = solution.residual(window, gain, &mut residual, |_, _| ());
                 self.stream.write(&self.krylov.newest, 0, &residual)?;
                 if let Some((jacobian, diagonals)) = self.jacobian.as_ref().zip(solution.diagonals()) {
@@ -262,7 +252,7 @@ impl Backend for GpuBackend {
         self.krylov.iterate(&mut self.stream, index)
     }
 
-    fn correct(&mut self, window: &Window, gain: f64) -> Result<()> {
+    fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
         let Some(Prepared { to_nodes, .. }) = &self.prepared else { return Ok(()) };
         self.krylov.combine(&mut self.stream)?;
         self.stream.run(&to_nodes.dispatches)?;
@@ -270,7 +260,7 @@ impl Backend for GpuBackend {
             WindowSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip()),
             WindowSolution::Host(solution, _) => {
                 let correction =
-                    self.stream.download(&to_nodes.newest, window.steps * self.equations.system.layout.len)?;
+                    self.stream.download(&to_nodes.newest, window.steps() * self.equations.system.layout.len)?;
                 solution.add(window, gain.recip(), &correction);
                 Ok(())
             }
@@ -296,7 +286,9 @@ impl Backend for GpuBackend {
         // Each iteration of a shared window waits for the device anyway.
         !self.setup.place.is_shared()
     }
+}
 
+impl Frames for GpuBackend {
     fn frames(&mut self, range: Range<usize>) -> Result<&[f64]> {
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.frames(&mut self.stream, range),
@@ -311,10 +303,33 @@ impl Backend for GpuBackend {
         }
     }
 
-    fn close(&mut self, window: &Window) -> Result<Oscillation> {
+    fn set_guess(&mut self, frames: &[f64]) -> Result<()> {
         match &mut self.solution {
-            WindowSolution::Device(solution) => solution.close(&mut self.stream),
-            WindowSolution::Host(solution, _) => Ok(solution.oscillation(window)),
+            WindowSolution::Device(solution) => solution.set_guess(&mut self.stream, frames)?,
+            WindowSolution::Host(solution, _) => solution.set_guess(frames),
+        }
+        Ok(())
+    }
+
+    fn set_increments(&mut self, increments: &[[f32; 4]]) -> Result<()> {
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.set_increments(&mut self.stream, increments)?,
+            WindowSolution::Host(solution, _) => solution.set_increments(increments),
+        }
+        Ok(())
+    }
+
+    fn close(&mut self, early_steps: usize) -> Result<Oscillation> {
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.close(&mut self.stream, early_steps),
+            WindowSolution::Host(solution, _) => Ok(solution.oscillation(early_steps)),
+        }
+    }
+
+    fn load_exact(&mut self, spatial_factors: &[Vec<f64>]) -> Result<()> {
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.load_exact(&mut self.stream, spatial_factors),
+            WindowSolution::Host(..) => Ok(()),
         }
     }
 
@@ -323,10 +338,5 @@ impl Backend for GpuBackend {
             WindowSolution::Device(solution) => solution.error(&mut self.stream, weights),
             WindowSolution::Host(..) => Ok(None),
         }
-    }
-
-    fn take_counters(&mut self) -> Option<GpuCounters> {
-        let residual_on = if matches!(self.solution, WindowSolution::Device(_)) { "device" } else { "host" };
-        Some(GpuCounters { residual_on, ..self.stream.take_counters() })
     }
 }

@@ -7,7 +7,7 @@ use crate::ErrorKind;
 use crate::backend::recipe::Embedding;
 use crate::testing::skip;
 
-pub(super) fn gpu() -> Option<Gpu> {
+pub(crate) fn gpu() -> Option<Gpu> {
     Adapter::all().first().map(|adapter| adapter.open().unwrap()).or_else(skip)
 }
 

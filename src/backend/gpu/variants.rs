@@ -35,7 +35,7 @@ fn shaders_of_terms() -> Vec<Shader> {
     for text in [format!("{text}; capacity = 'exp(u)'"), linear] {
         let problem = crate::ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().build().unwrap();
         let volumes = Volumes::new(&problem).unwrap();
-        let equations = SampledCoefficients::new(&volumes).unwrap().unpreconditioned().unwrap();
+        let equations = SampledCoefficients::new(&volumes, problem.time.scheme()).unwrap().unpreconditioned().unwrap();
         let terms = Forcing::new(&volumes, equations.fixed(), &[0.0; 4], false).unwrap().terms.unwrap();
         shaders.extend(terms::shaders_of(&terms));
         shaders.extend(terms.sparsity.map(operator::jacobian::jacobian_shader));

@@ -28,6 +28,7 @@ use self::sums::NullSpaceProjection;
 pub(crate) use self::sums::{Projection, Sums};
 use super::System;
 use super::partition::NO_SET;
+use crate::time::Scheme;
 
 /// The smoother's diagonal over the sum of a row's magnitudes. From 0.5 on it converges on every matrix.
 const DAMPING: f64 = 0.62;
@@ -116,10 +117,10 @@ impl Footprint {
 }
 
 impl Hierarchy {
-    /// For windows of about so many steps. Its matrices take at most `bytes`.
-    pub(super) fn new(system: &System, window: usize, bytes: f64) -> Result<Self, TooLarge> {
+    /// For windows of about so many steps of about this scheme. Its matrices take at most `bytes`.
+    pub(super) fn new(system: &System, scheme: Scheme, window: usize, bytes: f64) -> Result<Self, TooLarge> {
         let budget = &Budget::new(bytes);
-        let rates = Rates::of(&system.time, window);
+        let rates = Rates::of(scheme, window);
         let finest = Network::new(system, budget)?;
         let floats =
             |node: usize| system.null_space.as_ref().is_some_and(|null_space| null_space.pieces.labels[node] != NO_SET);

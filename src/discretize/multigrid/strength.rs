@@ -2,7 +2,7 @@
 
 use super::network::Network;
 use super::sparse::map_rows;
-use crate::problem::Time;
+use crate::time::Scheme;
 
 /// A link is strong from this share of its node's strongest on, as Ruge and Stüben chose.
 const STRONG_SHARE: f64 = 0.25;
@@ -25,10 +25,13 @@ pub(super) struct Rates {
 }
 
 impl Rates {
-    pub fn of(time: &Time, window: usize) -> Self {
+    pub fn of(scheme: Scheme, window: usize) -> Self {
         // T / H for a sign that alternates from step to step. A lone step has only the one rate.
-        let fastest = if window > 1 { FASTEST_RATE.min(2.0 / (2.0 * time.theta - 1.0)) } else { 0.0 };
-        Self { slowest: (window as f64).powf(-time.order), fastest }
+        let fastest = if window > 1 { FASTEST_RATE.min(2.0 / (2.0 * scheme.theta - 1.0)) } else { 0.0 };
+        Self {
+            slowest: scheme.rate() * (window as f64).powf(-scheme.derivative.order),
+            fastest: scheme.rate() * fastest,
+        }
     }
 }
 

@@ -37,7 +37,7 @@ impl SeparableOperator {
         let problem = volumes.problem;
         let mut separable = Self {
             layout: volumes.layout.clone(),
-            time: problem.time,
+            is_steady: problem.is_steady(),
             lines: lines.lines,
             mass: 0.0,
             decay: 0.0,
@@ -51,23 +51,28 @@ impl SeparableOperator {
             has_exact_masses: true,
         };
         let edge_shortfall = separable.fit_edges(volumes, coefficients, omega);
-        let mass_excess = coefficients.masses.as_ref().map_or(1.0, |masses| separable.fit_masses(masses));
+        let mass_excess =
+            coefficients.masses.as_ref().map_or(1.0, |masses| separable.fit_masses(masses, problem.time.tau()));
         separable.amplification = separable.amplification.max(mass_excess);
-        let transfer_rate = separable.fit_transfers(coefficients);
+        // The rate at which the masses hold the solution back over the whole run.
+        let run_rate = separable.mass / problem.time.steps as f64;
+        let transfer_rate = separable.fit_transfers(coefficients, run_rate);
         (separable.bases, separable.spectra) = separable.lines.iter().map(Line::diagonalize).unzip();
         let shortfall = separable.fit_riesz(volumes, omega).unwrap_or(edge_shortfall);
         separable.fastest_rate = separable.eigenvalue_range().1 * shortfall + transfer_rate;
-        coefficients.decay.iter().for_each(|decay| separable.fit_decay(decay));
+        if let Some(decay) = &coefficients.decay {
+            separable.fit_decay(decay, run_rate);
+        }
         separable.fastest_rate *= mass_excess;
         separable
     }
 
     /// Returns the most by which the preconditioner's masses exceed the system's.
-    fn fit_masses(&mut self, masses: &[f64]) -> f64 {
+    fn fit_masses(&mut self, masses: &[f64], time_unit: f64) -> f64 {
         // A ratio this near to 1 is rounding, which refinement makes up for.
         const EXACT: f64 = 1.0 + 1e-9;
         let ratios = Tensor::masses(&self.lines).ratios(masses);
-        self.mass = ratios.geometric_mean() / self.time.tau();
+        self.mass = ratios.geometric_mean() / time_unit;
         self.has_exact_masses = ratios.contrast() < EXACT;
         self.contrasts.push(Contrast { field: "capacity", ratio: ratios.contrast() });
         ratios.contrast().sqrt()
@@ -117,18 +122,13 @@ impl SeparableOperator {
         Some(omega.recip())
     }
 
-    /// The rate at which the masses hold the solution back over the whole run.
-    fn run_rate(&self) -> f64 {
-        self.mass / self.time.steps as f64
-    }
-
     /// No mode but a constant one has a smaller eigenvalue of conduction than this.
     fn least_gap(&self) -> f64 {
         self.lines.iter().map(Line::least_gap).fold(f64::INFINITY, f64::min)
     }
 
     /// Returns the most that transfers add to an eigenvalue.
-    fn fit_transfers(&mut self, coefficients: &Coefficients) -> f64 {
+    fn fit_transfers(&mut self, coefficients: &Coefficients, run_rate: f64) -> f64 {
         let mut fastest_rate = 0.0;
         let mut excess: f64 = 1.0;
         let mut ratio: f64 = 1.0;
@@ -142,7 +142,7 @@ impl SeparableOperator {
                 .iter()
                 .enumerate()
                 .filter(|(other, line)| *other != axis && line.ends.padding(line.cells).is_some());
-            let rest = line.admittance(*face, self.run_rate() + others.map(|(_, line)| line.least_gap()).sum::<f64>());
+            let rest = line.admittance(*face, run_rate + others.map(|(_, line)| line.least_gap()).sum::<f64>());
             let compromise = Compromise::new(Extremes { low, high }, rest);
             fastest_rate += high / line.masses[face.node(line.cells)];
             ratio = ratio.max(compromise.contrast);
@@ -161,13 +161,13 @@ impl SeparableOperator {
         fastest_rate
     }
 
-    fn fit_decay(&mut self, decay: &[f64]) {
+    fn fit_decay(&mut self, decay: &[f64], run_rate: f64) {
         let masses = Tensor::masses(&self.lines);
         let Extremes { mut low, high } = masses.ratios(decay);
         if !self.layout.has_dirichlet_face() {
             low = low.max(PATCH_SHARE * masses.capped_mean_ratio(decay, self.least_gap()));
         }
-        let compromise = Compromise::new(Extremes { low, high }, self.least_eigenvalue() + self.run_rate());
+        let compromise = Compromise::new(Extremes { low, high }, self.least_eigenvalue() + run_rate);
         self.decay += compromise.constant;
         self.amplification *= compromise.contrast.sqrt();
         self.fastest_rate += high;

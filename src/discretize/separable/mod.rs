@@ -14,10 +14,9 @@ pub(crate) use self::layers::{DENSE_BREAK_EVEN, LONGEST_DENSE, Lines, dense_axes
 use self::line::Line;
 pub(crate) use self::line::LineBasis;
 use self::tensor::Tensor;
-use super::{Bounds, Layout, Stencil, System};
+use super::{Bounds, Layout, Mode, Stencil, System};
 use crate::extremes::Extremes;
-use crate::problem::Time;
-use crate::time::step_factor;
+use crate::time::Scheme;
 
 /// Up to this roughness, the plain norm of the residual bounds the error as well as the energy norm does.
 const SMOOTH: f64 = 2.0;
@@ -34,9 +33,9 @@ pub(crate) struct Contrast {
 
 pub(crate) struct SeparableOperator {
     layout: Layout,
-    time: Time,
+    is_steady: bool,
     lines: Vec<Line>,
-    /// As in the system, where it multiplies M̂ T.
+    /// As in the system, where it multiplies M̂.
     pub mass: f64,
     decay: f64,
     /// For each axis.
@@ -77,7 +76,7 @@ impl SeparableOperator {
 
     /// Whether it is a steady state whose level nothing fixes, to which any constant may be added.
     fn is_floating(&self) -> bool {
-        self.time.is_steady && self.least_eigenvalue() == 0.0 && !self.layout.has_dirichlet_face()
+        self.is_steady && self.least_eigenvalue() == 0.0 && !self.layout.has_dirichlet_face()
     }
 
     fn least_eigenvalue(&self) -> f64 {
@@ -112,8 +111,8 @@ impl SeparableOperator {
     /// A rough diffusivity turns a small, rough residual into a large, smooth error. The gain from a mode is at most
     /// its weight in the energy norm, √(1 / window length + μ) over that of the slowest mode, and at most the
     /// roughness.
-    pub fn mode_weights(&self, window: usize) -> Option<Vec<f64>> {
-        let window_rate = self.mass / (window as f64).powf(self.time.order);
+    pub fn mode_weights(&self, scheme: Scheme, window: usize) -> Option<Vec<f64>> {
+        let window_rate = self.mass * scheme.rate() / (window as f64).powf(scheme.derivative.order);
         let slowest = window_rate + self.eigenvalue_range().0;
         let weight = |mu: f64| ((window_rate + mu) / slowest).sqrt().min(self.roughness);
         (weight(self.eigenvalue_range().1) > SMOOTH).then(|| self.eigenvalues().into_iter().map(weight).collect())
@@ -148,8 +147,8 @@ impl SeparableOperator {
             largest_max_norm: self.largest_max_norm(),
             stiffness: greatest.max(1.0),
             is_doubtful: false,
-            step_factors: [least / self.amplification, self.fastest_rate]
-                .map(|mu| step_factor(self.time.theta, self.mass, mu)),
+            extreme_modes: [least / self.amplification, self.fastest_rate]
+                .map(|stiffness| Mode { mass: self.mass, stiffness }),
         }
     }
 }

@@ -105,7 +105,7 @@ impl Builder<'_> {
     fn part<'s>(&self, whole: &Datum, field: &Field, support: &'s Support, shift: f64) -> Part<'s> {
         let datum = Datum::new(whole.key.clone(), field);
         let is_fixed = field.depends_on_space() && !field.depends_on_time(self.volumes.axes.len());
-        let values = is_fixed.then(|| self.volumes.sampler(&datum, support.lattice()).unchecked_values_after(0.0));
+        let values = is_fixed.then(|| self.volumes.sampler(&datum, support.lattice()).unchecked_values_at(0.0));
         Part { datum, support, shift, values }
     }
 
@@ -161,12 +161,13 @@ impl Builder<'_> {
             }),
             _ => Partner::None,
         };
-        let rate = if matches!(role, Role::Capacity(_)) { self.volumes.problem.time.tau().recip() } else { 1.0 };
+        // As the system's masses, those of a term have the unit of time.
+        let scale = if matches!(role, Role::Capacity(_)) { self.volumes.problem.time.tau().recip() } else { 1.0 };
         self.layers.push(Layer {
             role,
             coefficient: coefficient.clone(),
             rows: sites.iter().map(|site| site.row as u32).collect(),
-            weights: sites.iter().map(|site| rate * site.share.weight).collect(),
+            weights: sites.iter().map(|site| scale * site.share.weight).collect(),
             columns,
             inputs,
             partner,

@@ -3,12 +3,13 @@
 //! A preconditioner must be symmetric and positive. So it has the conductances but not their derivatives, and no
 //! growth.
 
-use super::{Layer, Partner, Response, State, Terms};
+use super::{Layer, Partner, Response, StepFrames, Terms};
 use crate::discretize::system::Coefficients;
 use crate::discretize::{Dirichlet, Layout, Volumes, initial_frame};
 use crate::extremes::Extremes;
 use crate::problem::{Role, Surface};
 use crate::simd::{add_scaled, max_norm};
+use crate::time::Scheme;
 use crate::{Error, Result};
 
 /// A preconditioner keeps at least this share of the largest conductivity, or conducts this share of what a step
@@ -28,15 +29,28 @@ pub(in crate::discretize) struct FrozenTerms {
 }
 
 /// At the initial value, which must be one that every coefficient can take.
-pub(in crate::discretize) fn freeze_at_start(volumes: &Volumes, fixed: &Coefficients) -> Result<FrozenTerms> {
+pub(in crate::discretize) fn freeze_at_start(
+    volumes: &Volumes,
+    fixed: &Coefficients,
+    scheme: Scheme,
+) -> Result<FrozenTerms> {
     let initial = initial_frame(volumes)?;
     let mut dirichlet = Dirichlet::new(volumes);
-    dirichlet.sample(0)?;
+    dirichlet.sample(0.0)?;
     let extremes = Extremes::of(volumes.layout.unknown_values(&initial)).with(dirichlet.extremes());
     let (terms, mut input_sampler) = Terms::of_unknowns(volumes, &volumes.problem.terms(), extremes.nearest_zero());
-    let step_inputs = &input_sampler.sample(0..1)?;
-    let state = State { before: &initial, now: &initial, unit: 1.0, level: 0.0, theta: 1.0, step_inputs, step: 0 };
-    match terms.violation(volumes, &state, 0) {
+    let first_step = volumes.problem.time.equal_step(0);
+    let step_inputs = &input_sampler.sample(first_step.into())?;
+    let state = StepFrames {
+        before: &initial,
+        now: &initial,
+        unit: 1.0,
+        level: 0.0,
+        scheme: Scheme { theta: 1.0, ..scheme },
+        step_inputs,
+        step: 0,
+    };
+    match terms.violation(volumes, &state, first_step.sample_time()) {
         Some((distance, cause)) if distance > extremes.max_norm() => {
             Err(Error::input(format!("{cause}; change it, or start from another `initial`")))
         }
@@ -45,8 +59,10 @@ pub(in crate::discretize) fn freeze_at_start(volumes: &Volumes, fixed: &Coeffici
 }
 
 impl FrozenTerms {
-    pub fn new(volumes: &Volumes, fixed: &Coefficients, terms: &Terms, state: &State) -> Self {
+    pub fn new(volumes: &Volumes, fixed: &Coefficients, terms: &Terms, state: &StepFrames) -> Self {
         let (layout, time) = (&volumes.layout, volumes.problem.time);
+        // A step stores the masses over this.
+        let tau = time.tau() / state.scheme.rate();
         let mut frozen = fixed.clone();
         let mut response = Response::default();
         let mut of_sites = |index: usize, part: fn(&Response) -> &[f64]| {
@@ -66,11 +82,11 @@ impl FrozenTerms {
             match (layer.role, &mut frozen.masses) {
                 (Role::Capacity(_), Some(masses)) => {
                     let rates = of_sites(index, |response| &response.own_derivatives);
-                    rows.zip(rates).for_each(|(row, rate)| masses[row] += rate * time.tau());
+                    rows.zip(rates).for_each(|(row, rate)| masses[row] += rate * tau);
                     is_doubtful = true;
                 }
                 (Role::Conduction { axis, .. }, _) => {
-                    frozen.add_edges(volumes, layer, axis, &of_sites(index, |response| &response.values));
+                    frozen.add_edges(layout, tau, layer, axis, &of_sites(index, |response| &response.values));
                     is_doubtful = true;
                 }
                 (_, masses) => {
@@ -78,7 +94,7 @@ impl FrozenTerms {
                     for (row, derivative) in rows.zip(of_sites(index, |response| &response.own_derivatives)) {
                         // In a steady state, growth too fixes the level of u.
                         losses[row] = if time.is_steady { derivative.abs() } else { derivative.max(0.0) };
-                        let loss = masses.as_ref().map_or(0.0, |masses| derivative * time.tau() / masses[row]);
+                        let loss = masses.as_ref().map_or(0.0, |masses| derivative * tau / masses[row]);
                         is_doubtful |= loss > GENTLE_LOSS;
                         growth =
                             growth.max(if matches!(layer.role, Role::Source(_) | Role::Decay) { -loss } else { 0.0 });
@@ -92,17 +108,17 @@ impl FrozenTerms {
 }
 
 impl Coefficients {
-    fn add_edges(&mut self, volumes: &Volumes, layer: &Layer, axis: usize, conductivities: &[f64]) {
+    fn add_edges(&mut self, layout: &Layout, tau: f64, layer: &Layer, axis: usize, conductivities: &[f64]) {
         // The other end of an edge between unknowns has the same conductance.
         if !layer.looks_up && matches!(layer.partner, Partner::Neighbours(_)) {
             return;
         }
-        let (layout, largest) = (&volumes.layout, Some(max_norm(conductivities)).filter(|&largest| largest > 0.0));
+        let largest = Some(max_norm(conductivities)).filter(|&largest| largest > 0.0);
         for ((&row, &weight), conductivity) in layer.rows.iter().zip(&layer.weights).zip(conductivities) {
             let row = row as usize;
             let least = match &self.masses {
                 Some(masses) => {
-                    let stored = masses[row] / volumes.problem.time.tau();
+                    let stored = masses[row] / tau;
                     LEAST_CONDUCTION * largest.map_or(stored, |largest| stored.min(weight * largest))
                 }
                 None => LEAST_STEADY_CONDUCTION * weight * largest.unwrap_or(1.0),

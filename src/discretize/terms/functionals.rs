@@ -1,10 +1,11 @@
 //! What the terms add to the flows and the content, from frames of all nodes.
 
 use super::build::Numbering;
-use super::{InputSampler, Law, Response, State, Terms};
+use super::{InputSampler, Law, Response, StepFrames, Terms};
 use crate::Result;
 use crate::discretize::Volumes;
 use crate::problem::{Role, Time};
+use crate::time::Step;
 
 /// A site whose load enters a flow.
 struct Entry {
@@ -60,32 +61,32 @@ impl TermFunctionals {
         }
     }
 
-    /// Adds to the flows of the step that ends after `step` steps. Returns the content.
-    pub fn read(&mut self, step: usize, before: &[f64], now: &[f64], flows: &mut [f64]) -> Result<f64> {
-        let done = step.saturating_sub(1);
-        let (step_inputs, theta) = (&self.input_sampler.sample(done..done + 1)?, self.time.theta_after(done));
-        let is_first = step == 0 || self.time.is_steady;
-        let state = State {
+    /// Adds to the flows of a step, from the frame `before` it. Without one, `now` is the start. Returns the content.
+    pub fn read(&mut self, step: Option<(Step, &[f64])>, now: &[f64], flows: &mut [f64]) -> Result<f64> {
+        let has_stepped = step.is_some();
+        let (step, before) = step.unwrap_or((self.time.equal_step(0), now));
+        let is_first = !has_stepped || self.time.is_steady;
+        let frames = StepFrames {
             before: if is_first { now } else { before },
             now,
             unit: 1.0,
             level: 0.0,
-            theta,
-            step_inputs,
+            scheme: step.scheme,
+            step_inputs: &self.input_sampler.sample(step.into())?,
             step: 0,
         };
-        let mut stored = if is_first && self.content.is_some() { self.terms.content(&state) } else { 0.0 };
+        let mut stored = if is_first && self.content.is_some() { self.terms.content(&frames) } else { 0.0 };
         let mut response = Response::default();
-        for (index, layer) in self.terms.layers.iter().enumerate().filter(|_| step > 0) {
+        for (index, layer) in self.terms.layers.iter().enumerate().filter(|_| has_stepped) {
             let mut loads: Vec<f64> = Vec::new();
-            self.terms.respond(index, 0..layer.rows.len(), &state, &mut response, |sites, response| {
+            self.terms.respond(index, 0..layer.rows.len(), &frames, &mut response, |sites, response| {
                 loads.extend(&response.loads[..sites.len()]);
             });
             self.entries[index]
                 .iter()
                 .for_each(|entry| flows[entry.flow] += self.unit * entry.factor * loads[entry.site]);
             if layer.law() == Law::Storage {
-                stored -= loads.iter().sum::<f64>();
+                stored -= loads.iter().sum::<f64>() / step.scheme.rate();
             }
         }
         self.content = self.content.map(|content| content + stored * self.time.tau() * self.unit);

@@ -1,11 +1,9 @@
 //! Samples the inputs of the terms that change from step to step.
 
-use std::ops::Range;
-
 use crate::Result;
 use crate::discretize::sampler::Sampler;
 use crate::discretize::{Dirichlet, Volumes};
-use crate::problem::Time;
+use crate::time::Window;
 
 pub(super) enum InputSource {
     /// One number, less `shift`.
@@ -17,7 +15,6 @@ pub(super) enum InputSource {
 }
 
 pub(crate) struct InputSampler {
-    time: Time,
     offset: f64,
     /// For each layer, in the order of its inputs.
     layers: Vec<Vec<InputSource>>,
@@ -30,28 +27,28 @@ impl InputSampler {
         let nodes = || vec![0.0; volumes.problem.frame_shape().iter().product()];
         let has_dirichlet = layers.iter().flatten().any(|source| matches!(source, InputSource::Dirichlet(_)));
         let dirichlet = has_dirichlet.then(|| (Dirichlet::new(volumes), [nodes(), nodes()]));
-        Self { time: volumes.problem.time, offset, layers, dirichlet }
+        Self { offset, layers, dirichlet }
     }
 
-    /// For each layer, the inputs of these steps, which count from 0.
-    pub fn sample(&mut self, steps: Range<usize>) -> Result<Vec<Vec<f64>>> {
+    /// For each layer, the inputs of these steps.
+    pub fn sample(&mut self, window: Window) -> Result<Vec<Vec<f64>>> {
         let mut step_inputs = vec![Vec::new(); self.layers.len()];
-        for done in steps {
+        for step in window.iter() {
             if let Some((dirichlet, frames)) = &mut self.dirichlet {
-                for (step, nodes) in (done..).zip(frames) {
-                    dirichlet.sample(step.min(self.time.steps))?;
+                for (position, nodes) in [step.start, step.end()].into_iter().zip(frames) {
+                    dirichlet.sample(position)?;
                     dirichlet.copy_to_nodes(nodes);
                 }
             }
-            let (theta, sample_time) = (self.time.theta_after(done), self.time.within_step(done));
+            let (theta, sample_time) = (step.scheme.theta, step.sample_time());
             for (step_inputs, input_sources) in step_inputs.iter_mut().zip(&mut self.layers) {
                 for source in input_sources {
                     match (source, &self.dirichlet) {
                         (InputSource::Uniform { sampler, shift }, _) => {
-                            step_inputs.push(sampler.unchecked_values_after(sample_time)[0] - *shift);
+                            step_inputs.push(sampler.unchecked_values_at(sample_time)[0] - *shift);
                         }
                         (InputSource::Sampled { sampler, samples, shift }, _) => {
-                            let values = sampler.unchecked_values_after(sample_time);
+                            let values = sampler.unchecked_values_at(sample_time);
                             step_inputs.extend(samples.iter().map(|&sample| values[sample] - *shift));
                         }
                         (InputSource::Dirichlet(nodes), Some((_, [before, now]))) => {

@@ -26,7 +26,7 @@ pub(super) use self::frozen::{FrozenTerms, freeze_at_start};
 pub(super) use self::functionals::TermFunctionals;
 pub(super) use self::input_sampler::InputSampler;
 pub(crate) use self::needs::{Needs, Sparsity};
-pub(crate) use self::response::{EXCESS_CONTENT, HALVINGS, Response, State};
+pub(crate) use self::response::{EXCESS_CONTENT, HALVINGS, Response, StepFrames};
 pub(crate) use self::rows::add_to_rows;
 use crate::problem::Role;
 

@@ -7,6 +7,7 @@ use super::{Law, Layer, Partner, Terms};
 use crate::discretize::Volumes;
 use crate::problem::formula::{Registers, VARIABLES};
 use crate::simd::{Real, join, max_norm, update};
+use crate::time::Scheme;
 
 /// A correction is cut if it stores this many times what Newton's method expects.
 pub(crate) const EXCESS_CONTENT: f64 = 1.5;
@@ -15,13 +16,13 @@ pub(crate) const HALVINGS: usize = 24;
 
 /// The two frames of a step.
 #[derive(Clone, Copy)]
-pub(crate) struct State<'a, X = f64> {
+pub(crate) struct StepFrames<'a, X = f64> {
     pub before: &'a [X],
     pub now: &'a [X],
     /// u is `unit` times a frame's value, plus `level`.
     pub unit: f64,
     pub level: f64,
-    pub theta: f64,
+    pub scheme: Scheme,
     /// For each layer, those of some window, and the step's index in that.
     pub step_inputs: &'a [Vec<f64>],
     pub step: usize,
@@ -224,7 +225,7 @@ impl Sites<'_> {
     }
 
     /// The response's arguments hold the unknown now, and its gaps that before.
-    fn store(&self, sites: Range<usize>, response: &mut Response) {
+    fn store(&self, sites: Range<usize>, rate: f64, response: &mut Response) {
         let spans: Vec<_> = response.gaps.iter().zip(&response.arguments).map(|(&from, &to)| [from, to]).collect();
         let parts = self.stored(&spans, |index| sites.start + index);
         if self.layer.coefficient.content.is_some() {
@@ -245,7 +246,7 @@ impl Sites<'_> {
                     value,
                 });
             }
-            let weighed = |part: f64| if is_valid { self.layer.weights[site] * part } else { 0.0 };
+            let weighed = |part: f64| if is_valid { rate * self.layer.weights[site] * part } else { 0.0 };
             response.loads[index] = -weighed(stored);
             response.own_derivatives[index] = weighed(capacity);
             response.other_derivatives[index] = weighed(before);
@@ -254,13 +255,13 @@ impl Sites<'_> {
 }
 
 impl Terms {
-    fn sites<'a, X>(&'a self, layer: usize, state: &State<'a, X>) -> Sites<'a> {
-        let (step_inputs, layer) = (&state.step_inputs[layer], &self.layers[layer]);
+    fn sites<'a, X>(&'a self, layer: usize, frames: &StepFrames<'a, X>) -> Sites<'a> {
+        let (step_inputs, layer) = (&frames.step_inputs[layer], &self.layers[layer]);
         Sites {
             layer,
-            step_inputs: &step_inputs[state.step * layer.inputs_per_step()..],
+            step_inputs: &step_inputs[frames.step * layer.inputs_per_step()..],
             offset: self.offset,
-            size: state.unit,
+            size: frames.unit,
         }
     }
 
@@ -269,17 +270,17 @@ impl Terms {
         &self,
         layer: usize,
         sites: Range<usize>,
-        state: &State<X>,
+        frames: &StepFrames<X>,
         response: &mut Response,
         mut take: impl FnMut(Range<usize>, &Response),
     ) {
-        let (own, shift) = (self.sites(layer, state), state.level - self.offset);
+        let (own, shift) = (self.sites(layer, frames), frames.level - self.offset);
         let mean = |theta: f64| {
-            let [of_now, of_before] = [theta, 1.0 - theta].map(|weight| weight * state.unit);
+            let [of_now, of_before] = [theta, 1.0 - theta].map(|weight| weight * frames.unit);
             move |now: X, before: X| of_now * now.wide() + of_before * before.wide() + shift
         };
         let gather =
-            |block: &mut [f64], rows: &[u32], theta| gather(block, rows, [state.now, state.before], mean(theta));
+            |block: &mut [f64], rows: &[u32], theta| gather(block, rows, [frames.now, frames.before], mean(theta));
         let longest = own.layer.coefficient.block();
         for block in sites.clone().step_by(longest).map(|first| first..sites.end.min(first + longest)) {
             response.resize(block.len());
@@ -287,15 +288,15 @@ impl Terms {
             if own.layer.law() == Law::Storage {
                 gather(&mut response.arguments, rows, 1.0);
                 gather(&mut response.gaps, rows, 0.0);
-                own.store(block.clone(), response);
+                own.store(block.clone(), frames.scheme.rate(), response);
             } else {
-                gather(&mut response.arguments, rows, state.theta);
+                gather(&mut response.arguments, rows, frames.scheme.theta);
                 match &own.layer.partner {
                     Partner::None => {}
                     Partner::Neighbours(others) => {
-                        let mean = mean(state.theta);
+                        let mean = mean(frames.scheme.theta);
                         for (gap, &row) in response.gaps.iter_mut().zip(&others[block.clone()]) {
-                            *gap = mean(state.now[row as usize], state.before[row as usize]);
+                            *gap = mean(frames.now[row as usize], frames.before[row as usize]);
                         }
                     }
                     Partner::Given(input) => {
@@ -309,14 +310,14 @@ impl Terms {
     }
 
     /// Cuts the changes to these entries of the frame now that would jump a peak of the capacity.
-    pub fn limit<X: Real>(&self, state: &State<X>, first_entry: usize, changes: &mut [f64]) {
+    pub fn limit<X: Real>(&self, frames: &StepFrames<X>, first_entry: usize, changes: &mut [f64]) {
         for layer in (0..self.layers.len()).filter(|&layer| self.layers[layer].law() == Law::Storage) {
-            let own = self.sites(layer, state);
+            let own = self.sites(layer, frames);
             let row = |site: usize| own.layer.rows[site] as usize;
             let correction = |site| Correction {
                 site,
-                from: state.unit * state.now[row(site)].wide(),
-                change: state.unit * changes[row(site) - first_entry],
+                from: frames.unit * frames.now[row(site)].wide(),
+                change: frames.unit * changes[row(site) - first_entry],
             };
             let corrections = own.layer.sites_of(first_entry..first_entry + changes.len()).map(correction).collect();
             for cut in own.cuts(corrections) {
@@ -326,13 +327,13 @@ impl Terms {
     }
 
     /// ∫ capacity du from u = 0 to the frame now, times the weights, over the sites that have that integral.
-    pub(super) fn content(&self, state: &State) -> f64 {
+    pub(super) fn content(&self, frames: &StepFrames) -> f64 {
         let mut content = 0.0;
         let mut response = Response::default();
         for layer in (0..self.layers.len()).filter(|&layer| self.layers[layer].law() == Law::Storage) {
-            let own = self.sites(layer, state);
-            self.respond(layer, 0..own.layer.rows.len(), state, &mut response, |sites, response| {
-                let span = |site: usize| [-self.offset, state.now[own.layer.rows[site] as usize] - self.offset];
+            let own = self.sites(layer, frames);
+            self.respond(layer, 0..own.layer.rows.len(), frames, &mut response, |sites, response| {
+                let span = |site: usize| [-self.offset, frames.now[own.layer.rows[site] as usize] - self.offset];
                 let parts = own.stored(&sites.clone().map(span).collect::<Vec<_>>(), |index| sites.start + index);
                 for ((weight, factor), part) in own.layer.weights[sites].iter().zip(&response.values).zip(parts) {
                     let stored = weight * factor * part[0];
@@ -343,11 +344,11 @@ impl Terms {
         content
     }
 
-    /// The worst domain violation in a step: its distance, and what a message says of it. `done` steps come before.
-    pub fn violation(&self, volumes: &Volumes, state: &State, done: usize) -> Option<(f64, String)> {
+    /// The worst domain violation in a step: its distance, and what a message says of it.
+    pub fn violation(&self, volumes: &Volumes, frames: &StepFrames, sample_time: f64) -> Option<(f64, String)> {
         let of_layer = |(index, layer): (usize, &Layer)| {
             let mut response = Response::default();
-            self.respond(index, 0..layer.rows.len(), state, &mut response, |_, _| ());
+            self.respond(index, 0..layer.rows.len(), frames, &mut response, |_, _| ());
             (index, response.violation)
         };
         let violations = self.layers.iter().enumerate().map(of_layer).filter(|(_, violation)| violation.distance > 0.0);
@@ -356,7 +357,7 @@ impl Terms {
         let axes = VARIABLES.iter().zip(&volumes.axes).zip(volumes.layout.position(layer.rows[worst.site] as usize));
         let mut place: Vec<_> =
             axes.map(|((name, axis), node)| format!("{name} = {}", axis.ruler.at(node as f64))).collect();
-        place.extend((!time.is_steady).then(|| format!("t = {}", time.at(time.within_step(done)))));
+        place.extend((!time.is_steady).then(|| format!("t = {}", time.at(sample_time))));
         let rule = match layer.law() {
             Law::Source => "finite",
             Law::Exchange | Law::Conduction => "at least 0 and finite",

@@ -1,10 +1,11 @@
 //! How large the loads of the terms are, which the host must know to choose a unit without evaluating them all.
 
-use super::{Form, Input, Law, Layer, Partner, Response, State, Terms};
-use crate::discretize::Window;
+use super::{Form, Input, Law, Layer, Partner, Response, StepFrames, Terms};
+use crate::discretize::Loads;
 use crate::extremes::Extremes;
 use crate::problem::formula::{Bounds, FIRST_INPUT};
 use crate::simd::max_norm;
+use crate::time::Scheme;
 
 /// The sites that are tried in each step.
 const TRIED_SITES: usize = 32;
@@ -12,26 +13,33 @@ const TRIED_SITES: usize = 32;
 const LARGEST_OVERSTATEMENT: f64 = 1e4;
 
 impl Terms {
-    /// About the largest load in a window while the unknown is zero. One below `known` need not be found.
-    pub fn largest_load(&self, window: &Window, known: f64) -> f64 {
+    /// About the largest load in these steps while the unknown is zero. One below `known` need not be found.
+    pub fn largest_load(&self, loads: &Loads, steps: usize, known: f64) -> f64 {
         let zeros = vec![0.0; self.frame];
-        let step_inputs = &window.step_inputs;
-        let first =
-            State { before: &zeros, now: &zeros, unit: 0.0, level: self.offset, theta: 1.0, step_inputs, step: 0 };
+        let step_inputs = &loads.step_inputs;
+        let first = StepFrames {
+            before: &zeros,
+            now: &zeros,
+            unit: 0.0,
+            level: self.offset,
+            scheme: Scheme::BACKWARD_EULER,
+            step_inputs,
+            step: 0,
+        };
         let mut response = Response::default();
         let mut load_of = |layer: usize, sites, step| {
             let mut largest: f64 = 0.0;
-            self.respond(layer, sites, &State { step, ..first }, &mut response, |sites, response| {
+            self.respond(layer, sites, &StepFrames { step, ..first }, &mut response, |sites, response| {
                 largest = largest.max(max_norm(&response.loads[..sites.len()]));
             });
             largest
         };
-        let loads = |layer: &Layer| layer.law() != Law::Storage && !matches!(layer.partner, Partner::Neighbours(_));
+        let has_load = |layer: &Layer| layer.law() != Law::Storage && !matches!(layer.partner, Partner::Neighbours(_));
         let (steady, moving): (Vec<_>, Vec<_>) = self
             .layers
             .iter()
             .enumerate()
-            .filter(|(_, layer)| loads(layer))
+            .filter(|(_, layer)| has_load(layer))
             .partition(|(_, layer)| layer.inputs_per_step() == 0);
         let of_steady =
             || steady.iter().map(|&(index, layer)| load_of(index, 0..layer.rows.len(), 0)).fold(0.0, f64::max);
@@ -39,14 +47,14 @@ impl Terms {
         for (index, layer) in moving {
             let (bound, sites) = (self.bound(layer, &step_inputs[index]), layer.rows.len());
             // Multiples of the golden ratio spread over a frame without lining up with its axes.
-            let mut tried = (0..window.steps * TRIED_SITES).map(|trial| {
+            let mut tried = (0..steps * TRIED_SITES).map(|trial| {
                 let site = ((trial as f64 * 0.618_033_988_749_895).fract() * sites as f64) as usize;
-                load_of(index, site..site + 1, trial % window.steps)
+                load_of(index, site..site + 1, trial % steps)
             });
             let is_near = |load: f64| bound <= LARGEST_OVERSTATEMENT * load;
             let size = match is_near(known.max(largest)) || tried.any(is_near) {
                 true => bound,
-                false => (0..window.steps).map(|step| load_of(index, 0..sites, step)).fold(0.0, f64::max),
+                false => (0..steps).map(|step| load_of(index, 0..sites, step)).fold(0.0, f64::max),
             };
             largest = largest.max(size);
         }

@@ -149,19 +149,19 @@ pub(crate) struct Integral {
 }
 
 impl Integral {
-    /// The shares after `step` steps, which may be a fraction.
-    pub fn at(&mut self, step: f64) -> Result<Vec<f64>> {
-        Ok(self.quadrature.apply(self.sampler.values_after(step)?))
+    /// The shares at a position in time, which may be a fraction.
+    pub fn at(&mut self, position: f64) -> Result<Vec<f64>> {
+        Ok(self.quadrature.apply(self.sampler.values_at(position)?))
     }
 
-    pub fn fill(&mut self, step: f64, shares: &mut [f64]) -> Result<()> {
+    pub fn fill(&mut self, position: f64, shares: &mut [f64]) -> Result<()> {
         if !self.quadrature.is_in_place() {
-            return self.at(step).map(|values| shares.copy_from_slice(&values));
+            return self.at(position).map(|values| shares.copy_from_slice(&values));
         }
-        self.sampler.fill(step, shares).map(|()| self.quadrature.weigh(shares))
+        self.sampler.fill(position, shares).map(|()| self.quadrature.weigh(shares))
     }
 
-    pub fn add_to(&mut self, step: f64, shares: &mut [f64]) -> Result<()> {
-        self.at(step).map(|values| add_scaled(shares, 1.0, &values))
+    pub fn add_to(&mut self, position: f64, shares: &mut [f64]) -> Result<()> {
+        self.at(position).map(|values| add_scaled(shares, 1.0, &values))
     }
 }

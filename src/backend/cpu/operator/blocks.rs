@@ -1,4 +1,4 @@
-//! The preconditioner's blocks D = mass · T + μ H, one for each mode, which act along the time axis.
+//! The preconditioner's blocks D = rate · mass · T + μ H, one for each mode, which act along the time axis.
 
 use super::recurrence::{Sweep, add_carry};
 use crate::Result;
@@ -10,11 +10,12 @@ use crate::backend::{Blocks, Setup};
 use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, cast_all};
+use crate::time::Scheme;
 use crate::time::mean_weight;
 
 pub(crate) struct TimeBlocks<T> {
     pub slab: Slab,
-    pub theta: f64,
+    pub scheme: Scheme,
     mass: f64,
     eigenvalues: Vec<T>,
     /// Whether the product in space still holds the preconditioner's share.
@@ -30,9 +31,7 @@ struct ByFft<T> {
     /// Of this rank's band.
     first_mode: usize,
     engine: LineEngine,
-    /// The first column of mass · T.
-    derivative: Vec<T>,
-    /// Once θ is known.
+    /// For the scheme, once a window has been opened.
     inverses: Option<Triangular<T>>,
 }
 
@@ -40,12 +39,11 @@ impl<T: Scalar> TimeBlocks<T> {
     pub fn new(system: &System, separable: &SeparableOperator, setup: &Setup) -> Self {
         let by_fft = (setup.blocks == Blocks::Fft).then(|| {
             let (lines, engine) = setup.time_axis(&system.layout);
-            let derivative = cast_all(&system.time.derivative_column(separable.mass, lines.len));
-            ByFft { lines, first_mode: setup.place.band(system.layout.len).start, engine, derivative, inverses: None }
+            ByFft { lines, first_mode: setup.place.band(system.layout.len).start, engine, inverses: None }
         });
         Self {
             slab: Slab::default(),
-            theta: f64::NAN,
+            scheme: setup.scheme,
             mass: separable.mass,
             eigenvalues: cast_all(&separable.eigenvalues()),
             subtracts_separable: !system.toeplitz.is_empty(),
@@ -54,23 +52,24 @@ impl<T: Scalar> TimeBlocks<T> {
         }
     }
 
-    pub fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
-        let is_new = theta != self.theta || !slab.is_like(&self.slab);
-        if slab.is_shared() && self.by_fft.is_none() && is_new {
-            self.carry = Some(Carry::new(&self.eigenvalues, self.mass, theta, slab));
+    pub fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
+        let is_new_scheme = std::mem::replace(&mut self.scheme, scheme) != scheme;
+        let is_new_slab = !std::mem::replace(&mut self.slab, slab.clone()).is_like(slab);
+        match &mut self.by_fft {
+            Some(ByFft { lines, first_mode, engine, inverses }) if is_new_scheme || inverses.is_none() => {
+                // The old spectra go first, so that two sets never exist together.
+                *inverses = None;
+                let derivative: Vec<T> = cast_all(&scheme.derivative_column(self.mass, lines.len));
+                let eigenvalues = &self.eigenvalues[*first_mode..];
+                let entry =
+                    |row, mode: usize| derivative[row] + eigenvalues[mode] * T::of(mean_weight(scheme.theta, row));
+                *inverses = Some(Triangular::new(*lines, lines.inner, *engine, true, &entry)?);
+            }
+            None if slab.is_shared() && (is_new_scheme || is_new_slab) => {
+                self.carry = Some(Carry::new(&self.eigenvalues, scheme.rate() * self.mass, scheme.theta, slab));
+            }
+            _ => {}
         }
-        self.slab = slab.clone();
-        if let Some(ByFft { lines, first_mode, engine, derivative, inverses }) =
-            self.by_fft.as_mut().filter(|_| theta != self.theta)
-        {
-            // The old spectra go first, so that two sets never exist together.
-            *inverses = None;
-            self.theta = f64::NAN;
-            let eigenvalues = &self.eigenvalues[*first_mode..];
-            let entry = |row, mode: usize| derivative[row] + eigenvalues[mode] * T::of(mean_weight(theta, row));
-            *inverses = Some(Triangular::new(*lines, lines.inner, *engine, true, &entry)?);
-        }
-        self.theta = theta;
         Ok(())
     }
 
@@ -88,7 +87,7 @@ impl<T: Scalar> TimeBlocks<T> {
 
     /// Turns the `product` of `vector` with the operator in space into `gain` times Arnoldi's product.
     pub fn finish_product(&self, vector: &[T], gain: f64, product: &mut [T]) {
-        let weights = [gain * self.theta, gain * (1.0 - self.theta)];
+        let weights = [gain * self.scheme.theta, gain * (1.0 - self.scheme.theta)];
         self.sweep(self.subtracts_separable.then_some(vector), weights, product);
         if self.by_fft.is_some() {
             self.solve(product);
@@ -97,7 +96,7 @@ impl<T: Scalar> TimeBlocks<T> {
 
     fn sweep(&self, minus_separable: Option<&[T]>, weights: [f64; 2], data: &mut [T]) {
         let Self { slab, eigenvalues, .. } = self;
-        let solve = self.by_fft.is_none().then_some((self.mass, self.theta));
+        let solve = self.by_fft.is_none().then_some((self.scheme.rate() * self.mass, self.scheme.theta));
         let (last, weight_before) = (data.len() - eigenvalues.len(), weights[1]);
         let is_carried = slab.is_shared() && (solve.is_some() || weight_before != 0.0);
         let p =

@@ -26,10 +26,10 @@ enum Matrix<T> {
 }
 
 impl<T: Scalar> Caputo<T> {
-    /// Of `mass` · T.
+    /// Of `mass` · rate · T, for the setup's scheme.
     pub fn new(system: &System, mass: f64, setup: &Setup) -> Self {
         let (Lines { len: steps, inner: band }, engine) = setup.time_axis(&system.layout);
-        let column = system.time.derivative_column(mass, steps);
+        let column = setup.scheme.derivative_column(mass, steps);
         let matrix = match steps <= LONGEST_DENSE {
             true => {
                 Matrix::Dense(Dense::new(steps, steps, |to, from| to.checked_sub(from).map_or(0.0, |lag| column[lag])))

@@ -12,6 +12,7 @@ use crate::backend::cpu::threads::{CHUNK, Groups, Threads};
 use crate::discretize::{Layout, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, combine, vectorized};
+use crate::time::Scheme;
 
 pub(in crate::backend::cpu) struct Jacobian<T> {
     layout: Layout,
@@ -20,7 +21,7 @@ pub(in crate::backend::cpu) struct Jacobian<T> {
     mass_operator: MassOperator<T>,
     identity_share: f64,
     slab: Slab,
-    theta: f64,
+    scheme: Scheme,
 }
 
 /// Adds `gain` times each derivative times `minuend`, less `subtrahend` if that is given.
@@ -49,13 +50,13 @@ impl<T: Scalar> Jacobian<T> {
             mass_operator: MassOperator::new(fixed, &fixed.mass_frame(), setup)?,
             identity_share: setup.preconditioner.identity_share(),
             slab: Slab::default(),
-            theta: 1.0,
+            scheme: setup.scheme,
         })
     }
 
-    pub fn open(&mut self, slab: &Slab, theta: f64) {
+    pub fn open(&mut self, slab: &Slab, scheme: Scheme) {
         self.slab = slab.clone();
-        self.theta = theta;
+        self.scheme = scheme;
     }
 
     /// As [`Operator::product`], for P⁻¹J.
@@ -79,7 +80,7 @@ impl<T: Scalar> Jacobian<T> {
         }
         self.mass_operator.begin(&self.slab, &mut product[..len]);
         self.groups.map(&mut product[..len], |start, group, threads| {
-            self.mass_operator.finish(&self.stiffness, self.theta, gain, start, group, threads);
+            self.mass_operator.finish(&self.stiffness, self.scheme, gain, start, group, threads);
             let frames = (start..).step_by(self.layout.len).zip(group.chunks_mut(self.layout.len));
             frames.for_each(|(start, frame)| self.add_diagonals(diagonals, gain, start, frame));
             operator.precondition_frames(group, threads);
@@ -99,7 +100,7 @@ impl<T: Scalar> Jacobian<T> {
             add_products(product, -gain, diagonal(of_before), before, None);
         }
         with_scratch(product.len(), T::zero(), |mean| {
-            combine(mean, [self.theta, 1.0 - self.theta].map(T::of), [now, before]);
+            combine(mean, [self.scheme.theta, 1.0 - self.scheme.theta].map(T::of), [now, before]);
             (0..sparsity.main_diagonals).for_each(|index| add_products(product, gain, diagonal(index), mean, None));
             for (axis, looks_up) in (0..sparsity.axes).flat_map(|axis| [(axis, false), (axis, true)]) {
                 let (stride, links) = (self.layout.strides[axis], diagonal(sparsity.link(axis, looks_up)));

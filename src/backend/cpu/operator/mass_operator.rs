@@ -12,6 +12,7 @@ use crate::backend::cpu::transform::lines::Input;
 use crate::discretize::System;
 use crate::ranks::Slab;
 use crate::simd::{cast_all, combine, update};
+use crate::time::Scheme;
 
 pub(super) struct MassOperator<T> {
     masses: Vec<T>,
@@ -23,7 +24,7 @@ pub(super) struct MassOperator<T> {
 
 impl<T: Scalar> MassOperator<T> {
     pub fn new(system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
-        let caputo = system.time.is_fractional().then(|| Caputo::new(system, 1.0, setup));
+        let caputo = setup.scheme.derivative.is_fractional().then(|| Caputo::new(system, 1.0, setup));
         Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.local_steps() + 1) * masses.len())?, caputo })
     }
 
@@ -48,11 +49,11 @@ impl<T: Scalar> MassOperator<T> {
         }
     }
 
-    /// Completes `gain` times (masses · T + K H) x in the frames from entry `start` on.
+    /// Completes `gain` times (rate · masses · T + K H) x in the frames from entry `start` on.
     pub fn finish(
         &self,
         stiffness: &Stiffness<T>,
-        theta: f64,
+        scheme: Scheme,
         gain: f64,
         start: usize,
         product: &mut [T],
@@ -60,12 +61,12 @@ impl<T: Scalar> MassOperator<T> {
     ) {
         let [before, now] = self.frames_from(start);
         if self.caputo.is_none() {
-            combine(product, [T::one(), -T::one()], [now, before]);
+            combine(product, [scheme.rate(), -scheme.rate()].map(T::of), [now, before]);
         }
         weigh(&self.masses, Input::InPlace, product, threads);
         with_scratch(2 * product.len(), T::zero(), |scratch| {
             let (mean, conducted) = scratch.split_at_mut(product.len());
-            combine(mean, [theta, 1.0 - theta].map(T::of), [now, before]);
+            combine(mean, [scheme.theta, 1.0 - scheme.theta].map(T::of), [now, before]);
             stiffness.apply(mean, conducted, threads);
             update(product, conducted, |stored, conducted| T::of(gain) * (stored + conducted));
         });

@@ -20,12 +20,13 @@ use super::threads::Threads;
 use crate::backend::Setup;
 use crate::discretize::{Equations, Preconditioning};
 use crate::ranks::Slab;
+use crate::time::Scheme;
 use crate::{Preconditioner, Result};
 
 /// P⁻¹A, on vectors in a basis of its own choice.
 pub(super) trait Operator<T>: Send + Sync {
     /// Must come before each window.
-    fn open(&mut self, slab: &Slab, theta: f64) -> Result<()>;
+    fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()>;
     /// Starts to precondition a residual, on a few of its frames that are in cache.
     fn precondition_frames(&self, frames: &mut [T], threads: Threads);
     /// Completes that, on a whole vector that starts with the window's frames.
@@ -56,11 +57,9 @@ pub(super) fn create<T: Scalar>(equations: &Arc<Equations>, setup: Setup) -> Res
         Preconditioning::Separable(separable) if setup.preconditioner == Preconditioner::Sine => {
             Box::new(separable::Separable::new(&equations.system, separable, setup)?)
         }
-        Preconditioning::Multigrid(hierarchy) => {
-            Box::new(multigrid::Multigrid::new(equations.system.time, hierarchy, setup)?)
-        }
+        Preconditioning::Multigrid(hierarchy) => Box::new(multigrid::Multigrid::new(hierarchy, setup)?),
         _ => Box::new(plain::Plain::new(equations, setup)),
     };
-    operator.open(&Slab::alone(setup.local_steps()), equations.system.time.theta_after(0))?;
+    operator.open(&Slab::alone(setup.local_steps()), setup.scheme)?;
     Ok(operator)
 }

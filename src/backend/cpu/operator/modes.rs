@@ -31,7 +31,7 @@ impl<T: Scalar> Modes<T> {
         };
         let with_reciprocals =
             |weights: Vec<f64>| [cast_all(&weights), weights.iter().map(|weight| T::of(weight.recip())).collect()];
-        let weights = separable.mode_weights(setup.window).map(with_reciprocals);
+        let weights = separable.mode_weights(setup.scheme, setup.window).map(with_reciprocals);
         Self {
             layout: system.layout.clone(),
             forward: changes(Direction::ToModes),

@@ -16,6 +16,7 @@ use crate::backend::recipe::Embedding;
 use crate::discretize::Equations;
 use crate::ranks::Slab;
 use crate::simd::{cast_all, max_norm, update};
+use crate::time::Scheme;
 
 pub(super) struct Plain<T> {
     equations: Arc<Equations>,
@@ -26,17 +27,18 @@ pub(super) struct Plain<T> {
 }
 
 struct InTime<T> {
-    theta: f64,
+    scheme: Scheme,
     mean_inverse: Toeplitz<T>,
     derivative: Toeplitz<T>,
 }
 
 impl<T: Scalar> InTime<T> {
-    fn new(Equations { system, .. }: &Equations, setup: &Setup, theta: f64) -> Self {
+    fn new(Equations { system, .. }: &Equations, setup: &Setup, scheme: Scheme) -> Self {
         let engine = setup.time_axis(&system.layout).1;
-        let [mean_inverse, derivative] =
-            system.plain_columns(theta, setup.window).map(|column| Toeplitz::new(&Embedding::lower(&column), engine));
-        Self { theta, mean_inverse, derivative }
+        let [mean_inverse, derivative] = scheme
+            .plain_columns(system.mass, setup.window)
+            .map(|column| Toeplitz::new(&Embedding::lower(&column), engine));
+        Self { scheme, mean_inverse, derivative }
     }
 }
 
@@ -48,7 +50,7 @@ impl<T: Scalar> Plain<T> {
             setup,
             stiffness: Stiffness::new(system, &system.stencil, &setup),
             masses: system.masses.as_deref().map(cast_all),
-            in_time: InTime::new(equations, &setup, system.time.theta_after(0)),
+            in_time: InTime::new(equations, &setup, setup.scheme),
         }
     }
 
@@ -60,9 +62,9 @@ impl<T: Scalar> Plain<T> {
 }
 
 impl<T: Scalar> Operator<T> for Plain<T> {
-    fn open(&mut self, _: &Slab, theta: f64) -> Result<()> {
-        if theta != self.in_time.theta {
-            self.in_time = InTime::new(&self.equations, &self.setup, theta);
+    fn open(&mut self, _: &Slab, scheme: Scheme) -> Result<()> {
+        if scheme != self.in_time.scheme {
+            self.in_time = InTime::new(&self.equations, &self.setup, scheme);
         }
         Ok(())
     }

@@ -20,6 +20,7 @@ use crate::backend::cpu::transform::lines::Input;
 use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::max_norm;
+use crate::time::Scheme;
 
 pub(super) struct Separable<T> {
     groups: Groups,
@@ -44,8 +45,8 @@ impl<T: Scalar> Separable<T> {
 }
 
 impl<T: Scalar> Operator<T> for Separable<T> {
-    fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
-        self.blocks.open(slab, theta)
+    fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
+        self.blocks.open(slab, scheme)
     }
 
     fn precondition_frames(&self, frames: &mut [T], threads: Threads) {
@@ -63,7 +64,7 @@ impl<T: Scalar> Operator<T> for Separable<T> {
             });
             mass_operator.begin(&self.blocks.slab, product);
             self.groups.map(product, |start, group, threads| {
-                mass_operator.finish(&self.stiffness, self.blocks.theta, gain, start, group, threads);
+                mass_operator.finish(&self.stiffness, self.blocks.scheme, gain, start, group, threads);
                 self.modes.to_modes(group, threads);
             });
             return self.blocks.solve(product);

@@ -16,8 +16,9 @@ use super::operator::stiffness::Stiffness;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
 use crate::Result;
+use crate::backend::SampledWindow;
 use crate::backend::{Diagnostics, Norms, Opening, Oscillation, Setup, Start};
-use crate::discretize::{Equations, NullSpace, System, Terms, Window};
+use crate::discretize::{Equations, NullSpace, System, Terms};
 use crate::simd::{add_scaled, cast_all, combine, dot, join, max_norm, update};
 
 pub(crate) struct HostSolution<X> {
@@ -46,7 +47,7 @@ impl<X: Scalar> HostSolution<X> {
     pub fn new(equations: &Equations, setup: &Setup) -> Result<Self> {
         let (system, bounds) = (equations.fixed(), equations.bounds);
         let frame = system.layout.len;
-        let caputo = system.time.is_fractional().then(|| {
+        let caputo = setup.scheme.derivative.is_fractional().then(|| {
             let matrix = Caputo::new(system, system.mass, setup);
             Buffer::zeroed(setup.local_steps() * frame).map(|product| (matrix, product))
         });
@@ -65,7 +66,7 @@ impl<X: Scalar> HostSolution<X> {
             unit: 1.0,
             is_zero: true,
             extrapolation: setup.extrapolates_itself().map(|noise| Extrapolation::new(frame, noise)).transpose()?,
-            increments: bounds.may_ring().then(|| Increments::new(frame)),
+            increments: bounds.may_ring(setup.scheme).then(|| Increments::new(frame)),
             widened: Vec::new(),
         })
     }
@@ -88,8 +89,8 @@ impl<X: Scalar> HostSolution<X> {
         self.terms.as_ref().map(|terms| terms.diagnostics).unwrap_or_default()
     }
 
-    pub fn open(&mut self, window: &Window, opening: Opening) {
-        let (frame, solved) = (self.frame, std::mem::replace(&mut self.steps, window.steps));
+    pub fn open(&mut self, window: &SampledWindow, opening: Opening) {
+        let (frame, solved) = (self.frame, std::mem::replace(&mut self.steps, window.steps()));
         (self.unit, self.is_zero) = (opening.unit, opening.from_zero);
         match (opening.start, &mut self.increments) {
             (Start::Given(_), Some(increments)) => increments.clear(),
@@ -103,10 +104,10 @@ impl<X: Scalar> HostSolution<X> {
                 extrapolation.iter_mut().for_each(|extrapolation| extrapolation.restart(start));
             }
             (Start::Carried(rescale), Some(extrapolation)) if !opening.from_zero => {
-                extrapolation.advance(&mut self.frames, 1..solved + 1, rescale, window.steps);
+                extrapolation.advance(&mut self.frames, 1..solved + 1, rescale, window.steps());
                 // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
                 if let Some(null_space) = &self.null_space {
-                    let guess = &mut self.frames[..(window.steps + 1) * frame];
+                    let guess = &mut self.frames[..(window.steps() + 1) * frame];
                     Threads::for_entries(guess.len())
                         .map_chunks(guess, frame, |_, frame| null_space.set_means(frame, |_| 0.0));
                 }
@@ -116,7 +117,7 @@ impl<X: Scalar> HostSolution<X> {
                 update(start, &later[(solved - 1) * frame..], |_, value| value * X::of(rescale))
             }
         }
-        let guess = &mut later[..window.steps * frame];
+        let guess = &mut later[..window.steps() * frame];
         Threads::for_entries(guess.len()).map_chunks(guess, CHUNK, |offset, chunk| match opening.from_zero {
             true => chunk.fill(X::zero()),
             false => {
@@ -137,7 +138,7 @@ impl<X: Scalar> HostSolution<X> {
     /// Returns the solution's magnitude.
     pub fn residual<W: Scalar>(
         &mut self,
-        window: &Window,
+        window: &SampledWindow,
         gain: f64,
         target: &mut [W],
         then: impl Fn(&mut [W], Threads) + Sync,
@@ -156,7 +157,7 @@ impl<X: Scalar> HostSolution<X> {
         let parts = this.groups.map(target, |start, group, threads| {
             let parts = with_scratch(2 * group.len(), X::zero(), |scratch| {
                 let (mean, product) = scratch.split_at_mut(group.len());
-                let parts = this.multiply(window.theta, start, mean, product, threads);
+                let parts = this.multiply(window.scheme().theta, start, mean, product, threads);
                 threads.map_chunks(group, CHUNK, |offset, chunk| {
                     with_scratch(chunk.len(), X::zero(), |sum| {
                         this.forcing_minus_derivative(window, start + offset, sum);
@@ -197,12 +198,12 @@ impl<X: Scalar> HostSolution<X> {
     }
 
     /// b − mass · M T u for the entries from `offset` on.
-    fn forcing_minus_derivative(&self, window: &Window, offset: usize, sum: &mut [X]) {
+    fn forcing_minus_derivative(&self, window: &SampledWindow, offset: usize, sum: &mut [X]) {
         match &self.caputo {
             Some(_) if self.is_zero => sum.fill(X::zero()),
             Some((_, product)) => update(sum, &product[offset..], |_, derivative| -derivative),
             None => {
-                let mass = X::of(self.mass);
+                let mass = X::of(self.mass * window.scheme().rate());
                 join(sum, &self.frames[offset..], &self.frames[offset + self.frame..], |before, now| {
                     mass * (before - now)
                 });
@@ -213,15 +214,15 @@ impl<X: Scalar> HostSolution<X> {
                 .for_each(|(_, node, run)| update(run, &masses[node..], |value, mass| value * mass));
         }
         let per_unit = self.unit.recip();
-        if !window.dense.is_empty() {
-            update(sum, &window.dense[offset..], |sum, value| sum + X::of(value * per_unit));
+        if !window.loads.dense.is_empty() {
+            update(sum, &window.loads.dense[offset..], |sum, value| sum + X::of(value * per_unit));
         }
         if let Some(terms) = &self.terms {
             update(sum, &terms.loads[offset..], |sum, load| sum + X::of(load));
         }
         for (step, node, run) in runs(self.frame, offset, sum) {
             for (spatial_factor, weight) in
-                self.spatial_factors.iter().zip(&window.weights[step * self.spatial_factors.len()..])
+                self.spatial_factors.iter().zip(&window.loads.weights[step * self.spatial_factors.len()..])
             {
                 add_scaled(run, X::of(weight * per_unit), &spatial_factor[node..]);
             }
@@ -229,7 +230,12 @@ impl<X: Scalar> HostSolution<X> {
     }
 
     /// Adds `gain` times a correction, which `write` produces for one group of frames at a time.
-    pub fn correct<W: Scalar>(&mut self, window: &Window, gain: f64, write: impl Fn(usize, &mut [W], Threads) + Sync) {
+    pub fn correct<W: Scalar>(
+        &mut self,
+        window: &SampledWindow,
+        gain: f64,
+        write: impl Fn(usize, &mut [W], Threads) + Sync,
+    ) {
         self.is_zero = false;
         let len = self.steps * self.frame;
         let Some(terms) = &mut self.terms else {
@@ -242,7 +248,7 @@ impl<X: Scalar> HostSolution<X> {
     }
 
     /// The same for a correction that is at hand.
-    pub fn add<W: Scalar>(&mut self, window: &Window, gain: f64, correction: &[W]) {
+    pub fn add<W: Scalar>(&mut self, window: &SampledWindow, gain: f64, correction: &[W]) {
         self.correct(window, gain, |start, group, _| group.copy_from_slice(&correction[start..][..group.len()]));
     }
 
@@ -255,9 +261,9 @@ impl<X: Scalar> HostSolution<X> {
         });
     }
 
-    pub fn oscillation(&mut self, window: &Window) -> Oscillation {
-        let frames = &self.frames[..(window.steps + 1) * self.frame];
-        let oscillation = |increments: &mut Increments| increments.advance(frames, self.frame, window.early_steps);
+    pub fn oscillation(&mut self, early_steps: usize) -> Oscillation {
+        let frames = &self.frames[..(self.steps + 1) * self.frame];
+        let oscillation = |increments: &mut Increments| increments.advance(frames, self.frame, early_steps);
         self.increments.as_mut().map(oscillation).unwrap_or_default()
     }
 

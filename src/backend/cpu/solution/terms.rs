@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::backend::Diagnostics;
+use crate::backend::SampledWindow;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::{Threads, runs};
-use crate::discretize::terms::{KEPT_MASS, Response, Sparsity, State, add_to_rows};
-use crate::discretize::{System, Terms, Window};
+use crate::discretize::terms::{KEPT_MASS, Response, Sparsity, StepFrames, add_to_rows};
+use crate::discretize::{System, Terms};
 use crate::simd::{add_scaled, join, max_norm, update};
+use crate::time::Scheme;
 
 /// The entries that one task takes through all layers.
 const PIECE: usize = 8192;
@@ -48,14 +50,22 @@ pub(super) struct HostTerms {
 pub(super) struct Frames<'a, X> {
     pub values: &'a [X],
     pub unit: f64,
-    pub window: &'a Window,
+    pub window: &'a SampledWindow,
 }
 
 impl<'a, X> Frames<'a, X> {
-    fn state(&self, terms: &Terms, frame: usize, step: usize) -> State<'a, X> {
+    fn state(&self, terms: &Terms, frame: usize, step: usize) -> StepFrames<'a, X> {
         let Self { values, unit, window } = *self;
         let (before, now) = values[step * frame..].split_at(frame);
-        State { before, now, unit, level: terms.offset, theta: window.theta, step_inputs: &window.step_inputs, step }
+        StepFrames {
+            before,
+            now,
+            unit,
+            level: terms.offset,
+            scheme: window.scheme(),
+            step_inputs: &window.loads.step_inputs,
+            step,
+        }
     }
 }
 
@@ -65,7 +75,7 @@ impl HostTerms {
         Ok(Self {
             terms: terms.clone(),
             gain: system.source_gain,
-            masses: (!system.time.is_steady).then(|| crate::simd::cast_all(&system.mass_frame())),
+            masses: (!system.is_steady).then(|| crate::simd::cast_all(&system.mass_frame())),
             frame: system.layout.len,
             loads: Buffer::zeroed(entries)?,
             diagonals: Diagonals { sparsity, values: Buffer::zeroed(sparsity.count() * entries)? },
@@ -76,7 +86,7 @@ impl HostTerms {
 
     pub fn evaluate<X: Scalar>(&mut self, frames: &Frames<X>) {
         let Self { terms, gain, masses, frame, loads, diagonals: Diagonals { sparsity, values }, .. } = self;
-        let (len, per_unit) = (frames.window.steps * *frame, *gain / frames.unit);
+        let (len, per_unit) = (frames.window.steps() * *frame, *gain / frames.unit);
         let mut of_diagonals: Vec<_> =
             values.chunks_mut(loads.len()).map(|diagonal| diagonal[..len].chunks_mut(PIECE)).collect();
         let with_diagonals = |piece| (piece, of_diagonals.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>());
@@ -105,7 +115,7 @@ impl HostTerms {
                     let [of_sources, others @ ..] = &mut diagonals[..] else { continue };
                     let varying = sparsity.storage().map(|[now, _]| &others[now - 1][start..]);
                     let of_sources = &mut of_sources[start..][..loads.len()];
-                    growth = curb_growth(of_sources, &masses[first..], varying, state.theta).max(growth);
+                    growth = curb_growth(of_sources, &masses[first..], varying, state.scheme).max(growth);
                 }
             }
             Diagnostics { growth, violation: response.violation.distance / frames.unit }
@@ -120,7 +130,7 @@ impl HostTerms {
     /// Cuts the changes that would jump a peak of the capacity.
     pub fn limit<X: Scalar>(&mut self, frames: &Frames<X>) {
         let Self { terms, frame, changes, diagonals, .. } = self;
-        let len = if diagonals.sparsity.has_storage { frames.window.steps * *frame } else { 0 };
+        let len = if diagonals.sparsity.has_storage { frames.window.steps() * *frame } else { 0 };
         Threads::for_entries(COST * len).map_chunks(&mut changes[..len], PIECE, |offset, changes| {
             for (step, first, changes) in runs(*frame, offset, changes) {
                 terms.limit(&frames.state(terms, *frame, step), first, changes);
@@ -130,11 +140,14 @@ impl HostTerms {
 }
 
 /// Keeps the derivatives from outweighing the masses. Returns the largest growth that they had.
-fn curb_growth(diagonals: &mut [f32], fixed: &[f32], varying: Option<&[f32]>, theta: f64) -> f64 {
-    let steepest = ((KEPT_MASS - 1.0) / theta) as f32;
+fn curb_growth(diagonals: &mut [f32], fixed: &[f32], varying: Option<&[f32]>, scheme: Scheme) -> f64 {
+    let steepest = ((KEPT_MASS - 1.0) / scheme.theta) as f32;
     with_scratch(diagonals.len(), 0f32, |masses| {
-        masses.copy_from_slice(&fixed[..diagonals.len()]);
-        varying.into_iter().for_each(|varying| add_scaled(masses, 1.0, varying));
+        let rate = scheme.rate() as f32;
+        update(masses, fixed, |_, mass| rate * mass);
+        if let Some(varying) = varying {
+            add_scaled(masses, 1.0, varying);
+        }
         with_scratch(diagonals.len(), 0f32, |growths| {
             join(
                 growths,

@@ -1,4 +1,4 @@
-//! The preconditioner's blocks D = mass · T + μ H, one for each mode, which act along the time axis.
+//! The preconditioner's blocks D = rate · mass · T + μ H, one for each mode, which act along the time axis.
 //!
 //! Multigrid has one for each node, with a mass of its own.
 
@@ -15,12 +15,12 @@ use crate::backend::gpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
 use crate::discretize::{SeparableOperator, System};
-use crate::problem::Time;
 use crate::ranks::Slab;
 use crate::simd::cast_all;
+use crate::time::Scheme;
 
 pub(super) struct TimeBlocks {
-    theta: f64,
+    scheme: Scheme,
     mass: f64,
     modes: usize,
     eigenvalues: Buffer,
@@ -34,9 +34,10 @@ pub(super) struct TimeBlocks {
 }
 
 struct ByFft {
-    /// The first column of mass · T.
-    derivative: Vec<f64>,
+    window: usize,
     inverses: Triangular,
+    /// Whether they are those of the scheme.
+    is_loaded: bool,
 }
 
 /// Of `operator/columns.wgsl`.
@@ -59,23 +60,26 @@ impl TimeBlocks {
         separable: &SeparableOperator,
         setup: &Setup,
     ) -> Result<Self> {
-        let blocks = Self::new(stream, &system.time, separable.mass, &cast_all(&separable.eigenvalues()), setup)?;
+        let blocks = Self::new(stream, separable.mass, &cast_all(&separable.eigenvalues()), setup)?;
         let shared = setup.place.is_shared().then(|| SharedBlocks::new(system, separable, setup));
         Ok(Self { subtracts_separable: !system.toeplitz.is_empty(), shared, ..blocks })
     }
 
-    pub fn of_nodes(stream: &mut Stream, time: &Time, nodes: &NodeBlocks, setup: &Setup) -> Result<Self> {
-        Ok(Self { masses: Some(stream.table(&nodes.masses)?), ..Self::new(stream, time, 1.0, &nodes.diagonal, setup)? })
+    pub fn of_nodes(stream: &mut Stream, nodes: &NodeBlocks, setup: &Setup) -> Result<Self> {
+        Ok(Self { masses: Some(stream.table(&nodes.masses)?), ..Self::new(stream, 1.0, &nodes.diagonal, setup)? })
     }
 
-    fn new(stream: &mut Stream, time: &Time, mass: f64, eigenvalues: &[f32], setup: &Setup) -> Result<Self> {
+    fn new(stream: &mut Stream, mass: f64, eigenvalues: &[f32], setup: &Setup) -> Result<Self> {
         let modes = eigenvalues.len();
         let by_fft = (setup.blocks == Blocks::Fft && !setup.place.is_shared()).then(|| {
-            let derivative = time.derivative_column(mass, setup.window);
-            Triangular::new(stream, setup.window, modes).map(|inverses| ByFft { derivative, inverses })
+            Triangular::new(stream, setup.window, modes).map(|inverses| ByFft {
+                window: setup.window,
+                inverses,
+                is_loaded: false,
+            })
         });
         Ok(Self {
-            theta: f64::NAN,
+            scheme: setup.scheme,
             mass,
             modes,
             by_fft: by_fft.transpose()?,
@@ -86,24 +90,33 @@ impl TimeBlocks {
         })
     }
 
-    pub fn share(&mut self, slab: &Slab, theta: f64) -> Result<()> {
-        self.shared.iter_mut().try_for_each(|shared| shared.open(slab, theta))
+    pub fn share(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
+        self.shared.iter_mut().try_for_each(|shared| shared.open(slab, scheme))
     }
 
     /// Must come before the chains are built. It may overwrite three vectors that each hold a window of the modes.
-    pub fn use_theta(&mut self, stream: &mut Stream, theta: f64, [columns, first, second]: [&Buffer; 3]) -> Result<()> {
-        if let Some(ByFft { derivative, inverses }) = self.by_fft.as_ref().filter(|_| theta != self.theta) {
-            let entries = derivative.len() * self.modes;
-            let derivative = stream.table_of(Number::Single, derivative)?;
-            let mean = [theta as f32, (1.0 - theta) as f32];
+    pub fn use_scheme(
+        &mut self,
+        stream: &mut Stream,
+        scheme: Scheme,
+        [columns, first, second]: [&Buffer; 3],
+    ) -> Result<()> {
+        let is_new = std::mem::replace(&mut self.scheme, scheme) != scheme;
+        if let Some(ByFft { window, inverses, is_loaded }) = &mut self.by_fft
+            && (is_new || !*is_loaded)
+        {
+            *is_loaded = false;
+            let entries = *window * self.modes;
+            let derivative = stream.table_of(Number::Single, &scheme.derivative_column(self.mass, *window))?;
+            let mean = [scheme.theta as f32, (1.0 - scheme.theta) as f32];
             let params = ColumnsParams { modes: self.modes as u32, entries: entries as u32, mean };
             let masses = Bind::Read(self.masses.as_ref().unwrap_or(&derivative));
             let binds = [Bind::Read(&derivative), Bind::Read(&self.eigenvalues), Bind::Write(columns), masses];
             let fill = stream.prepare(&columns_shader(self.masses.is_some()), params, &binds, groups_for(entries))?;
             stream.run([&fill])?;
             inverses.load_inverses(stream, columns, [first, second])?;
+            *is_loaded = true;
         }
-        self.theta = theta;
         Ok(())
     }
 
@@ -123,7 +136,7 @@ impl TimeBlocks {
         [source, destination]: [&Buffer; 2],
         spare: &Buffer,
     ) -> Result<Vec<Dispatch>> {
-        if self.theta == 1.0 {
+        if self.scheme.theta == 1.0 {
             return self.solve(stream, steps, [source, destination]);
         }
         let mut chain = Chain::ending_in(source, self.links_to_finish(), destination, spare);
@@ -136,7 +149,8 @@ impl TimeBlocks {
 
     /// Turns the product of `vector` with the operator in space into Arnoldi's product.
     pub fn finish_product(&self, stream: &mut Stream, steps: usize, vector: &Buffer, chain: &mut Chain) -> Result<()> {
-        let sweep = self.sweep(steps, self.subtracts_separable.then_some(vector), [self.theta, 1.0 - self.theta]);
+        let sweep =
+            self.sweep(steps, self.subtracts_separable.then_some(vector), [self.scheme.theta, 1.0 - self.scheme.theta]);
         chain.then(|buffers| self.prepare(stream, sweep, buffers))?;
         if self.by_fft.is_some() { chain.then(|buffers| self.solve(stream, steps, buffers)) } else { Ok(()) }
     }
@@ -149,7 +163,7 @@ impl TimeBlocks {
     }
 
     fn sweep<'a>(&'a self, steps: usize, minus_separable: Option<&'a Buffer>, weights: [f64; 2]) -> Sweep<'a> {
-        let solve = self.by_fft.is_none().then_some((self.mass, self.theta));
+        let solve = self.by_fft.is_none().then_some((self.scheme.rate() * self.mass, self.scheme.theta));
         Sweep {
             modes: self.modes,
             steps,

@@ -16,6 +16,7 @@ use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::System;
 use crate::discretize::terms::Sparsity;
 use crate::ranks::Slab;
+use crate::time::Scheme;
 
 /// Of `operator/jacobian.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -74,13 +75,13 @@ impl Jacobian {
         stream: &mut Stream,
         operator: &mut dyn Operator,
         slab: &Slab,
-        theta: f64,
+        scheme: Scheme,
         Vectors { newest, work, spare }: &Vectors,
     ) -> Result<Vec<Dispatch>> {
         // The operator's own chains serve, with other vectors in the roles that they read.
         let mut chains_of = |[newest, work]: [&Buffer; 2]| {
             let vectors = Vectors { newest: newest.clone(), work: work.clone(), spare: spare.clone() };
-            operator.chains(stream, slab, theta, &vectors)
+            operator.chains(stream, slab, scheme, &vectors)
         };
         let to_nodes = chains_of([work, newest])?.to_nodes;
         let precondition = chains_of([&self.product, work])?.precondition;
@@ -89,7 +90,7 @@ impl Jacobian {
         let entries = slab.steps() * frame;
         let free = if nodes.raw() == spare.raw() { work } else { spare };
         let mut fixed = Chain::ending_in(nodes, self.mass_operator.links(), &self.product, free);
-        self.mass_operator.multiply(stream, &self.stiffness, slab, theta, &mut fixed)?;
+        self.mass_operator.multiply(stream, &self.stiffness, slab, scheme, &mut fixed)?;
         let before = stream.buffer(4 * frame)?;
         if slab.is_shared() {
             let slab = slab.clone();
@@ -98,7 +99,8 @@ impl Jacobian {
                 slab.hand_over(&last).iter().try_for_each(|frame| stream.write(before, 0, frame))
             });
         }
-        let params = Params { entries: entries as u32, mean: [theta as f32, (1.0 - theta) as f32], ..self.params };
+        let params =
+            Params { entries: entries as u32, mean: [scheme.theta as f32, (1.0 - scheme.theta) as f32], ..self.params };
         let binds = [Bind::Read(nodes), Bind::Read(&self.diagonals), Bind::Update(&self.product), Bind::Read(&before)];
         let varying = stream.prepare(&jacobian_shader(self.sparsity), params, &binds, groups_for(entries))?;
 

@@ -19,6 +19,7 @@ use crate::backend::{Setup, cpu};
 use crate::discretize::{Layout, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, join};
+use crate::time::Scheme;
 
 /// Of `operator/mass_operator.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -27,6 +28,7 @@ struct Params {
     frame: u32,
     steps: u32,
     mean: [f32; 2],
+    rate: f32,
 }
 
 pub(crate) fn mass_operator_shader() -> Shader {
@@ -50,11 +52,11 @@ enum Caputo {
 
 impl MassOperator {
     pub fn new(stream: &mut Stream, system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
-        let caputo = system.time.is_fractional().then(|| {
+        let caputo = setup.scheme.derivative.is_fractional().then(|| {
             if setup.place.is_shared() {
                 return Ok(Caputo::OnHost(Arc::new(cpu::Caputo::new(system, 1.0, setup))));
             }
-            let embedding = Embedding::lower(&system.time.derivative_column(1.0, setup.window));
+            let embedding = Embedding::lower(&setup.scheme.derivative_column(1.0, setup.window));
             Toeplitz::new(stream, &embedding, Number::Single).map(Caputo::OnDevice)
         });
         Ok(Self {
@@ -69,13 +71,13 @@ impl MassOperator {
         1 + usize::from(self.caputo.is_none())
     }
 
-    /// Multiplies by masses · T + K H.
+    /// Multiplies by rate · masses · T + K H.
     pub fn multiply(
         &self,
         stream: &mut Stream,
         stiffness: &Stiffness,
         slab: &Slab,
-        theta: f64,
+        scheme: Scheme,
         chain: &mut Chain,
     ) -> Result<()> {
         let (layout, steps) = (&self.layout, slab.steps());
@@ -95,7 +97,7 @@ impl MassOperator {
                     stream.write(conducted, 0, &product)
                 });
             }
-            None => chain.then(|buffers| self.join_steps(stream, slab, theta, buffers))?,
+            None => chain.then(|buffers| self.join_steps(stream, slab, scheme, buffers))?,
         }
         Ok(())
     }
@@ -105,11 +107,12 @@ impl MassOperator {
         &self,
         stream: &mut Stream,
         slab: &Slab,
-        theta: f64,
+        scheme: Scheme,
         [conducted, destination]: [&Buffer; 2],
     ) -> Result<Vec<Dispatch>> {
-        let (frame, steps, mean) = (self.layout.len, slab.steps(), [theta as f32, (1.0 - theta) as f32]);
-        let params = Params { frame: frame as u32, steps: steps as u32, mean };
+        let (frame, steps, mean) = (self.layout.len, slab.steps(), [scheme.theta as f32, (1.0 - scheme.theta) as f32]);
+        let rate = scheme.rate() as f32;
+        let params = Params { frame: frame as u32, steps: steps as u32, mean, rate };
         let binds = [Bind::Read(conducted), Bind::Write(destination), Bind::Read(&self.stored)];
         let mut dispatches =
             vec![stream.prepare(&mass_operator_shader(), params, &binds, groups_for_frames(frame, steps))?];
@@ -119,7 +122,7 @@ impl MassOperator {
                 let mut last_of = |buffer| stream.download_frame(buffer, steps - 1, frame);
                 let mut owed = vec![0.0; frame];
                 join(&mut owed, &last_of(conducted)?, &last_of(stored)?, |conducted, stored| {
-                    mean[1] * conducted - stored
+                    mean[1] * conducted - rate * stored
                 });
                 let Some(mut first) = slab.hand_over(&owed) else { return Ok(()) };
                 add_scaled(&mut first, 1.0, &stream.download(destination, frame)?);

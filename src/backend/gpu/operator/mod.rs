@@ -21,6 +21,7 @@ use super::runtime::stream::Stream;
 use crate::backend::Setup;
 use crate::discretize::{Equations, Preconditioning};
 use crate::ranks::Slab;
+use crate::time::Scheme;
 use crate::{Preconditioner, Result};
 
 /// The three arrays of f32, each as long as a window, between which an operator's kernels work.
@@ -33,7 +34,7 @@ pub(super) struct Vectors {
     pub spare: Buffer,
 }
 
-/// An operator's dispatches for windows of one length and θ.
+/// An operator's dispatches for windows of one length and scheme.
 pub(super) struct Chains {
     /// From a residual on the nodes in `newest`, to the preconditioned one in `work`.
     pub precondition: Chain,
@@ -50,7 +51,7 @@ pub(super) struct Chains {
 /// P⁻¹A, on vectors in a basis of its own choice.
 pub(super) trait Operator: Send {
     /// The vectors may be overwritten.
-    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains>;
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, scheme: Scheme, vectors: &Vectors) -> Result<Chains>;
 }
 
 pub(super) fn create(stream: &mut Stream, equations: &Arc<Equations>, setup: &Setup) -> Result<Box<dyn Operator>> {

@@ -2,6 +2,7 @@
 
 use super::weigh::Weights;
 use crate::Result;
+use crate::backend::Setup;
 use crate::backend::gpu::runtime::chain::Chain;
 use crate::backend::gpu::runtime::shader::Number;
 use crate::backend::gpu::runtime::stream::Stream;
@@ -27,7 +28,7 @@ pub(super) struct Modes {
 }
 
 impl Modes {
-    pub fn new(stream: &mut Stream, system: &System, separable: &SeparableOperator, window: usize) -> Result<Self> {
+    pub fn new(stream: &mut Stream, system: &System, separable: &SeparableOperator, setup: &Setup) -> Result<Self> {
         let layout = system.layout.clone();
         let mut changes = |direction| -> Result<Vec<BasisChange>> {
             let changes = separable.bases.iter().enumerate().map(|(axis, basis)| match basis {
@@ -49,7 +50,7 @@ impl Modes {
             layout,
             forward,
             backward,
-            weights: separable.mode_weights(window).map(with_reciprocals).transpose()?,
+            weights: separable.mode_weights(setup.scheme, setup.window).map(with_reciprocals).transpose()?,
         })
     }
 

@@ -15,6 +15,7 @@ use crate::backend::gpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::Equations;
 use crate::ranks::Slab;
+use crate::time::Scheme;
 
 pub(super) struct Plain {
     equations: Arc<Equations>,
@@ -33,13 +34,13 @@ impl Plain {
 }
 
 impl Operator for Plain {
-    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains> {
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, scheme: Scheme, vectors: &Vectors) -> Result<Chains> {
         let steps = slab.steps();
         let Vectors { newest, work, spare } = vectors;
         let system = &self.equations.system;
         let batch = Batch::in_time(&system.layout, steps);
-        let [mean_inverse, derivative] = system
-            .plain_columns(theta, self.window)
+        let [mean_inverse, derivative] = scheme
+            .plain_columns(system.mass, self.window)
             .map(|column| Toeplitz::new(stream, &Embedding::lower(&column), Number::Single));
 
         let mut product = Chain::new(newest, [work, spare]);

@@ -12,6 +12,7 @@ use crate::backend::gpu::runtime::shader::Number;
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::{Layout, SeparableOperator, System};
 use crate::ranks::Slab;
+use crate::time::Scheme;
 
 pub(super) struct Separable {
     layout: Layout,
@@ -32,25 +33,25 @@ impl Separable {
                 .masses
                 .map(|masses| MassOperator::new(stream, system, &masses, setup))
                 .transpose()?,
-            modes: Modes::new(stream, system, separable, setup.window)?,
+            modes: Modes::new(stream, system, separable, setup)?,
             blocks: TimeBlocks::of_modes(stream, system, separable, setup)?,
         })
     }
 }
 
 impl Operator for Separable {
-    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains> {
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, scheme: Scheme, vectors: &Vectors) -> Result<Chains> {
         let steps = slab.steps();
         let Vectors { newest, work, spare } = vectors;
-        self.blocks.share(slab, theta)?;
-        self.blocks.use_theta(stream, theta, [work, newest, spare])?;
+        self.blocks.share(slab, scheme)?;
+        self.blocks.use_scheme(stream, scheme, [work, newest, spare])?;
         let Self { layout, modes, stiffness, mass_operator, blocks } = self;
 
         let own_links = mass_operator.as_ref().map_or(blocks.links_to_finish(), MassOperator::links);
         let mut product = Chain::ending_in(newest, 2 * modes.links() + 1 + own_links, work, spare);
         modes.to_nodes(stream, steps, &mut product)?;
         if let Some(mass_operator) = mass_operator {
-            mass_operator.multiply(stream, stiffness, slab, theta, &mut product)?;
+            mass_operator.multiply(stream, stiffness, slab, scheme, &mut product)?;
             modes.to_modes(stream, steps, &mut product)?;
             product.then(|buffers| blocks.solve(stream, steps, buffers))?;
         } else {

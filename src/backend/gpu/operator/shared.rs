@@ -13,6 +13,7 @@ use crate::backend::{Blocks, Setup, cpu};
 use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::cast_all;
+use crate::time::Scheme;
 
 pub(crate) fn carry_shader() -> Shader {
     Shader::new("carry", wgsl!("operator/carry"))
@@ -35,11 +36,11 @@ impl SharedBlocks {
         }
     }
 
-    pub fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+    pub fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
         self.slab = slab.clone();
         self.by_fft
             .iter()
-            .try_for_each(|blocks| blocks.lock().unwrap_or_else(PoisonError::into_inner).open(slab, theta))
+            .try_for_each(|blocks| blocks.lock().unwrap_or_else(PoisonError::into_inner).open(slab, scheme))
     }
 
     /// As [`Sweep::prepare`], for the whole window.

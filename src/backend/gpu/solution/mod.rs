@@ -21,8 +21,9 @@ use super::runtime::shader::{Number, Shader, wgsl};
 use super::runtime::stream::{Stream, TRANSFER_BYTES};
 use super::terms::{Arrays, DeviceTerms};
 use crate::Result;
+use crate::backend::SampledWindow;
 use crate::backend::{Diagnostics, Opening, Oscillation, Precision, Setup, Sizes, Start};
-use crate::discretize::{Equations, System, Terms, Window};
+use crate::discretize::{Equations, System, Terms};
 use crate::ranks::Slab;
 
 /// Of the largest values that a search has found.
@@ -40,6 +41,8 @@ pub(super) struct DeviceSolution {
     frames: Frames,
     /// The most steps in a window.
     window: usize,
+    /// Zero for a Caputo derivative, which is part of the product.
+    mass: f64,
     residual: Residual,
     terms: Option<DeviceTerms>,
     /// For Newton's method: the last correction, and what it is multiplied by.
@@ -84,12 +87,17 @@ impl DeviceSolution {
         let extrapolation = noise.map(|noise| Extrapolation::new(stream, &frames, krylov, &findings, window, noise));
         Ok(Self {
             window,
-            residual: Residual::new(stream, equations, sizes, window, number)?,
+            mass: if sizes.is_fractional { 0.0 } else { system.mass },
+            residual: Residual::new(stream, equations, sizes, setup, number)?,
             terms: None,
             changes: equations.has_terms().then(|| stream.buffer(4 * window * frames.len)).transpose()?,
             change_gain: 0.0,
             extrapolation: extrapolation.transpose()?,
-            increments: equations.bounds.may_ring().then(|| Increments::new(stream, frames.len)).transpose()?,
+            increments: equations
+                .bounds
+                .may_ring(setup.scheme)
+                .then(|| Increments::new(stream, frames.len))
+                .transpose()?,
             exact: None,
             findings,
             is_zero: true,
@@ -137,7 +145,12 @@ impl DeviceSolution {
     }
 
     /// Saves the frames before the window, and uploads the window's forcing.
-    pub fn upload(&mut self, stream: &mut Stream, window: &Window, Opening { start, unit, .. }: Opening) -> Result<()> {
+    pub fn upload(
+        &mut self,
+        stream: &mut Stream,
+        window: &SampledWindow,
+        Opening { start, unit, .. }: Opening,
+    ) -> Result<()> {
         let frames = &mut self.frames;
         frames.params.rescale = match start {
             Start::Given(initial) => {
@@ -153,10 +166,10 @@ impl DeviceSolution {
         self.extrapolation
             .iter_mut()
             .try_for_each(|extrapolation| extrapolation.remember(stream, frames, start, unit))?;
-        frames.params.steps = window.steps as u32;
-        frames.params.early_steps = window.early_steps as u32;
-        frames.params.theta = Number::split(window.theta);
-        frames.params.rest_of_theta = Number::split(1.0 - window.theta);
+        frames.params.steps = window.steps() as u32;
+        frames.params.mass = Number::split(self.mass * window.scheme().rate());
+        frames.params.theta = Number::split(window.scheme().theta);
+        frames.params.rest_of_theta = Number::split(1.0 - window.scheme().theta);
         self.terms.iter_mut().try_for_each(|terms| terms.upload(stream, window, unit, frames.params.rescale))?;
         self.residual.upload(stream, frames.number, window, unit)
     }
@@ -245,7 +258,8 @@ impl DeviceSolution {
     }
 
     /// Reads the oscillation of the solved window, and with the same wait the probes for the next guess.
-    pub fn close(&mut self, stream: &mut Stream) -> Result<Oscillation> {
+    pub fn close(&mut self, stream: &mut Stream, early_steps: usize) -> Result<Oscillation> {
+        self.frames.params.early_steps = early_steps as u32;
         let oscillation = self.kernels.as_ref().and_then(|kernels| kernels.oscillation.as_ref());
         if oscillation.is_none() && self.extrapolation.is_none() {
             return Ok(Oscillation::default());

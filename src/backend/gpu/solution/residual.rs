@@ -2,7 +2,7 @@
 
 use super::window::{Frames, window_shader};
 use crate::Result;
-use crate::backend::Sizes;
+use crate::backend::SampledWindow;
 use crate::backend::gpu::operator::stencil::Star;
 use crate::backend::gpu::operator::stiffness::Stiffness;
 use crate::backend::gpu::operator::weigh::Weights;
@@ -12,7 +12,8 @@ use crate::backend::gpu::runtime::stream::Stream;
 use crate::backend::gpu::transform::fft::Batch;
 use crate::backend::gpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
-use crate::discretize::{Equations, System, Window};
+use crate::backend::{Setup, Sizes};
+use crate::discretize::{Equations, System};
 
 /// The storage bindings of a residual with its stencil inside. Cards have them, but wgpu's default limits do not.
 const FUSED_BINDINGS: u32 = 12;
@@ -63,12 +64,12 @@ impl Residual {
         stream: &mut Stream,
         equations: &Equations,
         sizes: &Sizes,
-        window: usize,
+        setup: &Setup,
         number: Number,
     ) -> Result<Self> {
-        let (system, frame) = (equations.fixed(), equations.system.layout.len);
+        let (system, frame, window) = (equations.fixed(), equations.system.layout.len, setup.local_steps());
         let caputo = sizes.is_fractional.then(|| {
-            Toeplitz::new(stream, &Embedding::lower(&system.time.derivative_column(system.mass, window)), number)
+            Toeplitz::new(stream, &Embedding::lower(&setup.scheme.derivative_column(system.mass, window)), number)
         });
         let stiffness = Stiffness::new(stream, system, &system.stencil, number)?;
         let masses = system.masses.as_ref().map(|masses| Weights::new(stream, masses, number)).transpose()?;
@@ -98,12 +99,12 @@ impl Residual {
     }
 
     /// Uploads the window's forcing.
-    pub fn upload(&self, stream: &mut Stream, number: Number, window: &Window, unit: f64) -> Result<()> {
-        stream.write_numbers(&self.weights, 0, number, &window.weights, unit.recip())?;
-        if self.has_dense && window.dense.is_empty() {
+    pub fn upload(&self, stream: &mut Stream, number: Number, window: &SampledWindow, unit: f64) -> Result<()> {
+        stream.write_numbers(&self.weights, 0, number, &window.loads.weights, unit.recip())?;
+        if self.has_dense && window.loads.dense.is_empty() {
             return stream.clear(&self.dense);
         }
-        stream.write_numbers(&self.dense, 0, number, &window.dense, unit.recip())
+        stream.write_numbers(&self.dense, 0, number, &window.loads.dense, unit.recip())
     }
 
     pub fn prepare(

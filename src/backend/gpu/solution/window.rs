@@ -20,7 +20,7 @@ pub(super) struct WindowParams {
     zero: u32,
     pub theta: [f32; 2],
     pub rest_of_theta: [f32; 2],
-    mass: [f32; 2],
+    pub mass: [f32; 2],
     pub rescale: f32,
     pub gain: f32,
     pub early_steps: u32,
@@ -55,7 +55,6 @@ impl Frames {
             params: WindowParams {
                 grid: DeviceLayout::of(&system.layout),
                 frame: len as u32,
-                mass: Number::split(if system.time.is_fractional() { 0.0 } else { system.mass }),
                 ..WindowParams::default()
             },
         })

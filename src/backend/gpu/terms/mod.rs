@@ -12,8 +12,9 @@ use super::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
 use super::runtime::shader::Number;
 use super::runtime::stream::Stream;
 use crate::backend::Diagnostics;
-use crate::discretize::terms::{Form, KEPT_MASS, Layer, Partner};
-use crate::discretize::{System, Terms, Window};
+use crate::backend::SampledWindow;
+use crate::discretize::terms::{Form, KEPT_MASS, Law, Layer, Partner};
+use crate::discretize::{System, Terms};
 use crate::{Error, ErrorKind, Result};
 
 /// The bytes in a number of a formula.
@@ -47,6 +48,7 @@ struct GrowthParams {
     entries: u32,
     storage_diagonal: u32,
     steepest: f32,
+    rate: f32,
 }
 
 /// The arrays of a solution that terms work on.
@@ -60,6 +62,8 @@ pub(super) struct Arrays<'a> {
 }
 
 struct DeviceLayer {
+    /// Whether it is a capacity, whose gain has the rate of a step.
+    stores: bool,
     params: Params,
     step_inputs: Buffer,
     load: Dispatch,
@@ -68,6 +72,7 @@ struct DeviceLayer {
 
 pub(super) struct DeviceTerms {
     pub has_jacobian: bool,
+    source_gain: f64,
     layers: Vec<DeviceLayer>,
     diagonals: Buffer,
     /// Unless the problem is steady or the terms have no derivatives.
@@ -111,7 +116,6 @@ impl DeviceTerms {
                 terms.sparsity.map(|sparsity| sparsity.of_layer(layer)).unwrap_or_default();
             let params = Params {
                 offset: terms.offset.into(),
-                gain: system.source_gain.into(),
                 frame: frame as u32,
                 sites: layer.rows.len() as u32,
                 inputs_per_step: layer.inputs_per_step() as u32,
@@ -125,9 +129,9 @@ impl DeviceTerms {
             };
             let load = prepare(load, &[arrays.loads, arrays.diagonals, &diagnostics].map(Update))?;
             let limit = limit.map(|limit| prepare(limit, &[Update(arrays.changes)])).transpose()?;
-            layers.push(DeviceLayer { params, step_inputs, load, limit });
+            layers.push(DeviceLayer { stores: layer.law() == Law::Storage, params, step_inputs, load, limit });
         }
-        let growth = terms.sparsity.filter(|_| !system.time.is_steady).map(|sparsity| {
+        let growth = terms.sparsity.filter(|_| !system.is_steady).map(|sparsity| {
             let storage_diagonal = sparsity.storage().map_or(0, |[now, _]| diagonal_start(now));
             let params = GrowthParams { frame: frame as u32, storage_diagonal, ..GrowthParams::default() };
             let masses = stream.table_of(Number::Single, &system.mass_frame())?;
@@ -137,6 +141,7 @@ impl DeviceTerms {
         let (growth, diagonals) = (growth.transpose()?, arrays.diagonals.clone());
         Ok(Self {
             has_jacobian: terms.sparsity.is_some(),
+            source_gain: system.source_gain,
             layers,
             diagonals,
             growth,
@@ -146,12 +151,14 @@ impl DeviceTerms {
     }
 
     /// `rescale` takes the frame before the window to `unit`.
-    pub fn upload(&mut self, stream: &mut Stream, window: &Window, unit: f64, rescale: f32) -> Result<()> {
-        for (layer, step_inputs) in self.layers.iter_mut().zip(&window.step_inputs) {
+    pub fn upload(&mut self, stream: &mut Stream, window: &SampledWindow, unit: f64, rescale: f32) -> Result<()> {
+        for (layer, step_inputs) in self.layers.iter_mut().zip(&window.loads.step_inputs) {
+            let rate = if layer.stores { window.scheme().rate() } else { 1.0 };
             layer.params = Params {
-                theta: Number::split(window.theta),
-                rest_of_theta: Number::split(1.0 - window.theta),
-                steps: window.steps as u32,
+                gain: (rate * self.source_gain).into(),
+                theta: Number::split(window.scheme().theta),
+                rest_of_theta: Number::split(1.0 - window.scheme().theta),
+                steps: window.steps() as u32,
                 rescale,
                 unit_exponent: unit.log2().round() as f32,
                 ..layer.params
@@ -160,8 +167,9 @@ impl DeviceTerms {
             stream.set_params(&layer.load, layer.params)?;
         }
         let Some((growth, params)) = &self.growth else { return Ok(()) };
-        let (entries, steepest) = (window.steps as u32 * params.frame, ((KEPT_MASS - 1.0) / window.theta) as f32);
-        stream.set_params(growth, GrowthParams { entries, steepest, ..*params })
+        let (entries, steepest) =
+            (window.steps() as u32 * params.frame, ((KEPT_MASS - 1.0) / window.scheme().theta) as f32);
+        stream.set_params(growth, GrowthParams { entries, steepest, rate: window.scheme().rate() as f32, ..*params })
     }
 
     pub fn evaluate(&mut self, stream: &mut Stream) -> Result<()> {

@@ -24,17 +24,16 @@ use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::multigrid::Hierarchy;
-use crate::problem::Time;
 use crate::ranks::Slab;
 use crate::simd::max_norm;
+use crate::time::Scheme;
 
 pub(super) struct Multigrid<T> {
     hierarchy: Arc<Hierarchy>,
-    time: Time,
     setup: Setup,
-    /// T, for a Caputo derivative.
+    /// rate · T, for a Caputo derivative.
     caputo: Option<Toeplitz<T>>,
-    theta: f64,
+    scheme: Scheme,
     series: Series,
     /// For each level, and then for the grains.
     smoothers: Vec<Smoother<T>>,
@@ -46,12 +45,12 @@ pub(super) struct Multigrid<T> {
 }
 
 impl<T: Scalar> Multigrid<T> {
-    pub fn new(time: Time, hierarchy: &Arc<Hierarchy>, setup: Setup) -> Result<Self> {
+    pub fn new(hierarchy: &Arc<Hierarchy>, setup: Setup) -> Result<Self> {
         let series = Series::new::<T>(setup.window);
-        let caputo = time.is_fractional().then(|| {
+        let caputo = setup.scheme.derivative.is_fractional().then(|| {
             let lines = Lines { len: series.stride, inner: 1 };
             let engine = setup.engine(lines, lines.len * hierarchy.levels[0].links.rows());
-            Toeplitz::new(&Embedding::lower(&time.derivative_column(1.0, lines.len)), engine)
+            Toeplitz::new(&Embedding::lower(&setup.scheme.derivative_column(1.0, lines.len)), engine)
         });
         let grain_sums = hierarchy
             .grains
@@ -60,10 +59,9 @@ impl<T: Scalar> Multigrid<T> {
         let piece_sums = hierarchy.projection.as_ref().map(|projection| Stages::new(series, &projection.of_loads.sums));
         Ok(Self {
             hierarchy: hierarchy.clone(),
-            time,
             setup,
             caputo,
-            theta: f64::NAN,
+            scheme: setup.scheme,
             series,
             smoothers: Vec::new(),
             vectors: hierarchy.levels.iter().map(|level| Vectors::new(series, level)).collect::<Result<_>>()?,
@@ -80,7 +78,7 @@ impl<T: Scalar> Multigrid<T> {
     /// Replaces a load with B times it, less a multiple of some vector.
     fn cycle(&mut self, load: &mut [T], subtrahend: Option<(&[T], f64)>) {
         let (Hierarchy { levels, projection, .. }, series) = (&*self.hierarchy, self.series);
-        Cycle { series, theta: self.theta, levels, smoothers: &self.smoothers }.solve(
+        Cycle { series, theta: self.scheme.theta, levels, smoothers: &self.smoothers }.solve(
             &mut self.vectors,
             load,
             subtrahend,
@@ -100,16 +98,15 @@ impl<T: Scalar> Multigrid<T> {
 }
 
 impl<T: Scalar> Operator<T> for Multigrid<T> {
-    fn open(&mut self, slab: &Slab, theta: f64) -> Result<()> {
+    fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
         let steps = slab.steps();
         self.series = Series::new::<T>(steps);
-        if theta != self.theta {
+        if scheme != self.scheme || self.smoothers.is_empty() {
             // The old smoothers go first, so that two sets of spectra never exist together.
             self.smoothers.clear();
-            self.theta = f64::NAN;
-            let smoothers = self.hierarchy.blocks().map(|blocks| Smoother::new(blocks, &self.time, theta, &self.setup));
+            self.scheme = scheme;
+            let smoothers = self.hierarchy.blocks().map(|blocks| Smoother::new(blocks, scheme, &self.setup));
             self.smoothers = smoothers.collect::<Result<_>>()?;
-            self.theta = theta;
         }
         Ok(())
     }
@@ -136,7 +133,7 @@ impl<T: Scalar> Operator<T> for Multigrid<T> {
         }
         let (level, has_derivative) = (&self.hierarchy.levels[0], self.caputo.is_some());
         self.series.apply(
-            &SystemProduct { level, source: vector, theta: self.theta, gain, has_derivative },
+            &SystemProduct { level, source: vector, scheme: self.scheme, gain, has_derivative },
             self.nodes(),
             product,
         );

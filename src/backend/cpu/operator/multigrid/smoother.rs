@@ -7,13 +7,13 @@ use crate::backend::cpu::transform::lines::{Input, Lines};
 use crate::backend::cpu::transform::triangular::Triangular;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
-use crate::problem::Time;
+use crate::time::Scheme;
 use crate::time::{mean_weight, step_factor};
 
 /// A power of a step's factor below this is taken as zero, before its square is subnormal and slow.
 const NEGLIGIBLE_FACTOR: f64 = 1e-12;
 
-/// For one θ.
+/// For one scheme.
 pub(super) struct Smoother<T> {
     nodes: usize,
     /// For each node, the gain and the factor of yₘ = factor · yₘ₋₁ + gain · qₘ. Empty where the FFT serves.
@@ -22,17 +22,18 @@ pub(super) struct Smoother<T> {
 }
 
 impl<T: Scalar> Smoother<T> {
-    pub fn new(blocks: &NodeBlocks, time: &Time, theta: f64, setup: &Setup) -> Result<Self> {
-        let nodes = blocks.masses.len();
+    pub fn new(blocks: &NodeBlocks, scheme: Scheme, setup: &Setup) -> Result<Self> {
+        let (nodes, theta, rate) = (blocks.masses.len(), scheme.theta, scheme.rate());
         let block = |node: usize| [blocks.masses[node], blocks.diagonal[node]].map(f64::from);
         if setup.blocks == Blocks::Recurrence {
-            let step =
-                |[mass, diagonal]: [f64; 2]| [(mass + theta * diagonal).recip(), step_factor(theta, mass, diagonal)];
+            let step = |[mass, diagonal]: [f64; 2]| {
+                [(rate * mass + theta * diagonal).recip(), step_factor(theta, rate * mass, diagonal)]
+            };
             let recurrence = (0..nodes).map(|node| step(block(node)).map(T::of)).collect();
             return Ok(Self { nodes, recurrence, by_fft: None });
         }
         let lines = Lines { len: Series::new::<T>(setup.window).stride, inner: 1 };
-        let derivative = time.derivative_column(1.0, lines.len);
+        let derivative = scheme.derivative_column(1.0, lines.len);
         let entry = |row: usize, node: usize| {
             let [mass, diagonal] = block(node);
             T::of(mass * derivative[row] + diagonal * mean_weight(theta, row))

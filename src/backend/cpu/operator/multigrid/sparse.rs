@@ -3,6 +3,7 @@
 use super::series::NodeKernel;
 use crate::backend::cpu::lane::{Lane, Scalar};
 use crate::discretize::multigrid::{Level, Sparse};
+use crate::time::Scheme;
 
 /// The matrix times `source`.
 pub(super) struct Product<'a, T> {
@@ -72,9 +73,9 @@ impl<T: Scalar> NodeKernel<T> for Relaxation<'_, T> {
 pub(super) struct SystemProduct<'a, T> {
     pub level: &'a Level,
     pub source: &'a [T],
-    pub theta: f64,
+    pub scheme: Scheme,
     pub gain: f64,
-    /// Whether the target has T times the source, as for a Caputo derivative.
+    /// Whether the target has rate · T times the source, as for a Caputo derivative.
     pub has_derivative: bool,
 }
 
@@ -82,7 +83,9 @@ impl<T: Scalar> NodeKernel<T> for SystemProduct<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
         let Level { links, row_sums, smoother, .. } = self.level;
-        let [gain, now, before] = [1.0, self.theta, 1.0 - self.theta].map(|share| T::of(share * self.gain));
+        let rate = if self.has_derivative { 1.0 } else { self.scheme.rate() };
+        let [gain, now, before] =
+            [rate, self.scheme.theta, 1.0 - self.scheme.theta].map(|share| T::of(share * self.gain));
         for (node, series) in (first..).zip(target.chunks_exact_mut(stride)) {
             let (mass, row_sum) = (T::of(smoother.masses[node].into()), T::of(row_sums[node].into()));
             let (mut own_before, mut inflow_before) = (zero, zero);

@@ -7,7 +7,6 @@ use crate::backend::gpu::operator::blocks::TimeBlocks;
 use crate::backend::gpu::runtime::dispatch::{Buffer, Dispatch};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::multigrid::Level;
-use crate::problem::Time;
 
 pub(super) struct DeviceLevel {
     links: DeviceSparse,
@@ -40,7 +39,7 @@ impl LevelVectors {
 }
 
 impl DeviceLevel {
-    pub fn new(stream: &mut Stream, time: &Time, level: &Level, setup: &Setup) -> Result<Self> {
+    pub fn new(stream: &mut Stream, level: &Level, setup: &Setup) -> Result<Self> {
         let nodes = level.links.rows();
         let surpluses =
             level.smoother.diagonal.iter().zip(&level.row_sums).map(|(diagonal, row_sum)| diagonal - row_sum);
@@ -52,7 +51,7 @@ impl DeviceLevel {
             transfer: transfer.transpose()?,
             links: DeviceSparse::new(stream, &level.links, nodes)?,
             surpluses: stream.table(&surpluses.collect::<Vec<_>>())?,
-            smoother: TimeBlocks::of_nodes(stream, time, &level.smoother, setup)?,
+            smoother: TimeBlocks::of_nodes(stream, &level.smoother, setup)?,
         })
     }
 

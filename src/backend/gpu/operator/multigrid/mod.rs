@@ -19,6 +19,7 @@ use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::System;
 use crate::discretize::multigrid::Hierarchy;
 use crate::ranks::Slab;
+use crate::time::Scheme;
 
 pub(crate) fn difference_shader() -> Shader {
     Shader::new("difference", wgsl!("operator/multigrid/difference"))
@@ -53,7 +54,7 @@ struct Grains {
 impl Multigrid {
     pub fn new(stream: &mut Stream, system: &System, hierarchy: &Hierarchy, setup: &Setup) -> Result<Self> {
         let (frame, window) = (system.layout.len, setup.window);
-        let levels = hierarchy.levels.iter().map(|level| DeviceLevel::new(stream, &system.time, level, setup));
+        let levels = hierarchy.levels.iter().map(|level| DeviceLevel::new(stream, level, setup));
         let levels = levels.collect::<Result<_>>()?;
         let coarse_vectors =
             hierarchy.levels[1..].iter().map(|level| LevelVectors::new(stream, window * level.links.rows()));
@@ -65,12 +66,7 @@ impl Multigrid {
         let grains = hierarchy.grains.as_ref().map(|grains| {
             let sums = DeviceSums::new(stream, &grains.sums, frame, window)?;
             let (shifts, spare) = (stream.buffer(4 * window * sums.count)?, stream.buffer(4 * window * sums.count)?);
-            Ok(Grains {
-                blocks: TimeBlocks::of_nodes(stream, &system.time, &grains.blocks, setup)?,
-                sums,
-                shifts,
-                spare,
-            })
+            Ok(Grains { blocks: TimeBlocks::of_nodes(stream, &grains.blocks, setup)?, sums, shifts, spare })
         });
         Ok(Self {
             frame,
@@ -90,13 +86,13 @@ impl Multigrid {
         [finest].into_iter().chain(self.coarse_vectors.iter().cloned()).collect()
     }
 
-    fn use_theta(&mut self, stream: &mut Stream, theta: f64, vectors: &Vectors) -> Result<()> {
+    fn use_scheme(&mut self, stream: &mut Stream, scheme: Scheme, vectors: &Vectors) -> Result<()> {
         let vectors = self.vectors(&vectors.spare, &vectors.work);
         for (level, vectors) in self.levels.iter_mut().zip(&vectors) {
-            level.smoother.use_theta(stream, theta, vectors.all())?;
+            level.smoother.use_scheme(stream, scheme, vectors.all())?;
         }
         let Some(Grains { sums, blocks, shifts, spare }) = &mut self.grains else { return Ok(()) };
-        blocks.use_theta(stream, theta, [&sums.totals, shifts, spare])?;
+        blocks.use_scheme(stream, scheme, [&sums.totals, shifts, spare])?;
         // Their measure reads whole vec4s, so what lies past a shorter window must be zero.
         stream.clear(shifts)
     }
@@ -123,13 +119,13 @@ impl Multigrid {
 }
 
 impl Operator for Multigrid {
-    fn chains(&mut self, stream: &mut Stream, slab: &Slab, theta: f64, vectors: &Vectors) -> Result<Chains> {
+    fn chains(&mut self, stream: &mut Stream, slab: &Slab, scheme: Scheme, vectors: &Vectors) -> Result<Chains> {
         let steps = slab.steps();
-        self.use_theta(stream, theta, vectors)?;
+        self.use_scheme(stream, scheme, vectors)?;
         let Vectors { newest, work, spare } = vectors;
 
         let mut load = Chain::ending_in(newest, self.mass_operator.links(), spare, work);
-        self.mass_operator.multiply(stream, &self.stiffness, slab, theta, &mut load)?;
+        self.mass_operator.multiply(stream, &self.stiffness, slab, scheme, &mut load)?;
         let mut product = load.dispatches;
         product.extend(self.cycle(stream, steps, spare, work)?);
         product.push(difference(stream, steps * self.frame, newest, work)?);

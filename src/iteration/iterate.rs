@@ -1,0 +1,191 @@
+//! The open window in the course of its solve: its residual, and how that has fallen.
+
+use super::nonlinearity::Nonlinearity;
+use crate::Result;
+use crate::backend::{Backend, Norms, SampledWindow, Status};
+
+/// Keeps the gain of a residual, and its reciprocal, within the range of f32.
+const LARGEST_GAIN: f64 = 1e18;
+
+/// Called between iterations with their count. An error ends the solve.
+pub(crate) type Tick<'a> = dyn Fn(usize) -> Result<()> + Sync + 'a;
+
+pub(crate) struct Iterate<'a> {
+    pub(super) backend: &'a mut dyn Backend,
+    pub(super) window: &'a SampledWindow,
+    pub(super) nonlinearity: Option<Nonlinearity<'a>>,
+    pub(super) tick: &'a Tick<'a>,
+    from_zero: bool,
+    /// The least size that the solution is taken to have.
+    floor: Norms,
+    /// The backend holds the residual times this, so that its squares stay within f32.
+    gain: f64,
+    pub(super) status: Status,
+    /// Whether the status has the norm of the newest residual, and whether its max norm has been asked for.
+    is_read: bool,
+    is_measured: bool,
+    /// The residual's norm before the first iteration and after each. That at the end of a cycle is recomputed.
+    pub(super) history: Vec<f64>,
+    pub(super) outer_iterations: usize,
+    pub(super) refreshes: usize,
+    /// Whether the residual was small enough when it was last checked.
+    pub(super) passes: bool,
+    /// Before the last correction.
+    pub(super) previous: Option<Previous>,
+    pub(super) stagnation: Stagnation,
+    /// A message, with the outer iteration in which it arose.
+    violation: Option<(String, usize)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Previous {
+    pub norm: f64,
+    pub relative_norm: f64,
+    pub passed: bool,
+}
+
+/// The outer iterations since the residual last halved.
+pub(super) struct Stagnation {
+    pub norm: f64,
+    pub iterations: usize,
+    /// The product of the reductions that their cycles estimated.
+    pub estimated_reduction: f64,
+}
+
+impl Stagnation {
+    pub fn at(norm: f64) -> Self {
+        Self { norm, iterations: 0, estimated_reduction: 1.0 }
+    }
+}
+
+impl<'a> Iterate<'a> {
+    /// With `from_zero`, the residual is relative to the first one. No norm of the solution counts as below `floor`.
+    pub fn new(
+        backend: &'a mut dyn Backend,
+        window: &'a SampledWindow,
+        nonlinearity: Option<Nonlinearity<'a>>,
+        from_zero: bool,
+        floor: Norms,
+        tick: &'a Tick<'a>,
+    ) -> Self {
+        Self {
+            backend,
+            window,
+            nonlinearity,
+            tick,
+            from_zero,
+            floor,
+            gain: 1.0,
+            status: Status::default(),
+            is_read: false,
+            is_measured: false,
+            history: Vec::new(),
+            outer_iterations: 0,
+            refreshes: 0,
+            passes: false,
+            previous: None,
+            stagnation: Stagnation::at(f64::INFINITY),
+            violation: None,
+        }
+    }
+
+    /// Of GMRES.
+    pub(super) fn iterations(&self) -> usize {
+        self.history.len().saturating_sub(1)
+    }
+
+    pub(super) fn residual(&self) -> Norms {
+        Norms { norm: self.status.residual.norm / self.gain, max_norm: self.status.residual.max_norm / self.gain }
+    }
+
+    /// What the residual is relative to. From a zero guess, that is the first residual, as in the paper.
+    pub(super) fn scale(&self) -> Norms {
+        let solution = self.status.solution;
+        let norm = if self.from_zero { self.history[0] } else { solution.norm };
+        Norms { norm: norm.max(self.floor.norm), max_norm: solution.max_norm.max(self.floor.max_norm) }
+    }
+
+    /// At most 1.
+    pub(super) fn relative_norm(&self) -> f64 {
+        let norm = self.residual().norm;
+        norm / self.scale().norm.max(norm)
+    }
+
+    pub(super) fn relative_history(&self) -> Vec<f64> {
+        let scale = self.scale().norm.max(f64::MIN_POSITIVE);
+        self.history.iter().map(|norm| norm / scale).collect()
+    }
+
+    pub(super) fn is_finite(&self) -> bool {
+        (self.residual().norm + self.status.solution.norm + self.status.diagnostics.violation).is_finite()
+    }
+
+    /// Queues the residual.
+    pub(super) fn evaluate(&mut self) -> Result<()> {
+        self.is_read = false;
+        self.is_measured = false;
+        self.backend.residual(self.window, self.gain)
+    }
+
+    /// Queues its max norm.
+    pub(super) fn measure_max_norm(&mut self) -> Result<()> {
+        self.is_read = false;
+        self.is_measured = true;
+        self.backend.measure_max_norm()
+    }
+
+    pub(super) fn read_status(&mut self) -> Result<()> {
+        self.status = self.backend.status()?;
+        if self.history.is_empty() {
+            self.history.push(self.residual().norm);
+        }
+        Ok(())
+    }
+
+    /// Waits for the norm of the newest residual, which replaces GMRES's estimate of it.
+    pub(super) fn read_norm(&mut self) -> Result<f64> {
+        if !std::mem::replace(&mut self.is_read, true) {
+            self.read_status()?;
+            self.history.pop();
+            self.history.push(self.residual().norm);
+        }
+        Ok(self.residual().norm)
+    }
+
+    pub(super) fn read_max_norm(&mut self) -> Result<f64> {
+        if !self.is_measured {
+            self.measure_max_norm()?;
+        }
+        self.read_norm()?;
+        Ok(self.residual().max_norm)
+    }
+
+    /// Adds the correction of a cycle that has estimated this reduction, and queues the new residual.
+    pub(super) fn correct(&mut self, reduction: f64) -> Result<()> {
+        let norm = self.residual().norm;
+        self.previous = Some(Previous { norm, relative_norm: self.relative_norm(), passed: self.passes });
+        self.outer_iterations += 1;
+        self.stagnation.iterations += 1;
+        self.stagnation.estimated_reduction *= reduction;
+        self.backend.correct(self.window, self.gain)?;
+        self.gain = norm.clamp(LARGEST_GAIN.recip(), LARGEST_GAIN).recip();
+        self.evaluate()
+    }
+
+    /// Keeps a description of the coefficient that is not valid. A longer window is shortened, and needs none.
+    pub(super) fn note_violation(&mut self) -> Result<()> {
+        if let Some(nonlinearity) = self.nonlinearity
+            && self.window.whole.steps == 1
+            && let Some(cause) = nonlinearity.violation(self.backend, self.window)?
+        {
+            self.violation = Some((cause, self.outer_iterations));
+        }
+        Ok(())
+    }
+
+    /// That description, if it is from the last so many outer iterations.
+    pub(super) fn violation_within(&self, outer_iterations: usize) -> Option<String> {
+        let (cause, when) = self.violation.clone()?;
+        (self.outer_iterations - when <= outer_iterations).then_some(cause)
+    }
+}

@@ -1,0 +1,38 @@
+//! What watches a run. An observer sees accepted windows only, each once and in order.
+
+use crate::solver::accepted::{AcceptedWindow, Frame};
+use crate::time::Step;
+use crate::{Report, Result};
+
+pub(in crate::solver) trait Observer: Send {
+    /// Takes u at the start, as a frame. A steady state has no start.
+    fn start(&mut self, _initial: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Takes a window where it lies: on the device, and with a slab on each rank. It comes before its frames.
+    fn window(&mut self, _window: &mut AcceptedWindow) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether the frame after this step should be brought to the host of the first rank.
+    fn wants(&self, _step: Step) -> bool {
+        false
+    }
+
+    /// Takes a frame that it wants.
+    fn frame(&mut self, _frame: Frame) -> Result<()> {
+        Ok(())
+    }
+
+    /// The steps that it needs to see. Those past the end of the run are taken for it alone.
+    fn steps_needed(&self) -> usize {
+        0
+    }
+
+    /// The run has ended early. `last` is the frame that it reached, if all before it were delivered.
+    fn stop(&mut self, _last: Option<Frame>) {}
+
+    /// Adds its findings. All ranks call this together, however the run ended.
+    fn report(&mut self, report: &mut Report) -> Result<()>;
+}

@@ -1,0 +1,263 @@
+//! Every decision of the driver, with its thresholds: how hard to try a window, what to change when it fails, and when
+//! to take that change back.
+
+use super::rejection::{Cause, Rejection};
+use crate::discretize::terms::KEPT_MASS;
+use crate::iteration::{
+    Accuracy, Confirmation, ConvergenceReason, ForcingTerm, Gmres, Limits, LineSearch, Outcome, OuterIteration,
+    PreconditionerRefresh, RefreshCosts, StoppingCriterion,
+};
+use crate::plan::{Change, Configuration, patience};
+use crate::problem::Time;
+use crate::time::Window;
+use crate::{Basis, Precision, Preconditioner, WindowSize};
+
+/// The share of the promised error that the estimate of the error may use.
+const SAFETY: f64 = 0.5;
+/// A residual's max norm over its root mean square, until one has been measured.
+const USUAL_CREST: f64 = 4.0;
+/// A cycle aims this far below the need.
+const MARGIN: f64 = 0.7;
+/// About the length of a first cycle.
+const FIRST_QUEUE: usize = 6;
+
+const OF_REFINEMENT: Limits = Limits {
+    iterations: usize::MAX,
+    outer_iterations: usize::MAX,
+    outer_iterations_of_a_step: usize::MAX,
+    stalled_iterations: 4,
+    stalled_estimate: 1e-4,
+    stalled_residual: 1.0,
+};
+
+const OF_NEWTON: Limits = Limits {
+    // A window that needs more is solved sooner in shorter ones. A lone step has no such way out.
+    outer_iterations: 30,
+    outer_iterations_of_a_step: 400,
+    // Far from the solution, the residual may wander for long and still arrive.
+    stalled_iterations: 15,
+    stalled_residual: 1e-6,
+    ..OF_REFINEMENT
+};
+
+const LINE_SEARCH: LineSearch = LineSearch {
+    // Leaving an unstable root raises the residual, and so does moving a melting front.
+    tolerated_rise: 2.0,
+    // Past this, a step is lost in the rounding of its own correction.
+    least_share: 1e-9,
+    // Rises can also be a cycle, as round a thermostat.
+    cycling_iterations: 4,
+    iterations_of_a_turn: 20,
+    least_falling_share: 1e-4,
+    may_have_fronts: false,
+};
+
+/// Newton's method takes about this many times the iterations of a linear window.
+const NEWTON_PATIENCE: usize = 4;
+/// The loosest forcing term.
+const SHALLOWEST_CYCLE: f64 = 0.02;
+/// A preconditioner that a correction has not exceeded by more than this is near the Jacobian.
+const TRUSTED_AMPLIFICATION: f64 = 4.0;
+/// Without an offset, the unknown of a steady state may far exceed the range of u. So Newton's method goes on for as
+/// long as it gains this factor.
+const POLISHING_GAIN: f64 = 10.0;
+
+const REFRESH: RefreshCosts = RefreshCosts { of_building: 15.0, of_fast_digit: 2.0, doubt: 0.2 };
+/// What building a hierarchy adds to that, in iterations of one step.
+const HIERARCHY_ITERATIONS: f64 = 40.0;
+
+/// A solve that stalls above this residual is not cured by any useful tolerance.
+const FAR_FROM_SOLVED: f64 = 1e-3;
+/// A stall at a coarser tolerance than this comes from the f32 products, and not from the residual.
+const BEYOND_F64_ROUNDING: f64 = 1e-8;
+/// Later windows may stall a little higher than one that has failed.
+const TOLERANCE_MARGIN: f64 = 10.0;
+/// An iterate that has grown by this factor within a window is running away.
+const RUNAWAY: f64 = 1e3;
+/// A window that fails is cut by this factor. Iterations fall only slowly with its length.
+const SHORTENING: usize = 8;
+/// A preconditioner serves steps that are up to this factor longer or shorter than those that it is fitted to. The
+/// weights of its norm are then off by at most the root of that, which is within the `SAFETY`.
+const DEAD_BAND: f64 = 2.0;
+
+/// The windows whose errors are still felt at any one time.
+pub(super) fn windows_felt(time: &Time, configuration: &Configuration) -> f64 {
+    let setup = configuration.plan.setup;
+    let smoothed = if time.theta == 1.0 { 0 } else { time.smoothing_steps.min(time.steps) };
+    let windows = (smoothed.div_ceil(setup.window) + (time.steps - smoothed).div_ceil(setup.window)) as f64;
+    let [slowest, fastest] = configuration.equations.bounds.step_factors(setup.scheme).map(f64::abs);
+    let kept_by_step = if time.is_fractional() { 1.0 } else { slowest.max(fastest).min(1.0) };
+    (windows / setup.scheme.step).clamp(1.0, (1.0 - kept_by_step.powf(setup.window as f64)).recip())
+}
+
+/// The reduction that one cycle can deliver before its rounding takes over.
+fn deepest_cycle(configuration: &Configuration) -> f64 {
+    let setup = configuration.plan.setup;
+    // Multigrid's coefficients and the Jacobian's diagonals are f32 in any arithmetic.
+    let has_f32 = setup.preconditioner == Preconditioner::Multigrid || configuration.equations.has_terms();
+    match (setup.basis, setup.precision) {
+        (Basis::F16, _) => 5e-4,
+        (_, Precision::Double) if has_f32 => 1e-7,
+        (_, Precision::Double) => 1e-12,
+        _ => 5e-6,
+    }
+}
+
+fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -> StoppingCriterion {
+    let Configuration { options, equations, plan, .. } = configuration;
+    let promised_error = options.promised_error();
+    // The unknown never exceeds the range of u, but with an offset it can reach twice max |u|. The mean of a floating
+    // piece is such an offset.
+    let excess = if offset == 0.0 && equations.system.null_space.is_none() { 1.0 } else { 2.0 };
+    let window_error = if plan.setup.preconditioner.estimates_error() {
+        SAFETY * (promised_error / excess) / windows_felt(time, configuration)
+    } else {
+        f64::INFINITY
+    };
+    let accuracy = Accuracy { tolerance: options.tolerance(), promised_error, window_error };
+
+    let (mut limits, effort) = if equations.has_terms() { (OF_NEWTON, NEWTON_PATIENCE) } else { (OF_REFINEMENT, 1) };
+    if configuration.may_change_over {
+        limits.iterations = effort * patience(time);
+    }
+    limits.iterations = limits.iterations.min(options.max_iterations);
+    let confirmation = equations.has_terms().then_some(Confirmation {
+        trusted_amplification: TRUSTED_AMPLIFICATION,
+        polishing_gain: if time.is_steady && offset == 0.0 { POLISHING_GAIN } else { f64::INFINITY },
+    });
+    let entries = (equations.system.layout.unknowns() * plan.setup.window) as f64;
+    StoppingCriterion::new(accuracy, limits, confirmation, equations.bounds, (USUAL_CREST / entries.sqrt()).min(1.0))
+}
+
+/// `offset` is what u has more than the unknown.
+pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset: f64) -> OuterIteration {
+    let Configuration { options, equations, plan, .. } = configuration;
+    let (setup, deepest) = (plan.setup, deepest_cycle(configuration));
+    let refinement = OuterIteration {
+        gmres: Gmres { restart: setup.restart, queue: FIRST_QUEUE },
+        criterion: stopping_criterion(time, configuration, offset),
+        forcing_term: ForcingTerm::linear(deepest, MARGIN, options.tolerance()),
+        line_search: None,
+        refresh: None,
+    };
+    let Some(sparsity) = plan.sizes.terms.sparsity else { return refinement };
+    let of_hierarchy = equations.hierarchy().map_or(0.0, |_| HIERARCHY_ITERATIONS / setup.window as f64);
+    let costs = RefreshCosts { of_building: REFRESH.of_building + of_hierarchy, ..REFRESH };
+    let has_preconditioner = setup.preconditioner != Preconditioner::None;
+    OuterIteration {
+        forcing_term: ForcingTerm::newton(deepest, MARGIN, SHALLOWEST_CYCLE),
+        line_search: Some(LineSearch { may_have_fronts: sparsity.has_storage || sparsity.axes > 0, ..LINE_SEARCH }),
+        refresh: has_preconditioner.then(|| PreconditionerRefresh::new(costs, equations, setup, options.omega)),
+        ..refinement
+    }
+}
+
+/// The window of equal steps that follows so many, unless they end the run. It has one θ, so smoothing steps end theirs.
+pub(super) fn window_after(time: &Time, configuration: &Configuration, steps: usize) -> Option<Window> {
+    let first = time.equal_step(steps);
+    let end = if first.scheme.theta == time.theta { time.steps } else { time.smoothing_steps.min(time.steps) };
+    (steps < end).then(|| Window { steps: configuration.plan.setup.window.min(end - steps), ..first.into() })
+}
+
+/// What the window needs first, if the preconditioner does not serve its steps.
+pub(super) fn refit_for(window: Window, configuration: &Configuration) -> Option<Change> {
+    let ratio = window.scheme.step / configuration.plan.setup.scheme.step;
+    (ratio.max(ratio.recip()) > DEAD_BAND).then_some(Change::StepLength(window.scheme.step))
+}
+
+/// The finest tolerance that the rounding which has stalled a window is likely to allow.
+pub(super) fn reachable_tolerance(outcome: &Outcome, configuration: &Configuration) -> f64 {
+    TOLERANCE_MARGIN * outcome.shortfall * configuration.options.tolerance()
+}
+
+pub(super) fn cause(Rejection { window, outcome, surge }: &Rejection, configuration: &Configuration) -> Cause {
+    use ConvergenceReason::{Diverged, DomainViolation, NotFinite, OutOfIterations, Stalled};
+    let is_of_newton = match outcome.reason {
+        _ if !configuration.equations.has_terms() => false,
+        _ if outcome.violation.is_some() => true,
+        Diverged | DomainViolation | NotFinite => true,
+        OutOfIterations => !configuration.may_change_over && outcome.outer_iterations > OF_NEWTON.outer_iterations,
+        _ => *surge > RUNAWAY,
+    };
+    let is_unstable = outcome.diagnostics.growth * window.scheme.theta > 1.0 - KEPT_MASS;
+    let has_f32_products = configuration.options.precision == Precision::Mixed;
+    match outcome.reason {
+        _ if is_of_newton => Cause::Newton { has_run_away: *surge > RUNAWAY || is_unstable },
+        NotFinite => Cause::Overflow,
+        Stalled if outcome.residual() > FAR_FROM_SOLVED => Cause::SlowConvergence,
+        Stalled if has_f32_products && reachable_tolerance(outcome, configuration) > BEYOND_F64_ROUNDING => {
+            Cause::RoundingOfProducts
+        }
+        Stalled => Cause::RoundingOfResidual,
+        _ => Cause::SlowConvergence,
+    }
+}
+
+/// What may succeed where a window has failed, from the first choice on.
+pub(super) fn remedies(rejection: &Rejection, configuration: &Configuration) -> Vec<Change> {
+    let Configuration { options, equations, plan, gpu, may_change_over, .. } = configuration;
+    let cause = cause(rejection, configuration);
+    // On a GPU, an overflow is more likely a fault of the driver, of which the user should hear.
+    let is_of_device = cause == Cause::Overflow && gpu.is_some();
+    let is_of_preconditioner = matches!(cause, Cause::SlowConvergence | Cause::RoundingOfProducts | Cause::Overflow);
+    if *may_change_over && is_of_preconditioner && !is_of_device {
+        return vec![Change::Multigrid, Change::KeepTransform];
+    }
+    let mut remedies = Vec::new();
+    // Only Newton's method cuts a window that the user has fixed.
+    let may_shorten = plan.setup.window > 1 && (options.window == WindowSize::Auto || equations.has_terms());
+    if may_shorten && matches!(cause, Cause::Newton { .. } | Cause::SlowConvergence) {
+        remedies.push(Change::LongestWindow(rejection.window.steps.div_ceil(SHORTENING)));
+    }
+    let has_stalled = rejection.outcome.reason == ConvergenceReason::Stalled;
+    let may_be_of_f32 = cause == Cause::RoundingOfProducts || cause == Cause::SlowConvergence && has_stalled;
+    if may_be_of_f32 && options.precision == Precision::Mixed && options.device.allows_cpu() {
+        remedies.push(Change::DoublePrecision);
+    }
+    remedies
+}
+
+/// Lets a window that was cut grow again, by exponential backoff.
+///
+/// The shorter windows first pass the one that failed, and do as much work as it wasted. So attempts that fail at
+/// most double the work. Each time that a window has grown, the next wait is twice as long.
+#[derive(Default)]
+pub(super) struct Backoff {
+    /// The newest last.
+    cuts: Vec<Cut>,
+    regrowths: u32,
+}
+
+struct Cut {
+    /// Of the windows before it.
+    length: usize,
+    /// The steps up to the end of the window that failed.
+    failed_until: usize,
+    work_owed: usize,
+}
+
+/// A window without an iteration still costs a residual.
+fn work(window: Window, outcome: &Outcome) -> usize {
+    window.steps * (1 + outcome.iterations())
+}
+
+impl Backoff {
+    /// Windows of this `length` have been cut, because of the rejection.
+    pub fn note_cut(&mut self, length: usize, Rejection { window, outcome, .. }: &Rejection) {
+        let work_owed = work(*window, outcome).saturating_mul(2usize.saturating_pow(self.regrowths));
+        self.cuts.push(Cut { length, failed_until: window.indices().end, work_owed });
+    }
+
+    pub fn note_acceptance(&mut self, window: Window, outcome: &Outcome) {
+        if let Some(cut) = self.cuts.last_mut() {
+            cut.work_owed = cut.work_owed.saturating_sub(work(window, outcome));
+        }
+    }
+
+    /// The change that is due after so many steps, if any is.
+    pub fn regrowth(&mut self, steps: usize) -> Option<Change> {
+        let cut = self.cuts.pop_if(|cut| cut.work_owed == 0 && steps >= cut.failed_until)?;
+        self.regrowths += 1;
+        Some(Change::LongestWindow(cut.length))
+    }
+}

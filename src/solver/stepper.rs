@@ -1,0 +1,384 @@
+//! Tries one window from a state. If it is accepted the state moves on, and if it is rejected the state stays.
+
+use super::accepted::AcceptedWindow;
+use super::policy;
+use super::rejection::Rejection;
+use super::scale::Scale;
+use super::state::State;
+use crate::backend::{
+    CaputoHistory, Diagnostics, HaloExchange, Norms, Opening, Oscillation, STEPS_TO_RING, SampledWindow, Start,
+};
+use crate::discretize::{Forcing, Loads, Means, System, Volumes, as_unknown, initial_frame};
+use crate::iteration::{ConvergenceReason, Iterate, Nonlinearity, Outcome, OuterIteration, Tick};
+use crate::plan::{Change, Configuration, Engine, takes_moving_sources};
+use crate::ranks::Slab;
+use crate::simd::max_norm;
+use crate::time::Window;
+use crate::{Error, Result};
+
+/// The squares of a solution below this, in the backend's unit, are near the end of f32's range.
+const LEAST_SIZE: f64 = 1e-14;
+
+pub(super) enum Attempt {
+    Accepted(Outcome),
+    Rejected(Rejection),
+}
+
+pub(super) struct Stepper<'a> {
+    volumes: &'a Volumes<'a>,
+    engine: &'a mut Engine,
+    /// Of u itself.
+    initial: Vec<f64>,
+    parts: Parts,
+    /// The loads of the next window, if they were sampled while a GPU solved the last.
+    sampled_ahead: Option<SampledWindow>,
+    /// Loads that have served, whose storage serves again.
+    spare_loads: Loads,
+    /// The window that the backend holds, unless it has none or failed to open it.
+    open: Option<OpenWindow>,
+    /// The mean of each floating piece after the last accepted step.
+    last_means: Vec<f64>,
+}
+
+/// What is made for one engine.
+struct Parts {
+    forcing: Forcing,
+    iteration: OuterIteration,
+    halo: HaloExchange,
+    /// Those that the engine has accepted.
+    windows: usize,
+}
+
+struct OpenWindow {
+    window: SampledWindow,
+    unit: f64,
+    /// For each step of all ranks, the mean of each floating piece after it.
+    means: Vec<f64>,
+    /// Once it is accepted.
+    findings: Option<(Oscillation, Diagnostics)>,
+}
+
+fn out_of_range() -> Error {
+    Error::input("the solution or its right-hand side leaves the range of f64; change units")
+}
+
+impl Parts {
+    fn new(volumes: &Volumes, engine: &mut Engine, initial: &[f64]) -> Result<Self> {
+        let Engine { configuration, backend, is_refreshed, .. } = engine;
+        let samples_sources = !takes_moving_sources(configuration, volumes.problem)?;
+        let forcing = Forcing::new(volumes, configuration.equations.fixed(), initial, samples_sources)?;
+        if std::mem::take(is_refreshed) {
+            backend.set_preconditioner(&configuration.equations)?;
+        }
+        backend.load(&forcing.spatial_factors, forcing.terms.as_ref())?;
+        Ok(Self {
+            iteration: policy::outer_iteration(&volumes.problem.time, configuration, forcing.offset),
+            halo: HaloExchange::new(&configuration.equations, &configuration.plan.setup),
+            forcing,
+            windows: 0,
+        })
+    }
+}
+
+impl<'a> Stepper<'a> {
+    pub fn new(volumes: &'a Volumes, engine: &'a mut Engine) -> Result<Self> {
+        let initial = initial_frame(volumes)?;
+        let parts = Parts::new(volumes, engine, &initial)?;
+        let spare_loads = Loads::default();
+        Ok(Self {
+            volumes,
+            engine,
+            initial,
+            parts,
+            sampled_ahead: None,
+            spare_loads,
+            open: None,
+            last_means: Vec::new(),
+        })
+    }
+
+    pub fn configuration(&self) -> &Configuration {
+        &self.engine.configuration
+    }
+
+    fn system(&self) -> &System {
+        self.configuration().equations.fixed()
+    }
+
+    /// Of u itself.
+    pub fn initial(&self) -> &[f64] {
+        &self.initial
+    }
+
+    /// What u has more than the unknown.
+    pub fn offset(&self) -> f64 {
+        self.parts.forcing.offset
+    }
+
+    pub fn initial_state(&self) -> State {
+        let frame = self.initial_unknown();
+        let means = self.system().null_space.as_ref().map(|null_space| {
+            let shifted: Vec<f64> = self.initial.iter().map(|value| value - self.offset()).collect();
+            Means::new(&self.volumes.problem.time, null_space, null_space.means(&shifted))
+        });
+        let scale = Scale::of_frame(&frame);
+        State { last_step: None, frame: Some(frame), scale, means, history: None, has_grown: false }
+    }
+
+    /// A linear steady state does not depend on it.
+    fn initial_unknown(&self) -> Vec<f64> {
+        if self.system().is_steady && !self.configuration().equations.has_terms() {
+            return vec![0.0; self.initial.len()];
+        }
+        as_unknown(self.system(), &self.initial, self.offset())
+    }
+
+    /// `next` is the window that is likely to follow, if any does.
+    pub fn step(&mut self, state: &mut State, window: Window, next: Option<Window>, tick: &Tick) -> Result<Attempt> {
+        let sampled = self.right_hand_side(state, window)?;
+        let mut next_means = state.means.clone();
+        let means = self.advance_means(next_means.as_mut(), &sampled);
+        let (scale, rescale) = state.scale.with_room_for(self.largest_response(state.scale, &sampled, &means)?);
+        let floor = self.floor(scale, window.steps, &means);
+        let start = state.frame.as_deref().map_or(Start::Carried(rescale), Start::Given);
+        let opening = Opening { start, unit: scale.unit, from_zero: self.guesses_zero(window) };
+
+        let outcome = self.solve(
+            OpenWindow { window: sampled, unit: scale.unit, means, findings: None },
+            opening,
+            floor,
+            next,
+            tick,
+        )?;
+        if outcome.reason != ConvergenceReason::Converged {
+            self.checkpoint(state)?;
+            self.check_moving_sources(window)?;
+            let surge = if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 };
+            return Ok(Attempt::Rejected(Rejection { window, outcome, surge }));
+        }
+        self.check_range(scale, outcome.solution)?;
+        self.close(&mut state.history, outcome.diagnostics, next.is_some())?;
+        state.last_step = Some(window.last_step());
+        state.frame = None;
+        state.scale = scale.after(outcome.solution, window.steps);
+        state.means = next_means;
+        state.has_grown |= outcome.diagnostics.growth > 0.0;
+        Ok(Attempt::Accepted(outcome))
+    }
+
+    fn slab(&self, window: Window) -> Slab {
+        Slab { ranks: self.configuration().options.ranks.clone(), whole: window.steps }
+    }
+
+    fn right_hand_side(&mut self, state: &mut State, window: Window) -> Result<SampledWindow> {
+        if let Some(open) = &mut self.open {
+            self.spare_loads = std::mem::take(&mut open.window.loads);
+        }
+        let slab = self.slab(window);
+        let system = self.engine.configuration.equations.fixed();
+        let mut sampled = match self.sampled_ahead.take().filter(|ahead| ahead.whole == window) {
+            Some(ahead) => ahead,
+            None => sample(&mut self.parts.forcing, system, window, slab, std::mem::take(&mut self.spare_loads))?,
+        };
+        if let Some(history) = &mut state.history {
+            history.add_to(system, &mut sampled);
+        }
+        Ok(sampled)
+    }
+
+    /// Returns them after each step.
+    fn advance_means(&self, means: Option<&mut Means>, window: &SampledWindow) -> Vec<f64> {
+        let Some(means) = means else { return Vec::new() };
+        means.advance(self.system(), window.scheme(), &window.slab.gathered(&window.loads.net_loads))
+    }
+
+    /// About how large the loads can make the solution.
+    fn largest_response(&self, scale: Scale, window: &SampledWindow, means: &[f64]) -> Result<f64> {
+        // It lies between the loads and those over the largest eigenvalue.
+        let response = self.configuration().equations.bounds.stiffness.sqrt().recip();
+        let gain = self.system().source_gain;
+        let known = scale.size.max_norm * scale.unit / (response * gain);
+        let terms = self.parts.forcing.terms.as_ref();
+        let of_terms = terms.map_or(0.0, |terms| gain * terms.largest_load(&window.loads, window.steps(), known));
+        let own = max_norm(&[response * window.loads.max_norm(), response * of_terms, max_norm(means)]);
+        Some(window.slab.ranks.max(own)).filter(|largest| largest.is_finite()).ok_or_else(out_of_range)
+    }
+
+    fn guesses_zero(&self, window: Window) -> bool {
+        let Configuration { equations, plan, .. } = self.configuration();
+        !equations.has_terms() && (window.first == 0 || !plan.setup.preconditioner.estimates_error())
+    }
+
+    /// The least size against which the window's residual is judged.
+    fn floor(&self, scale: Scale, steps: usize, means: &[f64]) -> Norms {
+        // Plain GMRES has a residual in the units of the right-hand side, with which frames do not compare.
+        if !self.configuration().plan.setup.preconditioner.estimates_error() {
+            return Norms::default();
+        }
+        let system = self.system();
+        let least = self.least_size(scale.unit);
+        let mut floor = Norms { norm: least * ((steps * system.layout.len) as f64).sqrt(), max_norm: least };
+        // The first guess of a steady state says nothing of its size.
+        if !system.is_steady {
+            floor = floor.max(scale.expected(steps));
+        }
+        if let Some(null_space) = &system.null_space {
+            let nodes = null_space.totals(|_| 1.0).into_iter().cycle();
+            let squares = means.iter().zip(nodes).map(|(mean, nodes)| nodes * (mean / scale.unit).powi(2));
+            floor = floor.max(Norms { norm: squares.sum::<f64>().sqrt(), max_norm: max_norm(means) / scale.unit });
+        }
+        floor
+    }
+
+    /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this.
+    fn least_size(&self, unit: f64) -> f64 {
+        let Configuration { equations, options, .. } = self.configuration();
+        if equations.has_terms() { f64::EPSILON * self.offset().abs() / unit / options.promised_error() } else { 0.0 }
+    }
+
+    fn solve(
+        &mut self,
+        open: OpenWindow,
+        opening: Opening,
+        floor: Norms,
+        next: Option<Window>,
+        tick: &Tick,
+    ) -> Result<Outcome> {
+        let ahead = next.filter(|_| self.engine.backend.runs_ahead()).map(|next| (next, self.slab(next)));
+        let Engine { configuration, backend, is_refreshed, .. } = &mut *self.engine;
+        let Parts { forcing, iteration, halo, .. } = &mut self.parts;
+        let system = configuration.equations.fixed();
+        let terms = forcing.terms.clone().filter(|_| configuration.equations.has_terms());
+        let nonlinearity = terms.as_deref().map(|terms| Nonlinearity { volumes: self.volumes, terms, unit: open.unit });
+        let was_refreshed = std::mem::replace(is_refreshed, nonlinearity.is_some());
+        self.open = None;
+        let solve = || -> Result<Outcome> {
+            halo.open(&mut **backend, system, &open.window, opening)?;
+            let window = &self.open.insert(open).window;
+            iteration.solve(Iterate::new(&mut **backend, window, nonlinearity, opening.from_zero, floor, tick))
+        };
+        let outcome = if let Some((next, slab)) = ahead {
+            let storage = std::mem::take(&mut self.spare_loads);
+            let (outcome, sampled) = rayon::join(solve, || sample(forcing, system, next, slab, storage));
+            // A fault in those data comes again when their turn comes, after this window has been delivered.
+            self.sampled_ahead = sampled.ok();
+            outcome?
+        } else {
+            solve()?
+        };
+        *is_refreshed = was_refreshed || outcome.refreshes > 0;
+        Ok(outcome)
+    }
+
+    /// The host's own samples name a source that is not finite, which a device that evaluates it cannot.
+    fn check_moving_sources(&self, window: Window) -> Result<()> {
+        if self.parts.forcing.terms.is_some() && !self.configuration().equations.has_terms() {
+            let mut forcing = Forcing::new(self.volumes, self.system(), &self.initial, true)?;
+            forcing.sample(self.system(), window, self.slab(window).own(), &mut Loads::default())?;
+        }
+        Ok(())
+    }
+
+    fn check_range(&self, scale: Scale, solution: Norms) -> Result<()> {
+        // The unit rests on the terms at one value of u, which the solution may never come near.
+        let size = solution.max(scale.size).max_norm.max(self.least_size(scale.unit));
+        let is_too_small = self.configuration().equations.has_terms() && size > 0.0 && size < LEAST_SIZE;
+        let is_too_large = !(solution.max_norm * scale.unit + self.offset().abs()).is_finite();
+        if is_too_small || is_too_large { Err(out_of_range()) } else { Ok(()) }
+    }
+
+    /// Takes from the solved window what later ones need.
+    fn close(&mut self, history: &mut Option<CaputoHistory>, diagnostics: Diagnostics, has_next: bool) -> Result<()> {
+        let time = &self.volumes.problem.time;
+        if !has_next {
+            *history = None;
+        } else if time.is_fractional() && history.is_none() {
+            let Configuration { options, plan, .. } = self.configuration();
+            *history = Some(CaputoHistory::new(time, options.tolerance(), &plan.setup, &self.initial_unknown())?);
+        }
+        // If this fails halfway, no frame is left that goes with the state.
+        let Some(mut open) = self.open.take() else { return Ok(()) };
+        let (backend, window) = (&mut *self.engine.backend, &open.window);
+        let early_steps = time.smoothing_steps.saturating_add(STEPS_TO_RING).saturating_sub(window.whole.first);
+        let oscillation = self.parts.halo.close(backend, &window.slab, early_steps)?;
+        if let Some(history) = history {
+            history.record(backend, &window.slab, self.volumes.layout.len, open.unit)?;
+        }
+        if has_next {
+            self.parts.halo.exchange(backend)?;
+        }
+        self.last_means = open.means[open.means.len() - open.means.len() / window.whole.steps..].to_vec();
+        self.parts.windows += 1;
+        open.findings = Some((oscillation, diagnostics));
+        self.open = Some(open);
+        Ok(())
+    }
+
+    /// The window of the last step, if that was accepted.
+    pub fn accepted<'s>(&'s mut self, state: &'s State) -> Option<AcceptedWindow<'s>> {
+        let OpenWindow { window, unit, means, findings } = self.open.as_ref()?;
+        let (oscillation, diagnostics) = (*findings)?;
+        Some(AcceptedWindow {
+            window,
+            configuration: &self.engine.configuration,
+            is_first_of_engine: self.parts.windows == 1,
+            runs_ahead: self.engine.backend.runs_ahead(),
+            unit: *unit,
+            offset: self.parts.forcing.offset,
+            means,
+            oscillation,
+            growth: diagnostics.growth,
+            backend: &mut *self.engine.backend,
+            history: state.history.as_ref(),
+            copies: Vec::new(),
+        })
+    }
+
+    /// Fetches the state's frame to the host. It stays `None` if the backend has lost it.
+    pub fn checkpoint(&mut self, state: &mut State) -> Result<()> {
+        let (None, Some(open)) = (&state.frame, &self.open) else { return Ok(()) };
+        let frame = match (self.parts.halo.newest_frame(), open.findings) {
+            (Some(frame), _) => frame.to_vec(),
+            (None, _) if open.window.slab.is_shared() => return Ok(()),
+            (None, None) => self.engine.backend.start()?,
+            (None, Some(_)) => self.engine.backend.frames(open.window.steps() - 1..open.window.steps())?.to_vec(),
+        };
+        state.frame = Some(frame.into_iter().map(|value| value * open.unit).collect());
+        Ok(())
+    }
+
+    /// The state's frame with the means of the floating pieces, if it can still be had.
+    pub fn last_frame(&mut self, state: &mut State) -> Option<Vec<f64>> {
+        self.checkpoint(state).ok()?;
+        let mut frame = state.frame.clone().filter(|_| state.steps() > 0)?;
+        if let Some(null_space) = &self.system().null_space {
+            null_space.set_means(&mut frame, |piece| self.last_means[piece]);
+        }
+        Some(frame)
+    }
+
+    /// Prepares to go on from the state in another way. Returns false if that cannot be done.
+    pub fn change(&mut self, state: &mut State, change: Change) -> Result<bool> {
+        self.checkpoint(state)?;
+        let problem = self.volumes.problem;
+        if !self.engine.change(problem, change, problem.time.steps.saturating_sub(state.steps()).max(1))? {
+            return Ok(false);
+        }
+        self.open = None;
+        self.sampled_ahead = None;
+        self.spare_loads = Loads::default();
+        self.parts = Parts::new(self.volumes, self.engine, &self.initial)?;
+        Ok(true)
+    }
+}
+
+fn sample(
+    forcing: &mut Forcing,
+    system: &System,
+    window: Window,
+    slab: Slab,
+    mut loads: Loads,
+) -> Result<SampledWindow> {
+    forcing.sample(system, window, slab.own(), &mut loads)?;
+    Ok(SampledWindow { whole: window, slab, loads })
+}

@@ -1,0 +1,76 @@
+//! Completes a run's report with what is known of the problem, the engine and the ranks.
+
+use super::advice;
+use crate::discretize::{Volumes, caveats};
+use crate::plan::{Configuration, Engine};
+use crate::{Error, ErrorKind, Precision, Preconditioner, Problem, Ranks, Report, Result};
+
+pub(super) fn completed(
+    mut report: Report,
+    volumes: &Volumes,
+    engine: &mut Engine,
+    reference: Option<&Engine>,
+) -> Report {
+    let counters = engine.take_counters();
+    let configuration @ Configuration { options, equations, plan, gpu, reason, .. } = &engine.configuration;
+    share_findings(&mut report, volumes.problem, &options.ranks);
+    let traffic = options.ranks.take_traffic();
+    Report {
+        ranks: options.ranks.count(),
+        messages_sent: options.ranks.sum(traffic.messages as f64) as u64,
+        bytes_sent: options.ranks.sum(traffic.bytes as f64) as u64,
+        backend: if gpu.is_some() { "gpu" } else { "cpu" },
+        adapter: gpu.as_ref().map(|gpu| gpu.info().name.clone()),
+        backend_reason: reason.clone(),
+        precision: match options.precision {
+            Precision::Mixed => "mixed",
+            Precision::Double => "double",
+            Precision::Single => "single",
+        },
+        preconditioner: plan.setup.preconditioner.name(),
+        unknowns: (equations.system.layout.unknowns() as u64).saturating_mul(volumes.problem.time.steps as u64),
+        planned_bytes: (plan.bytes + reference.map_or(0.0, |reference| reference.configuration.plan.bytes)) as u64,
+        warnings: [caveats(volumes), advice::warnings(configuration, &report), report.warnings].concat(),
+        gpu: counters,
+        ..report
+    }
+}
+
+/// Gives every rank what only the first has seen.
+fn share_findings(report: &mut Report, problem: &Problem, ranks: &Ranks) {
+    let probes = problem.probes.iter().map(|probe| probe.name.as_str()).collect();
+    for (names, values) in [(probes, &mut report.probes), (problem.flow_names(), &mut report.flows)] {
+        let shared = ranks.broadcast(0, names.iter().filter_map(|&name| values.get(name).copied()).collect());
+        *values = names.into_iter().map(String::from).zip(shared).collect();
+    }
+    report.verify_difference = ranks.broadcast(0, Vec::from_iter(report.verify_difference)).pop();
+    if let [steps, time] = ranks.broadcast(0, vec![report.steps_taken as f64, report.end_time])[..] {
+        report.steps_taken = steps as usize;
+        report.end_time = time;
+    }
+}
+
+/// Fails if the verification has found a larger difference than was promised.
+pub(super) fn check_verification(
+    report: &Report,
+    Configuration { options, equations, .. }: &Configuration,
+) -> Result<()> {
+    let limit = options.promised_error();
+    let Some(difference) = report.verify_difference.filter(|difference| difference.is_nan() || *difference > limit)
+    else {
+        return Ok(());
+    };
+    let cure = match options.preconditioner {
+        Preconditioner::None => {
+            "without a preconditioner the residual does not bound the error, so use --preconditioner sine"
+        }
+        _ if equations.has_terms() => {
+            "unstable growth amplifies errors, so use a lower --tol and --preconditioner multigrid"
+        }
+        _ => "use --backend cpu --precision double, and report this with the output of `parasine devices --check`",
+    };
+    let message = format!(
+        "the solution differs from the f64 reference by {difference:.1e} of its size, more than {limit:.1e}; {cure}"
+    );
+    Err(Error::new(ErrorKind::VerifyFailed, message))
+}
