@@ -2,7 +2,8 @@
 
 use std::io;
 
-use super::canvas::{AXIS_HEIGHT, Area, Canvas};
+use super::canvas::{AXIS_HEIGHT, Canvas};
+use super::drawing::{Anchor, Area, Drawing};
 use super::panels::{self, Caption, Chart, Curve, HEADING, MapStyle};
 use super::readings::ReadingPanels;
 use super::scale::{Colours, extremes, number_within};
@@ -42,7 +43,7 @@ impl Figure {
     }
 
     /// All snapshots, the residual history, and the readings.
-    pub fn still(&self, report: &Report) -> io::Result<String> {
+    pub fn still(&self, report: &Report) -> io::Result<Drawing> {
         let (mut canvas, times) = (Canvas::default(), self.snapshots.len());
         let mut maps = |size, columns| {
             let cells: Vec<_> =
@@ -66,7 +67,7 @@ impl Figure {
     }
 
     /// A picture for each snapshot, all on one scale.
-    pub fn animation(&self) -> impl Iterator<Item = io::Result<String>> {
+    pub fn animation(&self) -> impl Iterator<Item = io::Result<Drawing>> {
         let size = if self.slices.len() == 1 { 440.0 } else { 260.0 };
         let (range, style) = (self.range(), MapStyle { colours: self.colours(), size, density: 1.0 });
         (0..self.snapshots.len()).map(move |time| {
@@ -82,8 +83,7 @@ impl Figure {
 
     fn profiles(&self, canvas: &mut Canvas, range: [f64; 2], snapshots: &[Snapshot]) -> Area {
         let (slice, last) = (&self.slices[0], (snapshots.len() - 1).max(1));
-        let colour =
-            |index: usize| format!("#{:x}", colorous::VIRIDIS.eval_continuous(0.88 * index as f64 / last as f64));
+        let colour = |index: usize| colorous::VIRIDIS.eval_continuous(0.88 * index as f64 / last as f64);
         let curves = snapshots.iter().enumerate().map(|(index, snapshot)| Curve {
             name: &snapshot.name,
             colour: colour(index),
@@ -131,9 +131,9 @@ impl Figure {
     }
 
     /// `last` is the area that reaches the lower right corner.
-    fn titled(&self, mut canvas: Canvas, last: Area) -> String {
+    fn titled(&self, mut canvas: Canvas, last: Area) -> Drawing {
         let size = [last.left + last.width + CORNER[0], last.top + last.height + 4.0];
-        canvas.text([size[0] / 2.0, 16.0], "middle", &self.title);
+        canvas.text([size[0] / 2.0, 16.0], Anchor::Middle, &self.title);
         canvas.finish(size)
     }
 }

@@ -1,12 +1,16 @@
-//! Figures and animations. Each is drawn as SVG, and rasterised with a bundled font.
+//! Figures and animations. Each is recorded as a list of shapes, and then written as SVG or rasterised.
 
+mod animation;
 mod canvas;
+mod drawing;
 mod figure;
+mod font;
 mod panels;
 mod raster;
 mod readings;
 mod scale;
 mod slice;
+mod svg;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -81,9 +85,9 @@ impl Format for Plot {
 
     fn finish(mut self: Box<Self>, report: &Report) -> io::Result<Vec<Staged>> {
         match self.kind {
-            Kind::Svg => self.writer.write_all(self.figure.still(report)?.as_bytes())?,
+            Kind::Svg => svg::write(&mut self.writer, &self.figure.still(report)?)?,
             Kind::Png => self.writer.write_all(&raster::png(&self.figure.still(report)?)?)?,
-            Kind::Gif => raster::gif(&mut self.writer, self.figure.colours().gradient, self.figure.animation())?,
+            Kind::Gif => animation::gif(&mut self.writer, self.figure.colours().gradient, self.figure.animation())?,
         }
         Ok(vec![self.staged.close(self.writer)?])
     }

@@ -2,7 +2,10 @@
 
 use std::io;
 
-use super::canvas::{AXIS_HEIGHT, Area, Canvas, FONT_SIZE, axis_width};
+use colorous::Color;
+
+use super::canvas::{AXIS_HEIGHT, Canvas, axis_width};
+use super::drawing::{Anchor, Area, BLACK, FONT_SIZE};
 use super::scale::{Colours, Scale, extremes};
 use super::slice::{Side, Slice};
 use crate::Report;
@@ -11,8 +14,8 @@ use crate::Report;
 pub const HEADING: f64 = 28.0;
 /// Room right of a panel for half of its last tick.
 const OVERHANG: f64 = 24.0;
-const GRID: &str = "#e4e4e4";
-const MARK: &str = "#a0a0a0";
+const GRID: Color = Color { r: 0xe4, g: 0xe4, b: 0xe4 };
+const MARK: Color = Color { r: 0xa0, g: 0xa0, b: 0xa0 };
 /// From one line of a legend or a listing to the next.
 const ROW: f64 = 20.0;
 
@@ -61,7 +64,7 @@ impl Frame {
                 is_inside && !taken.iter().any(|other| other.overlaps(room))
             };
             if let Some(gap) = sides.into_iter().find(|&gap| is_free(room(gap))) {
-                canvas.haloed_text([x + gap, y], if gap < 0.0 { "end" } else { "start" }, name);
+                canvas.haloed_text([x + gap, y], if gap < 0.0 { Anchor::End } else { Anchor::Start }, name);
                 taken.push(room(gap));
             }
         }
@@ -83,7 +86,7 @@ fn side_scale(side: &Side, length: f64, spacing: f64) -> Scale {
 
 pub struct Curve<'a> {
     pub name: &'a str,
-    pub colour: String,
+    pub colour: Color,
     pub values: &'a [f64],
 }
 
@@ -113,9 +116,8 @@ impl Chart<'_> {
             canvas.line(frame.up.range.map(|end| frame.at(abscissa, end)), MARK, 1.0);
         }
         let mut legend_width: f64 = 0.0;
-        for (index, Curve { name, colour, values }) in curves.iter().enumerate() {
-            let points: Vec<_> =
-                self.abscissas.iter().zip(*values).map(|(&across, &up)| frame.at(across, up)).collect();
+        for (index, &Curve { name, colour, values }) in curves.iter().enumerate() {
+            let points: Vec<_> = self.abscissas.iter().zip(values).map(|(&across, &up)| frame.at(across, up)).collect();
             // A void breaks the curve.
             for run in points.split(|[_, up]| up.is_nan()).filter(|run| !run.is_empty()) {
                 canvas.line(run.iter().copied(), colour, 1.8);
@@ -124,7 +126,7 @@ impl Chart<'_> {
             if self.has_legend {
                 let [x, y] = [frame.area.left + width + 12.0, frame.area.top + 10.0 + ROW * index as f64];
                 canvas.line([[x, y], [x + 22.0, y]], colour, 2.4);
-                canvas.text([x + 28.0, y], "start", name);
+                canvas.text([x + 28.0, y], Anchor::Start, name);
                 legend_width = legend_width.max(24.0 + text_width(name));
             }
         }
@@ -147,11 +149,11 @@ pub fn listing(canvas: &mut Canvas, [left, top]: [f64; 2], heading: &str, rows: 
     let area =
         Area { left: left + OVERHANG, top: top + HEADING, width: widest + OVERHANG, height: ROW * rows.len() as f64 };
     canvas.heading(area, heading);
-    canvas.line([area.at(0.0, 1.0), area.at(1.0, 1.0)], "black", 1.0);
+    canvas.line([area.at(0.0, 1.0), area.at(1.0, 1.0)], BLACK, 1.0);
     for (index, (name, value)) in rows.iter().enumerate() {
         let y = area.top + ROW * (0.6 + index as f64);
-        canvas.text([area.left, y], "start", name);
-        canvas.text([area.left + area.width, y], "end", value);
+        canvas.text([area.left, y], Anchor::Start, name);
+        canvas.text([area.left + area.width, y], Anchor::End, value);
     }
     Area { left, top, width: area.width + 2.0 * OVERHANG, height: area.height + HEADING + ROW }
 }
@@ -233,7 +235,7 @@ impl MapStyle {
 }
 
 pub fn residuals(canvas: &mut Canvas, corner: [f64; 2], height: f64, report: &Report) -> Area {
-    const COLOUR: &str = "#1f4e9c";
+    const COLOUR: Color = Color { r: 0x1f, g: 0x4e, b: 0x9c };
     // An exact zero is drawn at the rounding level of f64.
     let decades: Vec<f64> = report.residual_history.iter().map(|residual| residual.max(1e-17).log10()).collect();
     let last = (decades.len().max(2) - 1) as f64;

@@ -1,6 +1,7 @@
 //! The row of panels for probes and flows: curves over time, or for a steady state their values.
 
-use super::canvas::{Area, Canvas};
+use super::canvas::Canvas;
+use super::drawing::Area;
 use super::panels::{self, Chart, Curve};
 use super::scale::{extremes, typeset};
 use crate::{Problem, Reading};
@@ -67,7 +68,7 @@ impl ReadingPanels {
             let is_shown =
                 |values: &[f64]| values.iter().any(|&value| !value.is_nan() && (value != 0.0 || !hides_zeros));
             let shown = panel.names.iter().zip(&panel.series).filter(|(_, values)| is_shown(values));
-            let colours = colorous::CATEGORY10.iter().cycle().map(|colour| format!("#{colour:x}"));
+            let colours = colorous::CATEGORY10.into_iter().cycle();
             let curves: Vec<Curve> =
                 shown.zip(colours).map(|((name, values), colour)| Curve { name, colour, values }).collect();
             if !curves.is_empty() {
