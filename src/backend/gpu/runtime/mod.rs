@@ -3,6 +3,7 @@
 pub(super) mod adapter;
 pub(super) mod arithmetic;
 pub(super) mod chain;
+mod compile;
 pub(super) mod device;
 pub(super) mod dispatch;
 mod pipeline;

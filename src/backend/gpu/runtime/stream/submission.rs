@@ -78,7 +78,7 @@ impl Stream {
         if submission.dispatches.iter().any(|dispatch| !dispatch.pipeline.is_compiled()) {
             self.compile()?;
         }
-        let pipelines = submission.dispatches.iter().map(|dispatch| dispatch.pipeline.compiled(&self.gpu));
+        let pipelines = submission.dispatches.iter().map(|dispatch| self.gpu.compiled(&dispatch.pipeline));
         let pipelines: Vec<_> = pipelines.collect::<Result<_>>()?;
         let index = self.gpu.guard(|device| {
             let mut encoder = device.create_command_encoder(&Default::default());
