@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::device::Gpu;
 use super::pipeline::Pipeline;
 use super::shader::{GROUPS_PER_ROW, Shader, THREADS};
-use super::stream::Stream;
 use crate::Result;
 
 /// Device memory, which counts as held until the last clone or dispatch that uses it goes.
@@ -70,7 +69,21 @@ pub(crate) struct Dispatch {
     afterwards: Vec<HostStep>,
 }
 
-type HostWork = dyn Fn(&mut Stream, &[Buffer]) -> Result<()> + Send + Sync;
+/// All that the host may do to the device between two kernels. Each call comes after the work queued so far.
+pub(crate) trait Transfer {
+    /// The first `len` words of a buffer.
+    fn download(&mut self, buffer: &Buffer, len: usize) -> Result<Vec<f32>> {
+        self.download_frame(buffer, 0, len)
+    }
+
+    /// One of the frames of `len` words that a buffer holds.
+    fn download_frame(&mut self, buffer: &Buffer, index: usize, len: usize) -> Result<Vec<f32>>;
+
+    /// Writes from word `first` on.
+    fn write(&mut self, buffer: &Buffer, first: usize, words: &[f32]) -> Result<()>;
+}
+
+type HostWork = dyn Fn(&mut dyn Transfer, &[Buffer]) -> Result<()> + Send + Sync;
 
 /// What the host does with some buffers between two kernels, as when it exchanges frames with other ranks.
 #[derive(Clone)]
@@ -83,9 +96,10 @@ struct HostStep {
 pub(crate) fn then_on_host<const N: usize>(
     dispatches: &mut [Dispatch],
     buffers: [&Buffer; N],
-    work: impl Fn(&mut Stream, [&Buffer; N]) -> Result<()> + Send + Sync + 'static,
+    work: impl Fn(&mut dyn Transfer, [&Buffer; N]) -> Result<()> + Send + Sync + 'static,
 ) {
-    let work = move |stream: &mut Stream, buffers: &[Buffer]| work(stream, std::array::from_fn(|at| &buffers[at]));
+    let work =
+        move |stream: &mut dyn Transfer, buffers: &[Buffer]| work(stream, std::array::from_fn(|at| &buffers[at]));
     if let Some(last) = dispatches.last_mut() {
         last.afterwards.push(HostStep { buffers: buffers.map(Buffer::clone).into(), work: Arc::new(work) });
     }
@@ -132,7 +146,7 @@ impl Dispatch {
     }
 
     /// Once it is queued.
-    pub(super) fn run_host_steps(&self, stream: &mut Stream) -> Result<()> {
+    pub(super) fn run_host_steps(&self, stream: &mut dyn Transfer) -> Result<()> {
         self.afterwards.iter().try_for_each(|step| (step.work)(stream, &step.buffers))
     }
 

@@ -9,7 +9,7 @@ use super::submission::{Submission, Upload};
 use super::{Stream, TRANSFER_BYTES};
 use crate::Result;
 use crate::backend::gpu::runtime::device::device_lost;
-use crate::backend::gpu::runtime::dispatch::Buffer;
+use crate::backend::gpu::runtime::dispatch::{Buffer, Transfer};
 use crate::backend::gpu::runtime::shader::Number;
 
 /// Uploads up to this size are copied to wait for the next submission. For larger ones a submission costs less.
@@ -164,5 +164,15 @@ impl Stream {
     pub fn download_frame(&mut self, buffer: &Buffer, index: usize, len: usize) -> Result<Vec<f32>> {
         let mut words = Vec::with_capacity(len);
         self.read(buffer, index * len..(index + 1) * len, |piece| words.extend_from_slice(piece)).map(|()| words)
+    }
+}
+
+impl Transfer for Stream {
+    fn download_frame(&mut self, buffer: &Buffer, index: usize, len: usize) -> Result<Vec<f32>> {
+        Stream::download_frame(self, buffer, index, len)
+    }
+
+    fn write(&mut self, buffer: &Buffer, first: usize, words: &[f32]) -> Result<()> {
+        Stream::write(self, buffer, first, words)
     }
 }
