@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::sections::home_of;
 use super::value::Kind;
 use super::{ProblemFile, Value};
 use crate::error::suggest;
@@ -58,10 +57,12 @@ pub(super) struct Reader<'a> {
     pub origins: Origins,
     /// The number of axes, once the domain is read.
     pub dimension: usize,
+    /// The heading under which a key is known, for one that is met elsewhere.
+    home_of: fn(&str) -> Option<String>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(file: &'a ProblemFile, text: &'a str) -> Self {
+    pub fn new(file: &'a ProblemFile, text: &'a str, home_of: fn(&str) -> Option<String>) -> Self {
         let breaks = text.match_indices('\n').map(|(at, _)| at).collect();
         Self {
             file,
@@ -71,6 +72,7 @@ impl<'a> Reader<'a> {
             definitions: Vec::new(),
             origins: Origins::default(),
             dimension: 0,
+            home_of,
         }
     }
 
@@ -124,7 +126,7 @@ impl<'a> Reader<'a> {
         let Some(entry) = entries.iter().find(|entry| !known.contains(&entry.name.as_str())) else {
             return Ok(entries);
         };
-        let cure = match home_of(&entry.name) {
+        let cure = match (self.home_of)(&entry.name) {
             Some(home) => format!("it belongs under {home}"),
             None => suggest(&entry.name, known.iter().copied()),
         };

@@ -61,7 +61,7 @@ const SCHEMES: [(&str, RieszScheme); 4] = [
 ];
 
 /// The heading under which a key is known.
-pub(super) fn home_of(name: &str) -> Option<String> {
+fn home_of(name: &str) -> Option<String> {
     match PLAIN_SECTIONS.iter().find(|(_, keys)| keys.iter().any(|(key, _)| *key == name)) {
         Some((section, _)) => Some(format!("[{section}]")),
         None if MATERIAL_KEYS.contains(&name) => Some("[[material]]".into()),
@@ -70,7 +70,7 @@ pub(super) fn home_of(name: &str) -> Option<String> {
 }
 
 pub(super) fn read(file: &ProblemFile, text: &str, root: Value) -> Result<ProblemBuilder> {
-    let mut reader = Reader::new(file, text);
+    let mut reader = Reader::new(file, text, home_of);
     let sections = reader.table(&Entry { name: String::new(), key: String::new(), value: root }, &SECTIONS)?;
     let mut settings = Vec::new();
     for (name, keys) in PLAIN_SECTIONS {
