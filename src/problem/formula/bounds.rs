@@ -4,8 +4,6 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::Function;
-
 /// Where the gamma function is least, among positive arguments.
 const GAMMA_MINIMUM: f64 = 1.461_632_144_968_362_3;
 
@@ -74,7 +72,7 @@ impl Bounds {
     }
 
     /// For a function that is monotone in each argument while the other is fixed.
-    fn corners(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+    pub(super) fn corners(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
         self.map(|a| function(a, other.low)).join(self.map(|a| function(a, other.high)))
     }
 
@@ -83,11 +81,11 @@ impl Bounds {
         phase + ((self.low - phase) / period).ceil() * period <= self.high
     }
 
-    fn truth(can_fail: bool, can_hold: bool) -> Self {
+    pub(super) fn truth(can_fail: bool, can_hold: bool) -> Self {
         Self { low: f64::from(!can_fail), high: f64::from(can_hold) }
     }
 
-    fn power(self, exponent: Self) -> Self {
+    pub(super) fn power(self, exponent: Self) -> Self {
         let is_whole = exponent.width() == 0.0 && exponent.low.fract() == 0.0;
         match exponent.low {
             _ if !is_whole => self.within(Self::NOT_NEGATIVE).corners(exponent, f64::powf),
@@ -145,44 +143,6 @@ impl Trend {
             Self::Gamma if a.low <= 0.0 => Bounds::ALL,
             Self::Gamma if a.contains(GAMMA_MINIMUM) => a.map(function).join(Bounds::point(function(GAMMA_MINIMUM))),
             Self::Tangent | Self::Gamma => a.map(function),
-        }
-    }
-}
-
-impl Function {
-    /// Arguments past the arity repeat the first.
-    pub fn bounds(self, a: Bounds, b: Bounds, c: Bounds) -> Bounds {
-        if [a, b, c].iter().all(|argument| argument.low == argument.high) {
-            let value = self.apply(a.low, b.low, c.low);
-            return Bounds::between(value, value);
-        }
-        let can_be_equal = a.low <= b.high && b.low <= a.high;
-        match self {
-            Self::Add => Bounds::between(a.low + b.low, a.high + b.high),
-            Self::Subtract => Bounds::between(a.low - b.high, a.high - b.low),
-            // An infinite bound stands for finite values, so zero times it is zero.
-            Self::Multiply => a.corners(b, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b }),
-            Self::Divide if b.contains(0.0) && a != Bounds::ZERO => Bounds::ALL,
-            Self::Divide => a.corners(b, |a, b| if a == 0.0 { 0.0 } else { a / b }),
-            Self::Negate => a.map(|a| -a),
-            Self::Power => a.power(b),
-            Self::Less => Bounds::truth(a.high >= b.low, a.low < b.high),
-            Self::LessOrEqual => Bounds::truth(a.high > b.low, a.low <= b.high),
-            Self::Equal => Bounds::truth(true, can_be_equal),
-            Self::NotEqual => Bounds::truth(can_be_equal, true),
-            Self::And => Bounds::truth(a.contains(0.0) || b.contains(0.0), a != Bounds::ZERO && b != Bounds::ZERO),
-            Self::Or => Bounds::truth(a.contains(0.0) && b.contains(0.0), a != Bounds::ZERO || b != Bounds::ZERO),
-            Self::If if a == Bounds::ZERO => c,
-            Self::If if a.contains(0.0) => b.join(c),
-            Self::If => b,
-            Self::Unary(index) => {
-                let (_, function, trend) = super::function::UNARY[index];
-                trend.bounds(function, a)
-            }
-            Self::Binary(index) => {
-                let (_, _, bounds) = super::function::BINARY[index];
-                bounds(a, b)
-            }
         }
     }
 }

@@ -165,4 +165,40 @@ impl Function {
             _ => out.iter_mut().enumerate().for_each(|(at, out)| *out = self.apply(a[at], b[at], c[at])),
         }
     }
+
+    /// The values that it can take while its arguments stay within bounds. Those past the arity repeat the first.
+    pub fn bounds(self, a: Bounds, b: Bounds, c: Bounds) -> Bounds {
+        if [a, b, c].iter().all(|argument| argument.low == argument.high) {
+            let value = self.apply(a.low, b.low, c.low);
+            return Bounds::between(value, value);
+        }
+        let can_be_equal = a.low <= b.high && b.low <= a.high;
+        match self {
+            Self::Add => Bounds::between(a.low + b.low, a.high + b.high),
+            Self::Subtract => Bounds::between(a.low - b.high, a.high - b.low),
+            // An infinite bound stands for finite values, so zero times it is zero.
+            Self::Multiply => a.corners(b, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b }),
+            Self::Divide if b.contains(0.0) && a != Bounds::ZERO => Bounds::ALL,
+            Self::Divide => a.corners(b, |a, b| if a == 0.0 { 0.0 } else { a / b }),
+            Self::Negate => a.map(|a| -a),
+            Self::Power => a.power(b),
+            Self::Less => Bounds::truth(a.high >= b.low, a.low < b.high),
+            Self::LessOrEqual => Bounds::truth(a.high > b.low, a.low <= b.high),
+            Self::Equal => Bounds::truth(true, can_be_equal),
+            Self::NotEqual => Bounds::truth(can_be_equal, true),
+            Self::And => Bounds::truth(a.contains(0.0) || b.contains(0.0), a != Bounds::ZERO && b != Bounds::ZERO),
+            Self::Or => Bounds::truth(a.contains(0.0) && b.contains(0.0), a != Bounds::ZERO || b != Bounds::ZERO),
+            Self::If if a == Bounds::ZERO => c,
+            Self::If if a.contains(0.0) => b.join(c),
+            Self::If => b,
+            Self::Unary(index) => {
+                let (_, function, trend) = UNARY[index];
+                trend.bounds(function, a)
+            }
+            Self::Binary(index) => {
+                let (_, _, bounds) = BINARY[index];
+                bounds(a, b)
+            }
+        }
+    }
 }
