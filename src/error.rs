@@ -95,6 +95,11 @@ impl Error {
         Self { partial, ..self }
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn followed_by(self, text: impl fmt::Display) -> Self {
+        Self { message: format!("{}{text}", self.message), ..self }
+    }
+
     pub(crate) fn within(self, context: impl fmt::Display) -> Self {
         Self { message: format!("{context}: {}", self.message), ..self }
     }

@@ -6,20 +6,31 @@ from collections.abc import Iterable
 from types import FrameType
 from typing import Any
 
+from ._result import Result
+
 
 class ConvergenceError(RuntimeError):
-    """The solve did not converge, blew up, or failed `verify=True`. `report` says how far it came."""
+    """The solve did not converge, blew up, or failed `verify=True`.
+
+    Attributes:
+        report: How far it came.
+        partial: The frames and readings up to there, or None if it took no step or failed `verify`.
+    """
+
+    partial: Result | None = None
 
     def __init__(self, message: str, report: dict[str, Any]) -> None:
         super().__init__(message)
         self.report = report
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.report)
+        return type(self), (str(self), self.report), vars(self)
 
 
 class DeviceError(RuntimeError):
-    """No suitable GPU was found, or it failed."""
+    """No suitable GPU was found, or it failed. `partial` has what was solved before that, if anything was."""
+
+    partial: Result | None = None
 
 
 class FileError(OSError, ValueError):

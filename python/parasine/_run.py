@@ -4,6 +4,7 @@ import weakref
 
 from . import _native
 from ._request import Frame, Goal, Request
+from ._result import result_of
 
 
 class Run:
@@ -31,10 +32,22 @@ class Run:
         try:
             if self.close.alive:
                 event = self._job.advance(self._request.evaluate, self._request.progress)
+        except BaseException as error:
+            self._attach_partial(error)
+            raise
         finally:
             if not isinstance(event, tuple):
                 self.close()
         return event
+
+    def _attach_partial(self, error: BaseException) -> None:
+        salvaged = self._job.salvage()
+        # Through `vars`, since the caller's own exception may forbid new attributes.
+        vars(error)["partial"] = None
+        if salvaged is not None:
+            record, account = salvaged
+            vars(error)["partial"] = result_of(record)
+            vars(error).setdefault("__notes__", []).append(account)
 
 
 def _end(job: _native.Job, session: _native.Session, idle: list[_native.Session]) -> None:

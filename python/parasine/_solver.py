@@ -34,6 +34,8 @@ def solve(
         ConvergenceError: No solution of the promised accuracy was found.
         DeviceError: The GPU is missing or failed.
         MemoryError: The solve or its frames would not fit.
+
+    Any exception that ends a solve, `KeyboardInterrupt` included, has the result so far as `partial`, or None there.
     """
     request = Request().of_problem(problem, example).updated(progress, options)
     return _result(Run(request, "keep", []))

@@ -31,12 +31,23 @@ pub enum Event {
     },
     /// Nothing is recorded if the problem was only checked.
     Ended(Result<Option<Box<Recording>>, Failure>),
+    /// It comes before the end of a solve that has failed or been stopped.
+    Partial(Partial),
+}
+
+/// What a solve had found when it ended early.
+pub struct Partial {
+    pub recording: Box<Recording>,
+    /// The time reached, the files kept, and how to go on.
+    pub account: String,
 }
 
 #[derive(Clone)]
 pub struct Caller {
     pub events: SyncSender<Event>,
     pub has_left: Arc<AtomicBool>,
+    /// Whether a window has been solved, so that there is something to lose.
+    pub has_results: Arc<AtomicBool>,
 }
 
 impl Caller {

@@ -6,17 +6,18 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1};
+use parasine::cli::respell;
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::caller::{Call, Caller, Event};
+use crate::caller::{Call, Caller, Event, Partial};
 use crate::record::Record;
 
 /// Between two looks for Ctrl-C.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
-/// A cancelled solve gets so long to remove its temporary files. If it needs more, it ends in the background.
+/// A cancelled solve with nothing to keep gets so long to remove its temporary files. Then it ends in the background.
 const TIME_TO_TIDY: Duration = Duration::from_millis(400);
 
 #[pyclass(frozen, module = "parasine._native")]
@@ -24,14 +25,26 @@ pub struct Job {
     /// Dropping it frees a solve that waits to be heard.
     events: Mutex<Option<Receiver<Event>>>,
     has_left: Arc<AtomicBool>,
+    has_results: Arc<AtomicBool>,
+    partial: Mutex<Option<Partial>>,
 }
 
 impl Job {
     pub fn new() -> (Self, Caller) {
         // With room for one frame, the solve runs ahead of its reader by no more.
         let (sender, receiver) = sync_channel(1);
-        let has_left = Arc::<AtomicBool>::default();
-        (Self { events: Mutex::new(Some(receiver)), has_left: has_left.clone() }, Caller { events: sender, has_left })
+        let caller = Caller { events: sender, has_left: Arc::default(), has_results: Arc::default() };
+        let job = Self {
+            events: Mutex::new(Some(receiver)),
+            has_left: caller.has_left.clone(),
+            has_results: caller.has_results.clone(),
+            partial: Mutex::default(),
+        };
+        (job, caller)
+    }
+
+    fn partial(&self) -> MutexGuard<'_, Option<Partial>> {
+        self.partial.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn events(&self) -> MutexGuard<'_, Option<Receiver<Event>>> {
@@ -74,6 +87,7 @@ impl Job {
                 Event::Frame { time, shape, values } => {
                     return (time, values.into_pyarray(py).reshape(shape)?).into_py_any(py);
                 }
+                Event::Partial(partial) => *self.partial() = Some(partial),
                 Event::Ended(outcome) => {
                     self.events().take();
                     let recording = outcome.map_err(|failure| failure.raised(py))?;
@@ -82,6 +96,28 @@ impl Job {
             }
             py.check_signals()?;
         }
+    }
+
+    /// After an exception: stops the solve, and returns what it had found, with an account of that.
+    ///
+    /// It waits for the iteration under way, however long that takes, unless Ctrl-C comes again.
+    fn salvage(&self, py: Python) -> PyResult<Option<(Record, String)>> {
+        self.has_left.store(true, Ordering::Relaxed);
+        while self.has_results.load(Ordering::Relaxed) && self.events().is_some() {
+            match self.next_event(py)? {
+                Event::Partial(partial) => *self.partial() = Some(partial),
+                Event::Ended(outcome) => {
+                    self.events().take();
+                    if let Ok(Some(recording)) = outcome {
+                        *self.partial() =
+                            Some(Partial { recording, account: "the run had just reached its end".into() });
+                    }
+                }
+                _ => {}
+            }
+        }
+        let Some(Partial { recording, account }) = self.partial().take() else { return Ok(None) };
+        Ok(Some((Record::new(py, *recording)?, respell(&account))))
     }
 
     /// Ends the solve, if it still runs.

@@ -3,16 +3,17 @@
 use std::ffi::OsString;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use parasine::cli::{Keywords, SolverArguments};
-use parasine::output::{Outputs, Recording, Save};
+use parasine::output::{Outputs, Recording, Save, account};
 use parasine::{FrameSink, Problem, ProblemFile, Progress, Reading, Readings, Result, Solver, Value};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::caller::{Caller, Event};
+use crate::caller::{Caller, Event, Partial};
 use crate::errors::guarded;
 use crate::job::Job;
 use crate::values;
@@ -135,10 +136,21 @@ impl Request {
         current.solver.on_progress(self.watcher());
         let outcome = current.solver.solve_into(&mut sink);
         *kept = Some(current).filter(|_| outcome.as_ref().err().is_none_or(|error| error.report().is_some()));
-        let mut report = outcome?;
         let Sink { mut recording, outputs, .. } = sink;
+        let mut report = match outcome {
+            Ok(report) => report,
+            Err(error) => {
+                if let Some(report) = error.report_of_good_frames() {
+                    let account = account(&problem, report, &outputs.keep_partial(report));
+                    recording.report = report.clone();
+                    _ = self.caller.tell(Event::Partial(Partial { recording: Box::new(recording), account }));
+                }
+                return Err(error);
+            }
+        };
         let start = Instant::now();
-        outputs.commit(&report, || self.caller.check())?;
+        // The run is complete, so its files are finished even if the caller has left.
+        outputs.commit(&report, || Ok(()))?;
         report.seconds.setup += loading;
         report.seconds.output += start.elapsed().as_secs_f64();
         report.warnings.extend(overrides.warning(&problem).map(String::from));
@@ -150,6 +162,7 @@ impl Request {
         let caller = self.caller.clone();
         let mut reported = if self.reports_progress { 0 } else { usize::MAX };
         move |progress| {
+            caller.has_results.store(progress.steps_done > 0, Ordering::Relaxed);
             let mut outcome = caller.check();
             if progress.steps_done > reported {
                 reported = progress.steps_done;
@@ -209,5 +222,10 @@ impl FrameSink for Sink<'_> {
             self.recording.record(reading)?;
         }
         self.outputs.record(reading)
+    }
+
+    fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
+        self.recording.write_last(step, time, values);
+        self.outputs.write_last(step, time, values);
     }
 }

@@ -1,4 +1,4 @@
-//! Ctrl-C ends a run at its next iteration, so that temporary files are removed. A second one ends it at once.
+//! A signal ends a run at its next iteration, so that its frames can be kept. A second Ctrl-C ends it at once.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -15,9 +15,27 @@ pub fn install() {
     for signal in [consts::SIGINT, consts::SIGTERM] {
         _ = flag::register(signal, REQUESTED.clone());
     }
-    // With a handler, a write past `ulimit -f` fails like any other, and does not kill the process.
     #[cfg(unix)]
-    drop(flag::register(consts::SIGXFSZ, Arc::default()));
+    install_for_unix();
+}
+
+#[cfg(unix)]
+fn install_for_unix() {
+    _ = flag::register(consts::SIGXCPU, REQUESTED.clone());
+    if !may_be_under_nohup() {
+        _ = flag::register(consts::SIGHUP, REQUESTED.clone());
+    }
+    // With a handler, a write past `ulimit -f` fails like any other, and does not kill the process.
+    _ = flag::register(consts::SIGXFSZ, Arc::default());
+}
+
+/// `nohup` has SIGHUP ignored, which a handler would undo. Linux tells; elsewhere the sign is that it takes the terminal.
+#[cfg(unix)]
+fn may_be_under_nohup() -> bool {
+    use std::io::IsTerminal;
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.map_or(!std::io::stderr().is_terminal(), |signals| signals & (1 << (consts::SIGHUP - 1)) != 0)
 }
 
 pub fn check() -> Result<()> {

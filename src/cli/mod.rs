@@ -93,13 +93,19 @@ fn report(error: &Error) -> u8 {
     if error.kind() == ErrorKind::Cancelled && interrupt::check().is_ok() && console::is_closed() {
         return CLOSED_PIPE;
     }
-    let (status, message) = match error.kind() {
-        ErrorKind::Cancelled => (130, "interrupted; no file was written or replaced".into()),
-        ErrorKind::Io => (1, error.to_string()),
-        ErrorKind::Input => (2, error.to_string()),
-        ErrorKind::NotConverged | ErrorKind::VerifyFailed => (3, error.to_string()),
-        _ => (4, error.to_string()),
+    let status = match error.kind() {
+        ErrorKind::Cancelled => 130,
+        ErrorKind::Io => 1,
+        ErrorKind::Input => 2,
+        ErrorKind::NotConverged | ErrorKind::VerifyFailed => 3,
+        _ => 4,
     };
-    console::note("error", &message);
+    let message = error.to_string();
+    if error.kind() == ErrorKind::Cancelled {
+        let notes = message.find('\n').map_or("", |end| &message[end..]);
+        console::note("error", &format!("interrupted; no earlier result was replaced{notes}"));
+    } else {
+        console::note("error", &message);
+    }
     status
 }

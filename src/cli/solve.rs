@@ -5,8 +5,8 @@ use super::arguments::{OutputArguments, ProblemArguments, SolverArguments};
 use super::console::{self, Warnings, cells_of, counted, figure};
 use super::interrupt;
 use crate::memory::describe;
-use crate::output::{Outputs, Paths};
-use crate::{FrameSink, Problem, Ranks, Reading, Readings, Report, Result};
+use crate::output::{Outputs, Paths, account};
+use crate::{Error, FrameSink, Problem, Ranks, Reading, Readings, Report, Result};
 
 #[derive(clap::Args)]
 pub struct Solve {
@@ -36,6 +36,10 @@ impl FrameSink for Interruptible<'_> {
     fn record(&mut self, reading: &Reading) -> Result<()> {
         interrupt::check().and_then(|()| self.0.record(reading))
     }
+
+    fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
+        self.0.write_last(step, time, values);
+    }
 }
 
 /// The values in the order of their names, if there are any.
@@ -43,6 +47,14 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>, values: &BTreeMap<String
     let items: Vec<String> =
         names.into_iter().filter_map(|name| Some(format!("{name} = {}", figure(*values.get(name)?)))).collect();
     (!items.is_empty()).then(|| items.join(", "))
+}
+
+fn windows_of(report: &Report) -> String {
+    let (windows, steps) = (counted(report.windows, "window"), counted(report.window_steps, "step"));
+    match report.windows_rejected {
+        0 => format!(", {windows} of {steps}"),
+        rejected => format!(", {windows}, the shortest of {steps}, and {rejected} more rejected"),
+    }
 }
 
 impl Solve {
@@ -60,16 +72,29 @@ impl Solve {
         drop(solver);
         let mut report = match outcome {
             Ok(report) => report,
-            Err(error) => return error.report().map_or(Ok(()), |report| self.show(&problem, report)).and(Err(error)),
+            Err(error) => return Err(self.wind_up(&problem, outputs, error, ranks)),
         };
         let start = Instant::now();
-        // The others wait, so that no rank ends with status 0 unless the files are written.
-        ranks.agree(outputs.commit(&report, interrupt::check))?;
+        // The run is complete, so a signal no longer stops it. The other ranks wait, so that none ends with status 0
+        // unless the files are written.
+        ranks.agree(outputs.commit(&report, || Ok(())))?;
         report.seconds.setup += loading;
         report.seconds.output += start.elapsed().as_secs_f64();
         self.show(&problem, &report)?;
         let mut written = paths.all().filter(|_| !self.json);
         written.try_for_each(|path| console::print(format_args!("{:<11}{}", "wrote", path.display())))
+    }
+
+    /// Keeps what a run has solved before this error ended it, and says so.
+    fn wind_up(&self, problem: &Problem, outputs: Outputs, error: Error, ranks: &Ranks) -> Error {
+        let note = error.report_of_good_frames().map(|report| account(problem, report, &outputs.keep_partial(report)));
+        // A launcher kills all ranks once one has ended, so the others wait for the files.
+        _ = ranks.agree(Ok(()));
+        if let Some(report) = error.report() {
+            // The first error is the one to tell.
+            _ = self.show(problem, report);
+        }
+        error.followed_by(note.map(|note| format!("\nnote: {note}")).unwrap_or_default())
     }
 
     fn show(&self, problem: &Problem, report: &Report) -> Result<()> {
@@ -79,14 +104,11 @@ impl Solve {
         }
         let (grid, windows) = match problem.is_steady() {
             true => (format!("{} cells, steady", cells_of(problem)), String::new()),
-            false => (
-                format!("{} cells, {}", cells_of(problem), counted(problem.steps(), "step")),
-                format!(", {} of {}", counted(report.windows, "window"), counted(report.window_steps, "step")),
-            ),
+            false => (format!("{} cells, {}", cells_of(problem), counted(problem.steps(), "step")), windows_of(report)),
         };
         let device = report.adapter.as_ref().map_or("CPU".into(), |adapter| format!("GPU ({adapter})"));
         let iterations = match report.windows {
-            1 => counted(report.iterations, "iteration"),
+            1 if report.windows_rejected == 0 => counted(report.iterations, "iteration"),
             _ => format!("{} in all, {} at most", counted(report.total_iterations, "iteration"), report.iterations),
         };
         let (state, seconds) = (if report.converged { "converged" } else { "NOT converged" }, report.seconds);

@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use super::AXES;
+use super::format::{Finished, Format};
 use super::staged::{Staged, Writer};
-use super::{AXES, Format};
 use crate::{Problem, Report};
 
 pub struct Csv {
@@ -40,7 +41,7 @@ impl Format for Csv {
         write_rows(&mut self.writer, &format!("{time:?},"), &self.coordinates, values)
     }
 
-    fn finish(self: Box<Self>, _: &Report) -> io::Result<Vec<Staged>> {
-        Ok(vec![self.staged.close(self.writer)?])
+    fn finish(self: Box<Self>, _: &Report) -> io::Result<Box<dyn Finished>> {
+        Ok(Box::new(self.staged.close(self.writer)?))
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::Format;
+use super::format::{Finished, Format};
 use super::staged::{Staged, Writer};
 use crate::{Problem, Reading, Report};
 
@@ -40,7 +40,7 @@ impl Format for History {
         writeln!(self.writer, "{:?}", reading.content)
     }
 
-    fn finish(self: Box<Self>, _: &Report) -> io::Result<Vec<Staged>> {
-        Ok(vec![self.staged.close(self.writer)?])
+    fn finish(self: Box<Self>, _: &Report) -> io::Result<Box<dyn Finished>> {
+        Ok(Box::new(self.staged.close(self.writer)?))
     }
 }

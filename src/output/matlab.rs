@@ -7,8 +7,9 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::Path;
 
+use super::AXES;
+use super::format::{Finished, Format};
 use super::staged::{Staged, Writer};
-use super::{AXES, Format};
 use crate::problem::grid::strides;
 use crate::{Error, Problem, Report, Result, memory};
 
@@ -114,7 +115,7 @@ impl Format for Mat {
         self.order.iter().try_for_each(|&place| self.spool.write_all(&values[place].to_ne_bytes()))
     }
 
-    fn finish(mut self: Box<Self>, _: &Report) -> io::Result<Vec<Staged>> {
+    fn finish(mut self: Box<Self>, _: &Report) -> io::Result<Box<dyn Finished>> {
         write!(self.writer, "{:124}", "MATLAB 5.0 MAT-file, written by parasine")?;
         self.writer.write_all(bytemuck::cast_slice(&[VERSION_5, BYTE_ORDER]))?;
         let frames = self.times.len();
@@ -125,7 +126,7 @@ impl Format for Mat {
             self.writer.write_all(&variable_header(name, &[values.len(), 1]))?;
             self.writer.write_all(bytemuck::cast_slice(&values))?;
         }
-        Ok(vec![self.staged.close(self.writer)?])
+        Ok(Box::new(self.staged.close(self.writer)?))
     }
 }
 

@@ -1,9 +1,12 @@
 //! Output files and plots. They take frames as they come, and replace earlier files only when all are complete.
+//! A run that ends early keeps them under other names.
 
 mod csv;
+mod format;
 mod history;
 mod matlab;
 mod numpy;
+mod partial;
 mod plot;
 mod recording;
 mod staged;
@@ -12,8 +15,10 @@ mod vtk;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use self::format::{Finished, Format};
+pub use self::partial::account;
+use self::partial::{PartialNames, reads_a_partial_file};
 pub use self::recording::Recording;
-use self::staged::Staged;
 use crate::{Error, ErrorKind, FrameSink, Problem, Reading, Report, Result};
 
 /// The names of the axes.
@@ -41,20 +46,6 @@ impl Save {
     }
 }
 
-/// One output path.
-trait Format: Send {
-    /// `saved` says whether `--save` picks this step.
-    fn wants(&self, _step: usize, saved: bool) -> bool {
-        saved
-    }
-    fn write(&mut self, time: f64, values: &[f64]) -> io::Result<()>;
-    fn record(&mut self, _reading: &Reading) -> io::Result<()> {
-        Ok(())
-    }
-    /// Completes the files. They are renamed in the order given.
-    fn finish(self: Box<Self>, report: &Report) -> io::Result<Vec<Staged>>;
-}
-
 /// The files that were asked for.
 #[derive(Default)]
 pub struct Paths<'a> {
@@ -77,7 +68,31 @@ impl Paths<'_> {
 pub struct Outputs {
     save: Save,
     steps: usize,
-    formats: Vec<(PathBuf, Box<dyn Format>)>,
+    files: Vec<OutputFile>,
+    /// Whether the problem starts from what another run has left.
+    goes_on: bool,
+}
+
+struct OutputFile {
+    path: PathBuf,
+    format: Box<dyn Format>,
+    /// Of the last frame that it took.
+    last_step: Option<usize>,
+    /// After a failed write it cannot be kept.
+    is_torn: bool,
+}
+
+impl OutputFile {
+    fn checked(&mut self, write: impl FnOnce(&mut dyn Format) -> io::Result<()>) -> Result<()> {
+        let outcome = write(&mut *self.format);
+        self.is_torn |= outcome.is_err();
+        outcome.map_err(|cause| write_error(&self.path, cause))
+    }
+
+    fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
+        self.last_step = Some(step);
+        self.checked(|format| format.write(time, values))
+    }
 }
 
 /// An option that names files, and the extensions that it takes.
@@ -173,38 +188,83 @@ impl Outputs {
             let history = history::History::create(path, problem).map_err(|cause| write_error(path, cause))?;
             formats.push((path.into(), Box::new(history)));
         }
-        Ok(Self { save, steps: problem.steps(), formats })
+        let files =
+            formats.into_iter().map(|(path, format)| OutputFile { path, format, last_step: None, is_torn: false });
+        Ok(Self { save, steps: problem.steps(), files: files.collect(), goes_on: reads_a_partial_file(problem) })
     }
 
-    /// Completes every file, and only then puts them in place.
+    /// Completes every file, and only then puts them in place. If one cannot be completed, the others are kept as
+    /// [`keep_partial`](Self::keep_partial) does.
     pub fn commit(self, report: &Report, is_cancelled: impl Fn() -> Result<()>) -> Result<()> {
-        let mut complete = Vec::new();
-        for (path, format) in self.formats {
-            complete.extend(format.finish(report).map_err(|cause| write_error(&path, cause))?);
+        let names = self.partial_names();
+        let mut finished = Vec::new();
+        let mut failure = None;
+        for OutputFile { path, format, is_torn, .. } in self.files {
+            match if is_torn { Err(io::Error::other("a frame could not be written")) } else { format.finish(report) } {
+                Ok(complete) => finished.push((path, complete)),
+                Err(cause) => failure = failure.or(Some(write_error(&path, cause))),
+            }
             is_cancelled()?;
         }
-        complete.into_iter().try_for_each(|staged| {
+        if let Some(failure) = failure {
+            let kept = put_aside(finished, &names).into_iter().map(|path| format!("; {} is whole", path.display()));
+            return Err(failure.followed_by(kept.collect::<String>()));
+        }
+        let mut staged = Vec::new();
+        for (path, complete) in finished {
+            staged.extend(complete.into_files(None).map_err(|cause| write_error(&path, cause))?);
+        }
+        staged.into_iter().try_for_each(|staged| {
             let path = staged.target().to_owned();
             staged.commit().map_err(|cause| write_error(&path, cause))
         })
     }
+
+    /// After a run that ended early: keeps each file that can be completed as `NAME.partial.EXT`, and returns those.
+    pub fn keep_partial(self, report: &Report) -> Vec<PathBuf> {
+        let names = self.partial_names();
+        // The torn ones go first, which makes room on a full disk.
+        let sound: Vec<OutputFile> = self.files.into_iter().filter(|file| !file.is_torn).collect();
+        let finished = sound.into_iter().filter_map(|file| Some((file.path, file.format.finish(report).ok()?)));
+        put_aside(finished, &names)
+    }
+
+    fn partial_names(&self) -> PartialNames {
+        PartialNames::new(self.goes_on, self.files.iter().map(|file| file.path.as_path()))
+    }
+}
+
+/// Commits each under its partial name, as soon as it comes. Returns the paths of those that could be.
+fn put_aside(finished: impl IntoIterator<Item = (PathBuf, Box<dyn Finished>)>, names: &PartialNames) -> Vec<PathBuf> {
+    let put = |(path, complete): (PathBuf, Box<dyn Finished>)| {
+        let files = complete.into_files(Some(&names.of(&path))).ok()?;
+        let target = files.last().filter(|file| !file.is_stream())?.target().to_owned();
+        files.into_iter().try_for_each(|file| file.commit()).ok()?;
+        Some(target)
+    };
+    finished.into_iter().filter_map(put).collect()
 }
 
 impl FrameSink for Outputs {
     fn wants(&self, step: usize) -> bool {
-        self.formats.iter().any(|(_, format)| format.wants(step, self.save.includes(step, self.steps)))
+        self.files.iter().any(|file| file.format.wants(step, self.save.includes(step, self.steps)))
     }
 
     fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
         let saved = self.save.includes(step, self.steps);
-        let mut takers = self.formats.iter_mut().filter(|(_, format)| format.wants(step, saved));
-        takers.try_for_each(|(path, format)| format.write(time, values).map_err(|cause| write_error(path, cause)))
+        let mut takers = self.files.iter_mut().filter(|file| file.format.wants(step, saved));
+        takers.try_for_each(|file| file.write(step, time, values))
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {
-        self.formats
-            .iter_mut()
-            .try_for_each(|(path, format)| format.record(reading).map_err(|cause| write_error(path, cause)))
+        self.files.iter_mut().try_for_each(|file| file.checked(|format| format.record(reading)))
+    }
+
+    fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
+        for file in self.files.iter_mut().filter(|file| !file.is_torn && file.last_step != Some(step)) {
+            // A file that fails is marked as torn.
+            _ = file.write(step, time, values);
+        }
     }
 }
 

@@ -10,6 +10,7 @@ pub struct Recording {
     title: String,
     save: Save,
     /// Of the frames.
+    steps: Vec<usize>,
     pub times: Vec<f64>,
     /// The owner may take them, and lend them back to write files.
     pub values: Vec<f64>,
@@ -27,6 +28,7 @@ impl Recording {
             problem: problem.clone(),
             title: title.into(),
             save,
+            steps: Vec::new(),
             times: Vec::new(),
             values: Vec::with_capacity(len as usize),
             readings: Vec::new(),
@@ -50,9 +52,11 @@ impl Recording {
             return Err(Error::input("u no longer has the size of the solution; solve again"));
         }
         let mut outputs = self.with_readings(&paths)?;
-        let steps = (0..=self.problem.steps()).filter(|&step| self.wants(step));
-        for (step, frame) in steps.zip(values.chunks_exact(frame_len)) {
-            outputs.write(step, self.problem.time(step), frame)?;
+        for ((&step, &time), frame) in self.steps.iter().zip(&self.times).zip(values.chunks_exact(frame_len)) {
+            outputs.write(step, time, frame)?;
+            if self.steps.last() == Some(&step) {
+                outputs.write_last(step, time, frame);
+            }
             is_cancelled()?;
         }
         outputs.commit(&self.report, is_cancelled)
@@ -74,10 +78,17 @@ impl FrameSink for Recording {
         self.save.includes(step, self.problem.steps())
     }
 
-    fn write(&mut self, _: usize, time: f64, values: &[f64]) -> Result<()> {
-        self.times.push(time);
-        self.values.extend_from_slice(values);
+    fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
+        self.write_last(step, time, values);
         Ok(())
+    }
+
+    fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
+        if self.steps.last() != Some(&step) {
+            self.steps.push(step);
+            self.times.push(time);
+            self.values.extend_from_slice(values);
+        }
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {

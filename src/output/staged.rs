@@ -1,5 +1,6 @@
 //! Files that are written under a temporary name, so that a failed run leaves an earlier result whole.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
@@ -58,6 +59,11 @@ impl Staged {
         &self.target
     }
 
+    /// Whether it is a pipe or a device, which has taken the bytes already.
+    pub fn is_stream(&self) -> bool {
+        self.temporary.is_none()
+    }
+
     /// A file with no name. It lies beside the target, since the system's folder for them may be in memory.
     pub fn scratch_file(&self) -> io::Result<File> {
         self.temporary.as_ref().and_then(|path| path.parent()).map_or_else(tempfile::tempfile, tempfile::tempfile_in)
@@ -70,6 +76,11 @@ impl Staged {
             file.sync_data()?;
         }
         Ok(self)
+    }
+
+    /// It will be committed under this name, in the same folder.
+    pub fn renamed(self, name: &OsStr) -> Self {
+        Self { target: self.target.with_file_name(name), ..self }
     }
 
     pub fn commit(self) -> io::Result<()> {

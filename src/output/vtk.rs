@@ -1,12 +1,14 @@
 //! A `.pvd` collection, with a file beside it for each frame: a `.vti` image, or for a graded grid a `.vtr`.
 
+use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use base64::{prelude::BASE64_STANDARD, write::EncoderWriter};
 
+use super::format::{Finished, Format};
 use super::staged::{Staged, Writer};
-use super::{AXES, Format, escape_xml};
+use super::{AXES, escape_xml};
 use crate::{Axis, Problem, Report};
 
 const PROLOGUE: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
@@ -20,17 +22,21 @@ pub struct Collection {
     nodes: Option<Vec<Vec<f64>>>,
     index: Staged,
     writer: Writer,
-    images: Vec<Staged>,
+    /// Each with its time.
+    images: Vec<(f64, Staged)>,
 }
 
 impl Collection {
     pub fn create(path: &Path, problem: &Problem) -> io::Result<Self> {
         let stem = path.file_stem().and_then(|stem| stem.to_str()).filter(|stem| !stem.contains(char::is_control));
         let stem = stem.ok_or_else(|| io::Error::other("XML cannot hold this name; use printable characters"))?.into();
-        let (index, mut writer) = Staged::create(path)?;
-        writeln!(writer, "{PROLOGUE} type=\"Collection\">\n<Collection>")?;
+        let (index, writer) = Staged::create(path)?;
         let nodes = problem.is_graded().then(|| problem.nodes());
         Ok(Self { path: path.into(), stem, axes: problem.axes().into(), nodes, index, writer, images: Vec::new() })
+    }
+
+    fn image_name(&self, stem: &str, index: usize) -> String {
+        format!("{stem}_{index:04}.{}", if self.nodes.is_some() { "vtr" } else { "vti" })
     }
 
     fn write_image(&self, writer: &mut Writer, time: f64, values: &[f64]) -> io::Result<()> {
@@ -77,17 +83,31 @@ fn write_coordinates(writer: &mut Writer, nodes: &[Vec<f64>]) -> io::Result<()> 
 
 impl Format for Collection {
     fn write(&mut self, time: f64, values: &[f64]) -> io::Result<()> {
-        let extension = if self.nodes.is_some() { "vtr" } else { "vti" };
-        let name = format!("{}_{:04}.{extension}", self.stem, self.images.len());
+        let name = self.image_name(&self.stem, self.images.len());
         let (image, mut writer) = Staged::create(&self.path.with_file_name(&name))?;
         self.write_image(&mut writer, time, values)?;
-        self.images.push(image.close(writer)?);
-        writeln!(self.writer, "<DataSet timestep=\"{time:?}\" part=\"0\" file=\"{}\"/>", escape_xml(&name))
+        self.images.push((time, image.close(writer)?));
+        Ok(())
     }
 
-    fn finish(mut self: Box<Self>, _: &Report) -> io::Result<Vec<Staged>> {
+    fn finish(self: Box<Self>, _: &Report) -> io::Result<Box<dyn Finished>> {
+        Ok(self)
+    }
+}
+
+/// The index is written last, since it holds the names.
+impl Finished for Collection {
+    fn into_files(mut self: Box<Self>, name: Option<&OsStr>) -> io::Result<Vec<Staged>> {
+        let stem = name.and_then(|name| Path::new(name).file_stem()?.to_str()).unwrap_or(&self.stem).to_owned();
+        let mut files = Vec::new();
+        writeln!(self.writer, "{PROLOGUE} type=\"Collection\">\n<Collection>")?;
+        for (index, (time, image)) in std::mem::take(&mut self.images).into_iter().enumerate() {
+            let image_name = self.image_name(&stem, index);
+            writeln!(self.writer, "<DataSet timestep=\"{time:?}\" part=\"0\" file=\"{}\"/>", escape_xml(&image_name))?;
+            files.push(if name.is_some() { image.renamed(image_name.as_ref()) } else { image });
+        }
         writeln!(self.writer, "</Collection>\n</VTKFile>")?;
-        self.images.push(self.index.close(self.writer)?);
-        Ok(self.images)
+        files.extend(Box::new(self.index.close(self.writer)?).into_files(name)?);
+        Ok(files)
     }
 }

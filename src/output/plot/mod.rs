@@ -18,8 +18,9 @@ use std::path::Path;
 use self::figure::{Figure, Snapshot};
 use self::readings::ReadingPanels;
 use self::slice::Slice;
+use super::Save;
+use super::format::{Finished, Format};
 use super::staged::{Staged, Writer};
-use super::{Format, Save};
 use crate::{Problem, Reading, Report};
 
 /// The most intervals in time between the pictures of an animation.
@@ -83,12 +84,12 @@ impl Format for Plot {
         Ok(())
     }
 
-    fn finish(mut self: Box<Self>, report: &Report) -> io::Result<Vec<Staged>> {
+    fn finish(mut self: Box<Self>, report: &Report) -> io::Result<Box<dyn Finished>> {
         match self.kind {
             Kind::Svg => svg::write(&mut self.writer, &self.figure.still(report)?)?,
             Kind::Png => self.writer.write_all(&raster::png(&self.figure.still(report)?)?)?,
             Kind::Gif => animation::gif(&mut self.writer, self.figure.colours().gradient, self.figure.animation())?,
         }
-        Ok(vec![self.staged.close(self.writer)?])
+        Ok(Box::new(self.staged.close(self.writer)?))
     }
 }

@@ -92,6 +92,25 @@ impl Array {
         Self::new(shape, (0..values.len()).map(|index| values[source(index)]).collect())
     }
 
+    /// One entry along the first axis, as `--save final` would have written it. A negative index counts from the end.
+    pub fn frame(&self, index: f64) -> Result<Self> {
+        let [frames, ref of_frame @ ..] = self.given_shape[..] else {
+            return Err(Error::input("the file holds one number, and no frames; leave out `frame`"));
+        };
+        let from_start = if index < 0.0 { index + frames as f64 } else { index };
+        if index.fract() != 0.0 || !(0.0..frames as f64).contains(&from_start) {
+            let rule = format!("a whole number below {frames}, or -1 for the last of the file's {frames} frames");
+            return Err(Error::input(format!("must be {rule}, but is {index}")));
+        }
+        let len = self.values.len() / frames;
+        let values = self.values[from_start as usize * len..][..len].to_vec();
+        Ok(Self {
+            file: self.file.clone(),
+            is_picture: self.is_picture,
+            ..Self::new(&[&[1], of_frame].concat(), values)
+        })
+    }
+
     pub fn axes_of_space(&self, dimension: usize) -> usize {
         dimension - usize::from(self.normal.is_some())
     }

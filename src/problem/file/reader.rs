@@ -199,7 +199,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn array(&mut self, parent: &Entry) -> Result<Arc<Array>> {
-        let entries = self.table(parent, &["file", "array", "colours", "colors"])?;
+        let entries = self.table(parent, &["file", "array", "frame", "colours", "colors"])?;
         let name = named(&entries, "file").and_then(Entry::path);
         let name = name.ok_or_else(|| self.error(parent, "name an array as in `{ file = \"values.npy\" }`"))?;
         let array = named(&entries, "array").map(|entry| entry.text().ok_or_else(|| self.mismatch(entry, "a name")));
@@ -210,7 +210,10 @@ impl<'a> Reader<'a> {
             }
         }
         let colours: Vec<_> = legend.iter().map(|(value, colour)| (colour.as_str(), *value)).collect();
-        self.load(parent, name, Selection { array: array.transpose()?, colours: &colours })
+        let whole = self.load(parent, name, Selection { array: array.transpose()?, colours: &colours })?;
+        let Some(frame) = named(&entries, "frame") else { return Ok(whole) };
+        let index = self.scalar(frame)?;
+        whole.frame(index).map(Arc::new).map_err(|error| self.located(frame, error))
     }
 
     pub fn count(&mut self, entry: &Entry) -> Result<usize> {
