@@ -21,8 +21,8 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     if at >= params.entries || diagonals[at] >= 0.0 {
         return;
     }
-    let varying = select(diagonals[params.storage_diagonal + at], 0.0, params.storage_diagonal == 0u);
-    let mass = params.rate * masses[at % params.frame] + varying;
+    let of_terms = select(diagonals[params.storage_diagonal + at], 0.0, params.storage_diagonal == 0u);
+    let mass = params.rate * masses[at % params.frame] + of_terms;
     raise(GROWTH, -diagonals[at] / mass);
     diagonals[at] = max(diagonals[at], params.steepest * mass);
 }

@@ -47,20 +47,20 @@ def test_other_threads_run_during_a_solve():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT to send")
-def test_ctrl_c_ends_a_solve_and_leaves_no_file(tmp_path):
+def test_ctrl_c_ends_a_solve_and_keeps_what_it_had(tmp_path):
     script = f"""
 import os, parasine, signal, threading
 signal.signal(signal.SIGINT, signal.default_int_handler)
 solver = parasine.Solver(**{ENDLESS})
-threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+interrupt = threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT])
 try:
-    solver.solve(output="u.npy")
-except KeyboardInterrupt:
-    print(solver.solve(steps=2).u.shape)
+    solver.solve(output="u.npy", progress=lambda done, steps: interrupt.ident or interrupt.start())
+except KeyboardInterrupt as error:
+    print(error.partial.u.shape, error.partial.t[-1] > 0, solver.solve(steps=2).u.shape)
 """
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, timeout=PATIENCE)
-    assert (run.stdout, run.stderr, run.returncode) == (b"(1, 129, 129)\n", b"", 0)
-    assert not list(tmp_path.iterdir())
+    assert (run.stdout, run.stderr, run.returncode) == (b"(1, 129, 129) True (1, 129, 129)\n", b"", 0)
+    assert [path.name for path in tmp_path.iterdir()] == ["u.partial.npy"]
 
 
 def test_python_exits_with_frames_left_open():
@@ -79,7 +79,8 @@ def test_an_exception_in_a_callback_comes_out_as_itself(error, place, tmp_path):
     with pytest.raises(type(error)) as raised:
         parasine.solve(problem, progress=progress, output=tmp_path / "u.npy")
     assert raised.value is error
-    assert not list(tmp_path.iterdir())
+    # Only progress comes after a step has been solved.
+    assert [path.name for path in tmp_path.iterdir()] == ["u.partial.npy"] * (place == "progress")
 
 
 def test_callbacks_run_on_the_calling_thread():
@@ -164,4 +165,4 @@ def test_ctrl_c_ends_the_installed_command_quietly(tmp_path):
         run.send_signal(signal.SIGINT)
         assert run.wait(PATIENCE) == 130
         assert b"Traceback" not in run.stderr.read()
-    assert not list(tmp_path.iterdir())
+    assert {path.name for path in tmp_path.iterdir()} <= {"u.partial.npy"}

@@ -17,9 +17,12 @@ mod mpirun;
 mod nonlinear;
 #[cfg(feature = "cli")]
 mod outputs;
+#[cfg(feature = "cli")]
+mod partial;
 mod problem_files;
 mod promise;
 mod ranks;
+mod recovery;
 mod reference;
 mod resolution;
 #[cfg(feature = "cli")]

@@ -86,7 +86,7 @@ fn a_failure_ends_all_ranks_with_one_message_and_keeps_the_earlier_result() {
     std::fs::write(folder.path().join("late.toml"), late.replace("; ", "\n")).unwrap();
     std::fs::write(folder.path().join("u.npy"), "earlier").unwrap();
     for (arguments, status, cause) in [
-        ("late.toml", 2, "equation.source"),
+        ("late.toml --window 3", 2, "equation.source"),
         ("missing.toml", 1, "missing.toml"),
         ("late.toml --stepps 3", 2, "--stepps"),
         ("--example nafems-t4", 2, "steady state"),
@@ -98,6 +98,8 @@ fn a_failure_ends_all_ranks_with_one_message_and_keeps_the_earlier_result() {
         let message = String::from_utf8(output.stderr).unwrap();
         assert_eq!(message.matches("error: ").count(), 1, "{message}");
         assert_mentions(message, &[cause]);
+        // Only the first has solved any step.
+        assert_eq!(std::fs::remove_file(folder.path().join("u.partial.npy")).is_ok(), cause == "equation.source");
         assert_eq!(names_in(folder.path()), ["late.toml", "u.npy"]);
         assert_eq!(std::fs::read(folder.path().join("u.npy")).unwrap(), b"earlier");
     }

@@ -110,13 +110,15 @@ fn file_names_stay_text_in_xml() {
     );
 }
 
-/// Runs `fail` in a folder with earlier results, and checks that it leaves them as they were, and nothing else.
+/// Runs `fail` in a folder with earlier results, and checks that it leaves them as they were, and nothing else but partial
+/// files.
 fn assert_nothing_is_lost(fail: impl FnOnce(&Path, &str)) {
     let (folder, outputs) = (tempfile::tempdir().unwrap(), "-o u.npy -o u.npz -o u.pvd");
     expect(&mut parasine(folder.path(), &format!("{SMALL} {outputs}")), 0);
     let contents = || {
         names_in(folder.path())
             .into_iter()
+            .filter(|name| !name.starts_with("u.partial"))
             .map(|name| (fs::read(folder.path().join(&name)).unwrap(), name))
             .collect::<Vec<_>>()
     };

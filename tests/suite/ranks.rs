@@ -259,3 +259,16 @@ fn what_ranks_cannot_share_is_refused_with_the_cause() {
     refused(heat(), |options| options.preconditioner = Preconditioner::None, "plain GMRES");
     refused(heat(), |options| options.window = WindowSize::Steps(4 + options.ranks.rank()), "different plans");
 }
+
+#[test]
+fn ranks_keep_the_frame_before_a_failure() {
+    let problem =
+        bar("[time]; end = 1; steps = 40; [equation]; diffusivity = 1; initial = 2; source = 'sqrt(0.7 - t)'");
+    let options = options(&Device::Cpu, |options| options.window = WindowSize::Steps(6));
+    let alone = try_solve(&problem, &options).unwrap_err();
+    let errors = on_ranks(3, &options, |options| try_solve(&problem, &options).unwrap_err());
+    assert!(errors.iter().all(|error| error.partial_report().unwrap().steps_taken == 24));
+    assert!(
+        difference(errors[0].partial_solution().unwrap().values(), alone.partial_solution().unwrap().values()) < 1e-6
+    );
+}

@@ -54,8 +54,8 @@ fn narrow_feature(formula: &Formula, samples: &Samples, scale: Scale) -> Option<
     if parts.is_empty() {
         return None;
     }
-    let row_sums = vanishing::named_positions(formula, &field);
-    let backdrops: Vec<Point> = samples.scattered().chain(row_sums).collect();
+    let named_points = vanishing::named_positions(formula, &field);
+    let backdrops: Vec<Point> = samples.scattered().chain(named_points).collect();
     let (size, range) = field.size_and_range(&backdrops);
     let level = |point| scale.level(field.value(point));
     let (least_height, at_ends) = match scale {

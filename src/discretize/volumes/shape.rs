@@ -24,7 +24,7 @@ pub(super) enum Role {
     /// On a surface of the void, if that has a value.
     HeldByVoid,
     /// By the hold at this index.
-    Dirichlet(u16),
+    Hold(u16),
 }
 
 #[derive(Default)]
@@ -95,7 +95,7 @@ impl Shape {
         let exists: Arc<[bool]> = self.roles.iter().map(|&role| role != Role::Void).collect();
         for (index, region) in plain.problem.hold_regions().iter().enumerate() {
             let too_many = |_| Error::input("there are more than 65,536 holds; join them, with a field as the value");
-            let held = Role::Dirichlet(u16::try_from(index).map_err(too_many)?);
+            let held = Role::Hold(u16::try_from(index).map_err(too_many)?);
             let claims = Sampler::new(plain.problem, region, nodes.clone()).only_at(exists.clone()).values()?;
             update(&mut self.roles, &claims, |role, claim| if claim != 0.0 { held } else { role });
         }
@@ -161,7 +161,7 @@ impl Shape {
     /// Whether a surface other than a face is anywhere.
     pub fn has(&self, surface: Surface) -> bool {
         match surface {
-            Surface::Hold(index) => self.roles.contains(&Role::Dirichlet(index as u16)),
+            Surface::Hold(index) => self.roles.contains(&Role::Hold(index as u16)),
             _ => self.solid.is_some(),
         }
     }

@@ -111,7 +111,7 @@ impl Volumes<'_> {
             Role::Void => (false, None),
             Role::Free => (true, None),
             Role::HeldByVoid => (true, Some(Surface::Void)),
-            Role::Dirichlet(index) => (false, Some(Surface::Hold(index.into()))),
+            Role::Hold(index) => (false, Some(Surface::Hold(index.into()))),
         };
         let holds = move |face: &Face| {
             faces_count
@@ -125,7 +125,7 @@ impl Volumes<'_> {
         match surface {
             Surface::Face(_) => self.holders(node).any(|holder| holder == surface),
             Surface::Void => self.shape.role(node) == Role::HeldByVoid,
-            Surface::Hold(index) => self.shape.role(node) == Role::Dirichlet(index as u16),
+            Surface::Hold(index) => self.shape.role(node) == Role::Hold(index as u16),
         }
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::Preconditioner::{Auto, Sine};
 use crate::backend::{Backend, Frames, Iteration, Opening, Operator, Oscillation, SampledWindow, Status};
 use crate::discretize::{Equations, Terms};
 use crate::{Device, Error, ErrorKind, GpuCounters, Options, Problem, ProblemFile, Result, Solution, Solver};
@@ -13,7 +14,7 @@ struct Faults {
     vectors: usize,
     /// The frames are off by this factor.
     distortion: f64,
-    /// The window with this step gets no correction, and so never converges.
+    /// The window with this step gets no correction and shows a large residual, so it never converges.
     stuck_at: Option<usize>,
     /// The device is lost in the window with this step.
     lost_at: Option<usize>,
@@ -60,8 +61,14 @@ impl Iteration for Faulty {
     fn measure_max_norm(&mut self) -> Result<()> { self.inner.measure_max_norm() }
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> { self.inner.begin(target, limit) }
     fn backtrack(&mut self, share: f64) -> Result<()> { self.inner.backtrack(share) }
-    fn status(&mut self) -> Result<Status> { self.check().and_then(|()| self.inner.status()) }
     fn runs_ahead(&self) -> bool { true }
+
+    fn status(&mut self) -> Result<Status> {
+        self.check()?;
+        let mut status = self.inner.status()?;
+        if self.is_at(self.faults.stuck_at) { status.residual.norm = 1.0 }
+        Ok(status)
+    }
 
     fn iterate(&mut self, index: usize) -> Result<()> {
         if index < self.faults.vectors { self.inner.iterate(index) } else { Err(Error::new(ErrorKind::Memory, "full")) }
@@ -87,7 +94,11 @@ impl Frames for Faulty {
 
 /// The faults end with the first change of engine.
 fn solve(problem: &Problem, verify: bool, faults: Faults) -> Result<Solution> {
-    let mut solver = Solver::new(problem, &Options { device: Device::Cpu, verify, ..Options::default() })?;
+    solve_with(problem, Options { verify, ..Options::default() }, faults)
+}
+
+fn solve_with(problem: &Problem, options: Options, faults: Faults) -> Result<Solution> {
+    let mut solver = Solver::new(problem, &Options { device: Device::Cpu, max_iterations: 100, ..options })?;
     let inner = solver.engines.main.backend;
     solver.engines.main.backend = Box::new(Faulty { inner, faults, open: 0..0, frames: Vec::new() });
     solver.solve()
@@ -128,8 +139,10 @@ fn checks_cover_the_frames_from_before_a_rejection() {
 fn a_caputo_history_outlasts_a_rejection() {
     let problem = example("subdiffusion", 200);
     let expected = solve(&problem, false, SOUND).unwrap();
-    for step in [0, 40, 199] {
-        let found = solve(&problem, false, Faults { stuck_at: Some(step), ..SOUND }).unwrap();
+    // The first changes to multigrid, and the others to shorter windows.
+    for (step, preconditioner) in [(40, Auto), (0, Sine), (40, Sine), (199, Sine)] {
+        let options = Options { preconditioner, ..Options::default() };
+        let found = solve_with(&problem, options, Faults { stuck_at: Some(step), ..SOUND }).unwrap();
         let difference = crate::simd::distance(found.values(), 1.0, expected.values(), 1.0);
         assert!(found.report.windows_rejected > 0 && difference < 1e-7 * crate::simd::max_norm(expected.values()));
     }
