@@ -29,6 +29,7 @@
 //! - [`Material`], [`Condition`], [`Hold`], [`Coordinates`], [`Stretch`] and [`Table`] describe a real body.
 //! - [`Solver`] plans once, and then solves into a [`Solution`] or streams to a [`FrameSink`]. A [`Reading`] has the
 //!   probes and flows of a step.
+//! - An [`Error`] from a solve that had begun says how far it came, and has the frames up to there.
 //! - [`Device`] chooses the hardware, and [`Gpu::from_wgpu`] shares your own device.
 //! - [`Ranks`] share a solve among processes, over MPI with the `mpi` feature.
 //! - [`Kernel`] offers the batched transforms on their own.
