@@ -105,5 +105,5 @@ fn the_parser_never_panics() {
         }
         Ok(())
     };
-    seeded(20_000).run(&pieces, parses_or_explains).unwrap();
+    seeded(20_000).run(&proptest::string::string_regex(pieces).unwrap(), parses_or_explains).unwrap();
 }
