@@ -1,7 +1,10 @@
 //! The size of the solution, from which follow the backend's unit and the size against which errors are judged.
 
-use crate::backend::Norms;
+use crate::backend::{Norms, SampledWindow};
+use crate::discretize::Forcing;
+use crate::plan::Configuration;
 use crate::simd::max_norm;
+use crate::{Error, Result};
 
 /// The size falls by at most this factor in a step, and in a window. So the earlier frames, of which guesses are made,
 /// stay within the range of f32.
@@ -9,6 +12,8 @@ const STEEPEST_STEP_FALL: f64 = 1.0 / 256.0;
 const STEEPEST_WINDOW_FALL: f64 = 1e-24;
 /// A solution that has decayed by this factor is not followed further, towards the slow subnormal numbers.
 const DEEPEST_FALL: f64 = 1e-100;
+/// The squares of a solution below this, in the backend's unit, are near the end of f32's range.
+const LEAST_SIZE: f64 = 1e-14;
 
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
@@ -54,5 +59,68 @@ impl Scale {
         let fall = STEEPEST_STEP_FALL.powf(steps as f64).max(STEEPEST_WINDOW_FALL);
         let least = (self.size.max_norm * fall).max(DEEPEST_FALL * (largest / self.unit));
         Self { size: solution.max(Norms { norm: least, max_norm: least }), frames: steps, largest, ..self }
+    }
+}
+
+/// Finds the sizes that go with a window.
+pub(super) struct Sizing<'a> {
+    pub configuration: &'a Configuration,
+    pub forcing: &'a Forcing,
+}
+
+fn out_of_range() -> Error {
+    Error::input("the solution or its right-hand side leaves the range of f64; change units")
+}
+
+impl Sizing<'_> {
+    /// About how large the loads can make the solution.
+    pub fn largest_response(&self, scale: Scale, window: &SampledWindow, means: &[f64]) -> Result<f64> {
+        // It lies between the loads and those over the largest eigenvalue.
+        let response = self.configuration.equations.bounds.stiffness.sqrt().recip();
+        let gain = self.configuration.equations.fixed().source_gain;
+        let known = scale.size.max_norm * scale.unit / (response * gain);
+        let terms = self.forcing.terms.as_ref();
+        let of_terms = terms.map_or(0.0, |terms| gain * terms.largest_load(&window.loads, window.steps(), known));
+        let own = max_norm(&[response * window.loads.max_norm(), response * of_terms, max_norm(means)]);
+        Some(window.slab.ranks.max(own)).filter(|largest| largest.is_finite()).ok_or_else(out_of_range)
+    }
+
+    /// The least size against which the window's residual is judged.
+    pub fn floor(&self, scale: Scale, steps: usize, means: &[f64]) -> Norms {
+        // Plain GMRES has a residual in the units of the right-hand side, with which frames do not compare.
+        if !self.configuration.plan.setup.preconditioner.estimates_error() {
+            return Norms::default();
+        }
+        let system = self.configuration.equations.fixed();
+        let least = self.least_size(scale.unit);
+        let mut floor = Norms { norm: least * ((steps * system.layout.len) as f64).sqrt(), max_norm: least };
+        // The first guess of a steady state says nothing of its size.
+        if !system.is_steady {
+            floor = floor.max(scale.expected(steps));
+        }
+        if let Some(null_space) = &system.null_space {
+            let nodes = null_space.totals(|_| 1.0).into_iter().cycle();
+            let squares = means.iter().zip(nodes).map(|(mean, nodes)| nodes * (mean / scale.unit).powi(2));
+            floor = floor.max(Norms { norm: squares.sum::<f64>().sqrt(), max_norm: max_norm(means) / scale.unit });
+        }
+        floor
+    }
+
+    /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this.
+    fn least_size(&self, unit: f64) -> f64 {
+        let Configuration { equations, options, .. } = self.configuration;
+        if equations.has_terms() {
+            f64::EPSILON * self.forcing.offset.abs() / unit / options.promised_error()
+        } else {
+            0.0
+        }
+    }
+
+    pub fn check_range(&self, scale: Scale, solution: Norms) -> Result<()> {
+        // The unit rests on the terms at one value of u, which the solution may never come near.
+        let size = solution.max(scale.size).max_norm.max(self.least_size(scale.unit));
+        let is_too_small = self.configuration.equations.has_terms() && size > 0.0 && size < LEAST_SIZE;
+        let is_too_large = !(solution.max_norm * scale.unit + self.forcing.offset.abs()).is_finite();
+        if is_too_small || is_too_large { Err(out_of_range()) } else { Ok(()) }
     }
 }

@@ -3,8 +3,9 @@
 use super::accepted::AcceptedWindow;
 use super::policy;
 use super::rejection::Rejection;
-use super::scale::Scale;
+use super::scale::{Scale, Sizing};
 use super::state::State;
+use crate::Result;
 use crate::backend::{
     CaputoHistory, Diagnostics, HaloExchange, Norms, Opening, Oscillation, STEPS_TO_RING, SampledWindow, Start,
 };
@@ -12,12 +13,7 @@ use crate::discretize::{Forcing, Loads, Means, System, Volumes, as_unknown, init
 use crate::iteration::{ConvergenceReason, Iterate, Nonlinearity, Outcome, OuterIteration, Tick};
 use crate::plan::{Change, Configuration, Engine, takes_moving_sources};
 use crate::ranks::Slab;
-use crate::simd::max_norm;
 use crate::time::Window;
-use crate::{Error, Result};
-
-/// The squares of a solution below this, in the backend's unit, are near the end of f32's range.
-const LEAST_SIZE: f64 = 1e-14;
 
 pub(super) enum Attempt {
     Accepted(Outcome),
@@ -56,10 +52,6 @@ struct OpenWindow {
     means: Vec<f64>,
     /// Once it is accepted.
     findings: Option<(Oscillation, Diagnostics)>,
-}
-
-fn out_of_range() -> Error {
-    Error::input("the solution or its right-hand side leaves the range of f64; change units")
 }
 
 impl Parts {
@@ -105,6 +97,10 @@ impl<'a> Stepper<'a> {
         self.configuration().equations.fixed()
     }
 
+    fn sizing(&self) -> Sizing<'_> {
+        Sizing { configuration: self.configuration(), forcing: &self.parts.forcing }
+    }
+
     /// Of u itself.
     pub fn initial(&self) -> &[f64] {
         &self.initial
@@ -138,8 +134,9 @@ impl<'a> Stepper<'a> {
         let sampled = self.right_hand_side(state, window)?;
         let mut next_means = state.means.clone();
         let means = self.advance_means(next_means.as_mut(), &sampled);
-        let (scale, rescale) = state.scale.with_room_for(self.largest_response(state.scale, &sampled, &means)?);
-        let floor = self.floor(scale, window.steps, &means);
+        let sizing = self.sizing();
+        let (scale, rescale) = state.scale.with_room_for(sizing.largest_response(state.scale, &sampled, &means)?);
+        let floor = sizing.floor(scale, window.steps, &means);
         let start = state.frame.as_deref().map_or(Start::Carried(rescale), Start::Given);
         let opening = Opening { start, unit: scale.unit, from_zero: self.guesses_zero(window) };
 
@@ -156,7 +153,7 @@ impl<'a> Stepper<'a> {
             let surge = if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 };
             return Ok(Attempt::Rejected(Rejection { window, outcome, surge }));
         }
-        self.check_range(scale, outcome.solution)?;
+        self.sizing().check_range(scale, outcome.solution)?;
         self.close(&mut state.history, outcome.diagnostics, next.is_some())?;
         state.last_step = Some(window.last_step());
         state.frame = None;
@@ -192,48 +189,9 @@ impl<'a> Stepper<'a> {
         means.advance(self.system(), window.scheme(), &window.slab.gathered(&window.loads.net_loads))
     }
 
-    /// About how large the loads can make the solution.
-    fn largest_response(&self, scale: Scale, window: &SampledWindow, means: &[f64]) -> Result<f64> {
-        // It lies between the loads and those over the largest eigenvalue.
-        let response = self.configuration().equations.bounds.stiffness.sqrt().recip();
-        let gain = self.system().source_gain;
-        let known = scale.size.max_norm * scale.unit / (response * gain);
-        let terms = self.parts.forcing.terms.as_ref();
-        let of_terms = terms.map_or(0.0, |terms| gain * terms.largest_load(&window.loads, window.steps(), known));
-        let own = max_norm(&[response * window.loads.max_norm(), response * of_terms, max_norm(means)]);
-        Some(window.slab.ranks.max(own)).filter(|largest| largest.is_finite()).ok_or_else(out_of_range)
-    }
-
     fn guesses_zero(&self, window: Window) -> bool {
         let Configuration { equations, plan, .. } = self.configuration();
         !equations.has_terms() && (window.first == 0 || !plan.setup.preconditioner.estimates_error())
-    }
-
-    /// The least size against which the window's residual is judged.
-    fn floor(&self, scale: Scale, steps: usize, means: &[f64]) -> Norms {
-        // Plain GMRES has a residual in the units of the right-hand side, with which frames do not compare.
-        if !self.configuration().plan.setup.preconditioner.estimates_error() {
-            return Norms::default();
-        }
-        let system = self.system();
-        let least = self.least_size(scale.unit);
-        let mut floor = Norms { norm: least * ((steps * system.layout.len) as f64).sqrt(), max_norm: least };
-        // The first guess of a steady state says nothing of its size.
-        if !system.is_steady {
-            floor = floor.max(scale.expected(steps));
-        }
-        if let Some(null_space) = &system.null_space {
-            let nodes = null_space.totals(|_| 1.0).into_iter().cycle();
-            let squares = means.iter().zip(nodes).map(|(mean, nodes)| nodes * (mean / scale.unit).powi(2));
-            floor = floor.max(Norms { norm: squares.sum::<f64>().sqrt(), max_norm: max_norm(means) / scale.unit });
-        }
-        floor
-    }
-
-    /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this.
-    fn least_size(&self, unit: f64) -> f64 {
-        let Configuration { equations, options, .. } = self.configuration();
-        if equations.has_terms() { f64::EPSILON * self.offset().abs() / unit / options.promised_error() } else { 0.0 }
     }
 
     fn solve(
@@ -277,14 +235,6 @@ impl<'a> Stepper<'a> {
             forcing.sample(self.system(), window, self.slab(window).own(), &mut Loads::default())?;
         }
         Ok(())
-    }
-
-    fn check_range(&self, scale: Scale, solution: Norms) -> Result<()> {
-        // The unit rests on the terms at one value of u, which the solution may never come near.
-        let size = solution.max(scale.size).max_norm.max(self.least_size(scale.unit));
-        let is_too_small = self.configuration().equations.has_terms() && size > 0.0 && size < LEAST_SIZE;
-        let is_too_large = !(solution.max_norm * scale.unit + self.offset().abs()).is_finite();
-        if is_too_small || is_too_large { Err(out_of_range()) } else { Ok(()) }
     }
 
     /// Takes from the solved window what later ones need.

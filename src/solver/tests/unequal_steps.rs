@@ -47,11 +47,11 @@ impl Bar {
             let mut diagonal = [0.0; CELLS + 1];
             let mut links = [0.0; CELLS];
             residual[CELLS] = time.cos();
-            for cell in 0..CELLS {
+            for (cell, link) in links.iter_mut().enumerate() {
                 let centre = (cell as f64 + 0.5) * width;
                 let conductance = self.conductivity * (1.0 + 3.0 * centre) / width;
                 let mass = (2.0 + centre) * width / 2.0 / duration;
-                links[cell] = -theta * conductance;
+                *link = -theta * conductance;
                 for (node, other) in [(cell, cell + 1), (cell + 1, cell)] {
                     residual[node] += width / 2.0 * (3.0 * node as f64 * width * time).sin();
                     residual[node] += conductance * (mean(other) - mean(node));
