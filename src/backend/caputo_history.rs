@@ -123,11 +123,13 @@ impl CaputoHistory {
                 take_increments(frames.chunks(frame).map(|frame| &frame[nodes.clone()]), &mut last[0], increments);
                 matrices.gathering.multiply_rows(&rows_of_steps, running, &decays);
                 matrices.spreading.multiply_rows(sums, &mut rows_of_steps, &nothing);
-                let masses = masses.map_or(&[1.0; NODES][..], |masses| &masses[nodes.clone()]);
+                let mut node_masses = [mass; NODES];
+                if let Some(masses) = masses {
+                    update(&mut node_masses, &masses[nodes.clone()], |mass, share| mass * share);
+                }
                 add_loads(
                     &rows_of_steps,
-                    mass,
-                    masses,
+                    &node_masses,
                     loads.rows.iter_mut().map(|row| &mut row[offset..][..nodes.len()]),
                 );
             }
@@ -181,12 +183,12 @@ fn take_increments<'a>(
     );
 }
 
-fn add_loads<'a>(owed: &[[f64; NODES]], scale: f64, masses: &[f64], loads: impl Iterator<Item = &'a mut [f64]>) {
+fn add_loads<'a>(owed: &[[f64; NODES]], masses: &[f64], loads: impl Iterator<Item = &'a mut [f64]>) {
     vectorized(
         #[inline(always)]
         || {
             for (loads, owed) in loads.zip(owed) {
-                loads.iter_mut().zip(owed).zip(masses).for_each(|((load, owed), mass)| *load += scale * owed * mass);
+                loads.iter_mut().zip(owed).zip(masses).for_each(|((load, owed), mass)| *load += owed * mass);
             }
         },
     );

@@ -300,7 +300,8 @@ impl Status {
 
 /// The hardware's side of a solve. Calls that return data wait for the work that the others queue.
 ///
-/// Where ranks share a window, all make each call together. The status is that of the window, and frames are the slab's.
+/// Where ranks share a window, all make each call together. The status is that of the window, and frames are the
+/// slab's.
 pub(crate) trait Backend: Operator + Iteration + Frames + Send {
     /// The counters since they were last taken.
     fn take_counters(&mut self) -> Option<GpuCounters>;

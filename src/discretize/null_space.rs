@@ -1,7 +1,7 @@
 //! The null space of K: a constant on each floating piece, which is a part of the body whose level nothing fixes.
 //!
-//! With very long steps, rounding in the conduction would outweigh all that sets the mean of such a piece. But conduction does not
-//! change it, so it follows from the loads alone. The solver is given the rest, whose mean is zero.
+//! With very long steps, rounding in the conduction would outweigh all that sets the mean of such a piece. But
+//! conduction does not change it, so it follows from the loads alone. The solver is given the rest, whose mean is zero.
 
 use super::partition::{Partition, Sets};
 use super::volumes::{Block, Volumes};

@@ -16,6 +16,8 @@ const HIERARCHY_COST: f64 = 40.0;
 const COST_SHARE_IN_1D: f64 = 0.25;
 /// The transform's iterations in a window from zero, for each unit of such a cost.
 const ITERATIONS_PER_COST: f64 = 4.0;
+/// Newton's method takes about this many times the iterations of a linear window.
+const NEWTON_COST: usize = 4;
 /// The transform spreads its rounding over the whole grid, and multigrid does not. Ahead of a front, growth by this
 /// exponent takes that rounding to the promised error.
 pub(crate) const MOST_E_FOLDS: f64 = 14.0;
@@ -26,8 +28,8 @@ fn multigrid_cost(time: &Time) -> f64 {
 }
 
 /// The iterations in a window after which the transform gives way to multigrid, where the choice is open.
-pub(crate) fn patience(time: &Time) -> usize {
-    (ITERATIONS_PER_COST * multigrid_cost(time)) as usize
+pub(crate) fn patience(time: &Time, has_terms: bool) -> usize {
+    (ITERATIONS_PER_COST * multigrid_cost(time)) as usize * if has_terms { NEWTON_COST } else { 1 }
 }
 
 /// Those that may serve, before anything is sampled.

@@ -25,8 +25,6 @@ const MULTIGRID_WINDOW: f64 = 16.0;
 const SHORTEST_CAPUTO_WINDOW: usize = 32;
 /// Extrapolation does not reach further than this.
 const LONGEST_EXTRAPOLATION: usize = 32;
-/// In a window of fewer entries, fixed costs outweigh what extrapolation saves.
-const FEWEST_EXTRAPOLATED: f64 = 1024.0;
 /// In single precision, the rounding of more windows than this adds up past the promised error.
 const MOST_SINGLE_WINDOWS: usize = 256;
 /// Newton's method needs a guess near the solution, and so a short window.
@@ -118,6 +116,14 @@ impl Method {
             Some(hierarchy) => Self::Multigrid(hierarchy.footprint()),
             None if options.preconditioner == Preconditioner::None => Self::Plain { contrast },
             None => Self::Sine { contrast },
+        }
+    }
+
+    /// As far as it costs iterations.
+    fn contrast(self) -> f64 {
+        match self {
+            Self::Sine { contrast } | Self::Plain { contrast } => contrast,
+            Self::Multigrid(_) => 1.0,
         }
     }
 
@@ -243,48 +249,55 @@ impl<'a> Planner<'a> {
 
     fn fastest_window(&self) -> usize {
         let (steps, ranks) = (self.problem.time.steps, self.options.ranks.count());
-        let threads = self.resources.threads * ranks;
-        let extrapolated = LONGEST_EXTRAPOLATION as f64 * self.sizes.frame();
-        let cached = CPU_WINDOW_ENTRIES * threads.max(2) as f64;
-        // Beside the FFTs of a Riesz operator, a guess costs little.
-        let shared_by = if self.sizes.is_riesz { UNCACHED_FRAMES / 2.0 } else { UNCACHED_FRAMES };
-        let uncached = UNCACHED_ENTRIES.min(shared_by * self.sizes.frame());
-        // In 1D the frames are the lines that fill the SIMD lanes.
-        let few_frames = if self.sizes.shape.len() == 1 { 8.0 } else { 2.0 };
-        let for_contrast = HIGH_CONTRAST_ENTRIES.min(few_frames * self.sizes.frame());
-        let contrast = match self.method {
-            Method::Sine { contrast } | Method::Plain { contrast } => contrast,
-            Method::Multigrid(_) => 1.0,
-        };
-        let is_multigrid = self.sizes.hierarchy.is_some();
-        let entries = match self.resources.gpu {
-            Some(_) => {
-                // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
-                let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / contrast).min(1.0).powi(2);
-                let cheapest =
-                    gpu::cost::cheapest_window(self.sizes.frame(), steps.div_ceil(ranks), LONGEST_EXTRAPOLATION);
-                ranks as f64 * most.max(for_contrast).min(cheapest as f64 * self.sizes.frame())
-            }
-            None if is_multigrid => MULTIGRID_WINDOW * self.sizes.frame(),
-            None if contrast >= HIGH_CONTRAST => for_contrast,
-            None if extrapolated >= FEWEST_EXTRAPOLATED => cached.max(uncached).min(extrapolated),
-            None => cached,
-        };
+        let entries = if self.resources.gpu.is_some() { self.entries_on_gpu() } else { self.entries_on_cpu() };
+        let for_messages = if ranks > 1 { SHORTEST_SLAB * ranks } else { 1 };
         let for_history = if self.sizes.is_fractional { SHORTEST_CAPUTO_WINDOW } else { 1 };
         let for_rounding = if self.options.precision == Precision::Single { steps / MOST_SINGLE_WINDOWS } else { 1 };
-        let for_newton = match (self.sizes.terms.sparsity, self.resources.gpu) {
-            (None, _) => usize::MAX,
-            // From a guess that reaches only a few steps, one round is usually enough.
-            (_, None) if !is_multigrid => {
-                let fewest = (FEWEST_EXTRAPOLATED / self.sizes.frame()) as usize;
-                (threads / 2).max(fewest).clamp(2, LONGEST_FOR_NEWTON)
+        let window = ((entries / self.sizes.frame()) as usize).max(for_messages).min(self.longest_for_newton());
+        window.max(for_history).max(for_rounding).max(ranks).min(steps).min(self.resources.longest_window)
+    }
+
+    /// Of all ranks.
+    fn threads(&self) -> usize {
+        self.resources.threads * self.options.ranks.count()
+    }
+
+    /// Two steps, so that the second shares the first's guess, unless even they outgrow the cache.
+    fn entries_at_high_contrast(&self) -> f64 {
+        HIGH_CONTRAST_ENTRIES.min(2.0 * self.sizes.frame())
+    }
+
+    fn entries_on_cpu(&self) -> f64 {
+        let frame = self.sizes.frame();
+        match self.method {
+            Method::Multigrid(_) => MULTIGRID_WINDOW * frame,
+            _ if self.method.contrast() >= HIGH_CONTRAST => self.entries_at_high_contrast(),
+            _ => {
+                let cached = CPU_WINDOW_ENTRIES * self.threads().max(2) as f64;
+                let uncached = UNCACHED_ENTRIES.min(UNCACHED_FRAMES * frame);
+                cached.max(uncached).min(LONGEST_EXTRAPOLATION as f64 * frame)
             }
-            _ => LONGEST_FOR_NEWTON,
-        };
-        let for_messages = if ranks > 1 { SHORTEST_SLAB * ranks } else { 1 };
-        let window = ((entries / self.sizes.frame()) as usize).max(for_messages);
-        let window = window.min(for_newton).max(for_history).max(for_rounding);
-        window.max(ranks).min(steps).min(self.resources.longest_window)
+        }
+    }
+
+    fn entries_on_gpu(&self) -> f64 {
+        let (frame, ranks) = (self.sizes.frame(), self.options.ranks.count());
+        // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
+        let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / self.method.contrast()).min(1.0).powi(2);
+        let cheapest =
+            gpu::cost::cheapest_window(frame, self.problem.time.steps.div_ceil(ranks), LONGEST_EXTRAPOLATION);
+        ranks as f64 * most.max(self.entries_at_high_contrast()).min(cheapest as f64 * frame)
+    }
+
+    fn longest_for_newton(&self) -> usize {
+        if self.sizes.terms.sparsity.is_none() {
+            usize::MAX
+        } else if self.resources.gpu.is_none() && self.sizes.hierarchy.is_none() {
+            // From a guess that reaches only a few steps, one outer iteration is usually enough.
+            (self.threads() / 2).clamp(2, LONGEST_FOR_NEWTON)
+        } else {
+            LONGEST_FOR_NEWTON
+        }
     }
 
     fn plan(&self, window: usize, restart: usize) -> Plan {

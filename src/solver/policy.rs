@@ -14,8 +14,6 @@ use crate::{Basis, Precision, Preconditioner, WindowSize};
 
 /// The share of the promised error that the estimate of the error may use.
 const SAFETY: f64 = 0.5;
-/// A residual's max norm over its root mean square, until one has been measured.
-const USUAL_CREST: f64 = 4.0;
 /// A cycle aims this far below the need.
 const MARGIN: f64 = 0.7;
 /// About the length of a first cycle.
@@ -52,8 +50,6 @@ const LINE_SEARCH: LineSearch = LineSearch {
     may_have_fronts: false,
 };
 
-/// Newton's method takes about this many times the iterations of a linear window.
-const NEWTON_PATIENCE: usize = 4;
 /// The loosest forcing term.
 const SHALLOWEST_CYCLE: f64 = 0.02;
 /// A preconditioner that a correction has not exceeded by more than this is near the Jacobian.
@@ -62,9 +58,9 @@ const TRUSTED_AMPLIFICATION: f64 = 4.0;
 /// long as it gains this factor.
 const POLISHING_GAIN: f64 = 10.0;
 
+/// Sampling the coefficients and building the operator take about as long as 15 iterations. An exact preconditioner
+/// needs an iteration or two for a digit, and without the doubt a melting front takes a third more iterations.
 const REFRESH: RefreshCosts = RefreshCosts { of_building: 15.0, of_fast_digit: 2.0, doubt: 0.2 };
-/// What building a hierarchy adds to that, in iterations of one step.
-const HIERARCHY_ITERATIONS: f64 = 40.0;
 
 /// A solve that stalls above this residual is not cured by any useful tolerance.
 const FAR_FROM_SOLVED: f64 = 1e-3;
@@ -116,9 +112,9 @@ fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -
     };
     let accuracy = Accuracy { tolerance: options.tolerance(), promised_error, window_error };
 
-    let (mut limits, effort) = if equations.has_terms() { (OF_NEWTON, NEWTON_PATIENCE) } else { (OF_REFINEMENT, 1) };
+    let mut limits = if equations.has_terms() { OF_NEWTON } else { OF_REFINEMENT };
     if configuration.may_change_over {
-        limits.iterations = effort * patience(time);
+        limits.iterations = patience(time, equations.has_terms());
     }
     limits.iterations = limits.iterations.min(options.max_iterations);
     let confirmation = equations.has_terms().then_some(Confirmation {
@@ -126,7 +122,8 @@ fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -
         polishing_gain: if time.is_steady && offset == 0.0 { POLISHING_GAIN } else { f64::INFINITY },
     });
     let entries = (equations.system.layout.unknowns() * plan.setup.window) as f64;
-    StoppingCriterion::new(accuracy, limits, confirmation, equations.bounds, (USUAL_CREST / entries.sqrt()).min(1.0))
+    // Until a residual has been measured, its entries are taken to be all of one size.
+    StoppingCriterion::new(accuracy, limits, confirmation, equations.bounds, entries.sqrt().recip().min(1.0))
 }
 
 /// `offset` is what u has more than the unknown.
@@ -141,18 +138,17 @@ pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset
         refresh: None,
     };
     let Some(sparsity) = plan.sizes.terms.sparsity else { return refinement };
-    let of_hierarchy = equations.hierarchy().map_or(0.0, |_| HIERARCHY_ITERATIONS / setup.window as f64);
-    let costs = RefreshCosts { of_building: REFRESH.of_building + of_hierarchy, ..REFRESH };
     let has_preconditioner = setup.preconditioner != Preconditioner::None;
     OuterIteration {
         forcing_term: ForcingTerm::newton(deepest, MARGIN, SHALLOWEST_CYCLE),
         line_search: Some(LineSearch { may_have_fronts: sparsity.has_storage || sparsity.axes > 0, ..LINE_SEARCH }),
-        refresh: has_preconditioner.then(|| PreconditionerRefresh::new(costs, equations, setup, options.omega)),
+        refresh: has_preconditioner.then(|| PreconditionerRefresh::new(REFRESH, equations, setup, options.omega)),
         ..refinement
     }
 }
 
-/// The window of equal steps that follows so many, unless they end the run. It has one θ, so smoothing steps end theirs.
+/// The window of equal steps that follows so many, unless they end the run. It has one θ, so smoothing steps end
+/// theirs.
 pub(super) fn window_after(time: &Time, configuration: &Configuration, steps: usize) -> Option<Window> {
     let first = time.equal_step(steps);
     let end = if first.scheme.theta == time.theta { time.steps } else { time.smoothing_steps.min(time.steps) };

@@ -20,6 +20,10 @@ impl Threads {
         Self(rayon::current_num_threads().min(2 * len / WORTH_SHARING).max(1))
     }
 
+    pub fn count(self) -> usize {
+        self.0
+    }
+
     /// Runs `work` on each item, and collects the results in order.
     pub fn map<I: Send, R: Send>(self, items: Vec<I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
         self.map_erased(items, &work)

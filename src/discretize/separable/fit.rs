@@ -38,6 +38,7 @@ impl SeparableOperator {
         let mut separable = Self {
             layout: volumes.layout.clone(),
             is_steady: problem.is_steady(),
+            cost: lines.cost,
             lines: lines.lines,
             mass: 0.0,
             decay: 0.0,

@@ -12,7 +12,7 @@ pub(crate) const LONGEST_DENSE: usize = 4096;
 /// Waves miss a transfer only at the ends, which costs a few iterations. Past this, a dense basis costs more.
 pub(super) const LONGEST_FOR_TRANSFER: usize = 1024;
 /// A dense basis of this many cells doubles the cost of an iteration.
-pub(crate) const DENSE_BREAK_EVEN: f64 = 128.0;
+const DENSE_BREAK_EVEN: f64 = 128.0;
 /// Iterations for each unit by which the square root of the contrast exceeds 1, over those without contrast.
 const CONTRAST_COST: f64 = 3.0;
 

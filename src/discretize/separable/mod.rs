@@ -10,7 +10,7 @@ mod layers;
 mod line;
 mod tensor;
 
-pub(crate) use self::layers::{DENSE_BREAK_EVEN, LONGEST_DENSE, Lines, dense_axes};
+pub(crate) use self::layers::{LONGEST_DENSE, Lines, dense_axes};
 use self::line::Line;
 pub(crate) use self::line::LineBasis;
 use self::tensor::Tensor;
@@ -43,6 +43,8 @@ pub(crate) struct SeparableOperator {
     /// For each axis, its share of the eigenvalue of each entry.
     spectra: Vec<Vec<f64>>,
     pub contrasts: Vec<Contrast>,
+    /// As in [`Lines`].
+    pub cost: f64,
     /// An axis that is too long for the preconditioner to follow its grading or its curvature.
     pub long_axis: Option<usize>,
     /// An estimate of the factor by which the error can exceed the preconditioned residual.
