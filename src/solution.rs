@@ -10,9 +10,10 @@ pub struct Reading {
     pub step: usize,
     /// The time after them.
     pub time: f64,
-    /// u at each of [`Problem::probes`].
+    /// u at each of [`Problem::probes`](crate::Problem::probes).
     pub probes: Vec<f64>,
-    /// What entered in the step through each of [`Problem::flow_names`], per unit of time. It is 0 at the start.
+    /// What entered in the step through each of [`Problem::flow_names`](crate::Problem::flow_names), per unit of time.
+    /// It is 0 at the start.
     pub flows: Vec<f64>,
     /// The integral of capacity times u over the body.
     pub content: f64,

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use parasine::cli::{Keywords, SolverArguments};
-use parasine::output::{Outputs, Recording, Save, account};
+use parasine::output::{Outputs, Recording, Restart, Save, account};
 use parasine::{FrameSink, Problem, ProblemFile, Progress, Reading, Readings, Result, Solver, Value};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -141,7 +141,11 @@ impl Request {
             Ok(report) => report,
             Err(error) => {
                 if let Some(report) = error.report_of_good_frames() {
-                    let account = account(&problem, report, &outputs.keep_partial(report));
+                    let restart = Restart {
+                        overrides_steps: overrides.has_steps(),
+                        frame_in_memory: Some("error.partial.u[-1]"),
+                    };
+                    let account = account(&problem, report, &outputs.keep_partial(report), restart);
                     recording.report = report.clone();
                     _ = self.caller.tell(Event::Partial(Partial { recording: Box::new(recording), account }));
                 }
@@ -216,12 +220,11 @@ impl FrameSink for Sink<'_> {
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {
-        self.caller.check()?;
         // Readings would make the memory of a streamed solve grow with its steps.
         if self.streamed.is_none() {
             self.recording.record(reading)?;
         }
-        self.outputs.record(reading)
+        self.outputs.record(reading).and_then(|()| self.caller.check())
     }
 
     fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {

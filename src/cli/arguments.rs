@@ -26,7 +26,7 @@ pub struct ProblemArguments {
     #[arg(long, value_name = "NAME")]
     example: Option<String>,
     #[command(flatten)]
-    overrides: Overrides,
+    pub overrides: Overrides,
 }
 
 // What replaces a problem's own settings.
@@ -47,6 +47,10 @@ pub struct Overrides {
 }
 
 impl Overrides {
+    pub fn has_steps(&self) -> bool {
+        self.steps.is_some()
+    }
+
     pub fn apply(&self, file: ProblemFile) -> Result<Problem> {
         let mut builder = self.set.iter().fold(file, |file, (name, value)| file.set(name, value)).builder()?;
         if !self.cells.is_empty() {

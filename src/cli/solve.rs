@@ -5,7 +5,7 @@ use super::arguments::{OutputArguments, ProblemArguments, SolverArguments};
 use super::console::{self, Warnings, cells_of, counted, figure};
 use super::interrupt;
 use crate::memory::describe;
-use crate::output::{Outputs, Paths, account};
+use crate::output::{Outputs, Paths, Restart, account};
 use crate::{Error, FrameSink, Problem, Ranks, Reading, Readings, Report, Result};
 
 #[derive(clap::Args)]
@@ -34,7 +34,7 @@ impl FrameSink for Interruptible<'_> {
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {
-        interrupt::check().and_then(|()| self.0.record(reading))
+        self.0.record(reading).and_then(|()| interrupt::check())
     }
 
     fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
@@ -87,7 +87,10 @@ impl Solve {
 
     /// Keeps what a run has solved before this error ended it, and says so.
     fn wind_up(&self, problem: &Problem, outputs: Outputs, error: Error, ranks: &Ranks) -> Error {
-        let note = error.report_of_good_frames().map(|report| account(problem, report, &outputs.keep_partial(report)));
+        let restart = Restart { overrides_steps: self.problem.overrides.has_steps(), frame_in_memory: None };
+        let note = error
+            .report_of_good_frames()
+            .map(|report| account(problem, report, &outputs.keep_partial(report), restart));
         // A launcher kills all ranks once one has ended, so the others wait for the files.
         _ = ranks.agree(Ok(()));
         if let Some(report) = error.report() {

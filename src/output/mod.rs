@@ -16,8 +16,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use self::format::{Finished, Format};
-pub use self::partial::account;
 use self::partial::{PartialNames, reads_a_partial_file};
+pub use self::partial::{Restart, account};
 pub use self::recording::Recording;
 use crate::{Error, ErrorKind, FrameSink, Problem, Reading, Report, Result};
 
@@ -257,7 +257,8 @@ impl FrameSink for Outputs {
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {
-        self.files.iter_mut().try_for_each(|file| file.checked(|format| format.record(reading)))
+        let mut sound = self.files.iter_mut().filter(|file| !file.is_torn);
+        sound.try_for_each(|file| file.checked(|format| format.record(reading)))
     }
 
     fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {

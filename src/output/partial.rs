@@ -36,8 +36,17 @@ pub(super) fn reads_a_partial_file(problem: &Problem) -> bool {
     problem.array_files().filter_map(Path::file_name).any(|name| name.to_string_lossy().contains(MARK))
 }
 
+/// How the run was asked for, which decides how another goes on from it.
+#[derive(Clone, Copy)]
+pub struct Restart {
+    /// Whether an option gave the number of steps, which would win over the key.
+    pub overrides_steps: bool,
+    /// The caller's name for the last frame, if it has that with no file.
+    pub frame_in_memory: Option<&'static str>,
+}
+
 /// Says what time a run reached, which files are `kept`, and how to go on from there.
-pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf]) -> String {
+pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], restart: Restart) -> String {
     let (time, taken, steps) = (report.end_time, report.steps_taken, problem.steps());
     let mut text = format!("the run reached t = {time:?}, after {taken} of {steps} steps");
     if !kept.is_empty() {
@@ -49,14 +58,23 @@ pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf]) -> String {
     } else if problem.time.is_fractional() {
         return text + "; with `order` below 1 a run cannot go on from one frame, since the derivative remembers all";
     }
-    let Some(initial) = kept.iter().find_map(|path| last_frame_of(path)) else {
+    let in_file = kept.iter().find_map(|path| last_frame_of(path));
+    let Some(initial) = in_file.or(restart.frame_in_memory.map(String::from)) else {
         return text + "; another run could go on from there if this one had an .npz, .npy or .mat --output";
     };
     let mut keys = format!("`start = {time:?}`, `steps = {}`", steps - taken);
     if problem.time.smoothing_steps > 0 {
         keys += &format!(", `smoothing_steps = {}`", problem.time.smoothing_steps.saturating_sub(taken));
     }
-    format!("{text}; to go on, set {keys} under [time], and `initial = {initial}` under [equation]")
+    text += &format!("; to go on with the same step length, set {keys} under [time], ");
+    text += &format!("and `initial = {initial}` under [equation]");
+    if restart.overrides_steps {
+        text += "; leave out --steps";
+    }
+    if problem.has_arrays_in_time() {
+        text += &format!("; drop the first {taken} frames of each array that has one for every step");
+    }
+    text
 }
 
 /// As a problem file names it, wherever that file lies. Not every format can be read back.

@@ -282,6 +282,13 @@ impl Problem {
         files.filter(move |file| seen.insert(*file))
     }
 
+    /// Whether an array has a frame for each step.
+    pub(crate) fn has_arrays_in_time(&self) -> bool {
+        let is_in_time =
+            |field: &Field| matches!(field.0, FieldKind::Array(_)) && field.depends_on_time(self.axes.len());
+        self.all_fields().into_iter().any(is_in_time)
+    }
+
     fn all_fields(&self) -> Vec<&Field> {
         let Fields { decay, source, initial, boundary, exact, .. } = &self.fields;
         let mut fields: Vec<&Field> = [decay, source, initial, boundary].into_iter().chain(exact).collect();

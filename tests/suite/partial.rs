@@ -76,6 +76,30 @@ fn every_output_is_kept_with_the_last_frame() {
 }
 
 #[test]
+fn a_failing_check_leaves_the_window_that_was_solved() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    write_bar(folder, "steps = 40", "");
+    solve(folder, "-o whole.npy", 0);
+    write_bar(folder, "steps = 40", "exact = 'x * sqrt(0.51 - t)'");
+    for (save, frames) in [("final", 1), ("7", 5)] {
+        let message = solve(folder, &format!("-o u.npy --save {save}"), 2);
+        assert_mentions(message, &["equation.exact", "after 24 of 40 steps"]);
+        let ((_, whole), (_, kept)) = (read_npy(&folder.join("whole.npy")), read_npy(&folder.join("u.partial.npy")));
+        assert_eq!(kept.len(), frames * 11);
+        assert!(difference(&kept[(frames - 1) * 11..], &whole[24 * 11..][..11]) < 1e-6);
+    }
+}
+
+#[test]
+fn the_message_drops_a_flag_that_would_win_over_its_keys() {
+    let folder = tempfile::tempdir().unwrap();
+    write_bar(folder.path(), "steps = 40", "");
+    let message = solve(folder.path(), "-o u.npy --steps 80 --set fails=0.63", 2);
+    assert_mentions(message, &["`steps = 32`", "leave out --steps"]);
+}
+
+#[test]
 fn a_frame_that_the_file_lacks_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     write_bar(folder.path(), "steps = 4", "");

@@ -3,10 +3,10 @@
 use super::observer::Observer;
 use crate::solver::accepted::{AcceptedWindow, Frame};
 use crate::time::{Step, Window};
-use crate::{Report, Result};
+use crate::{Error, Report, Result};
 
 pub(in crate::solver) struct Delivery<'a> {
-    observers: Vec<Box<dyn Observer + 'a>>,
+    observers: Observers<'a>,
     /// Of the run.
     steps: usize,
     /// The steps whose frames the observers have had.
@@ -24,13 +24,44 @@ struct Pending {
     steps: usize,
 }
 
-fn pass_on(observers: &mut [Box<dyn Observer + '_>], frame: Frame) -> Result<()> {
-    observers.iter_mut().filter(|observer| observer.wants(frame.step)).try_for_each(|observer| observer.frame(frame))
+/// One that fails is shown no more, but the others see the rest of the window, so that all that is solved can be kept.
+struct Observers<'a> {
+    members: Vec<Member<'a>>,
+    first_error: Option<Error>,
+}
+
+struct Member<'a> {
+    observer: Box<dyn Observer + 'a>,
+    has_failed: bool,
+}
+
+impl Observers<'_> {
+    fn show(&mut self, mut show: impl FnMut(&mut dyn Observer) -> Result<()>) {
+        for member in self.members.iter_mut().filter(|member| !member.has_failed) {
+            if let Err(error) = show(&mut *member.observer) {
+                member.has_failed = true;
+                self.first_error.get_or_insert(error);
+            }
+        }
+    }
+
+    fn show_frame(&mut self, frame: Frame) {
+        self.show(|observer| if observer.wants(frame.step) { observer.frame(frame) } else { Ok(()) });
+    }
+
+    fn want(&self, step: Step) -> bool {
+        self.members.iter().any(|member| !member.has_failed && member.observer.wants(step))
+    }
+
+    fn outcome(&mut self) -> Result<()> {
+        self.first_error.take().map_or(Ok(()), Err)
+    }
 }
 
 impl<'a> Delivery<'a> {
     pub(super) fn new(observers: Vec<Box<dyn Observer + 'a>>, steps: usize) -> Self {
-        Self { observers, steps, delivered: 0, pending: Pending::default() }
+        let members = observers.into_iter().map(|observer| Member { observer, has_failed: false }).collect();
+        Self { observers: Observers { members, first_error: None }, steps, delivered: 0, pending: Pending::default() }
     }
 
     pub fn steps_delivered(&self) -> usize {
@@ -38,12 +69,18 @@ impl<'a> Delivery<'a> {
     }
 
     pub fn start(&mut self, initial: &[f64]) -> Result<()> {
-        self.observers.iter_mut().try_for_each(|observer| observer.start(initial))
+        self.observers.show(|observer| observer.start(initial));
+        self.observers.outcome()
     }
 
     /// Its frames may be left pending.
     pub fn deliver(&mut self, window: &mut AcceptedWindow) -> Result<()> {
-        self.observers.iter_mut().try_for_each(|observer| observer.window(window))?;
+        self.observers.show(|observer| observer.window(window));
+        let fetched = self.fetch_frames(window);
+        self.observers.outcome().and(fetched)
+    }
+
+    fn fetch_frames(&mut self, window: &mut AcceptedWindow) -> Result<()> {
         let (whole, end) = (window.window.whole, window.window.whole.indices().end);
         let defers = window.runs_ahead && end < self.steps;
         window.on_first_rank(|window| {
@@ -52,9 +89,10 @@ impl<'a> Delivery<'a> {
                     if defers {
                         self.pending.frames.push(Frame { values: &[], ..frame });
                         self.pending.values.extend_from_slice(frame.values);
-                        return Ok(());
+                    } else {
+                        self.observers.show_frame(frame);
                     }
-                    pass_on(&mut self.observers, frame)
+                    Ok(())
                 })?;
             }
             Ok(())
@@ -68,9 +106,8 @@ impl<'a> Delivery<'a> {
 
     /// The runs of a window's steps that some observer wants.
     fn wanted_runs(&self, window: Window) -> Vec<std::ops::Range<usize>> {
-        let is_wanted = |step: Step| self.observers.iter().any(|observer| observer.wants(step));
         let mut runs: Vec<std::ops::Range<usize>> = Vec::new();
-        for offset in (0..window.steps).filter(|&offset| is_wanted(window.step(offset))) {
+        for offset in (0..window.steps).filter(|&offset| self.observers.want(window.step(offset))) {
             match runs.last_mut() {
                 Some(run) if run.end == offset => run.end += 1,
                 _ => runs.push(offset..offset + 1),
@@ -91,28 +128,24 @@ impl<'a> Delivery<'a> {
     fn deliver_pending(&mut self) -> Result<()> {
         let Pending { frames, values, steps } = &mut self.pending;
         let all_values = values.chunks_exact(values.len() / frames.len());
-        let outcome = frames
-            .drain(..)
-            .zip(all_values)
-            .try_for_each(|(frame, values)| pass_on(&mut self.observers, Frame { values, ..frame }));
+        for (frame, values) in frames.drain(..).zip(all_values) {
+            self.observers.show_frame(Frame { values, ..frame });
+        }
         values.clear();
-        outcome?;
         self.delivered = *steps;
-        Ok(())
+        self.observers.outcome()
     }
 
     /// The steps that the observers need to see, which may be more than the run has.
     pub fn steps_needed(&self) -> usize {
-        self.observers.iter().map(|observer| observer.steps_needed()).max().unwrap_or(0)
+        self.observers.members.iter().map(|member| member.observer.steps_needed()).max().unwrap_or(0)
     }
 
     /// Shows a window past the end of the run to those that need it.
     pub fn show_extra(&mut self, window: &mut AcceptedWindow) -> Result<()> {
         let first = window.window.whole.first;
-        self.observers
-            .iter_mut()
-            .filter(|observer| observer.steps_needed() > first)
-            .try_for_each(|observer| observer.window(window))
+        self.observers.show(|observer| if observer.steps_needed() > first { observer.window(window) } else { Ok(()) });
+        self.observers.outcome()
     }
 
     /// Hands over all that is left of a run that has ended early, at the frame `last`.
@@ -122,12 +155,14 @@ impl<'a> Delivery<'a> {
             _ = self.alongside(|| Ok(()));
         }
         let last = last.filter(|frame| frame.step.index + 1 == self.delivered);
-        self.observers.iter_mut().for_each(|observer| observer.stop(last));
+        for member in &mut self.observers.members {
+            member.observer.stop(last.filter(|_| !member.has_failed));
+        }
     }
 
     pub fn report(&mut self, report: &mut Report) -> Result<()> {
         // None is left out after another's error, since ranks take part in them together.
-        let outcomes: Vec<_> = self.observers.iter_mut().map(|observer| observer.report(report)).collect();
+        let outcomes: Vec<_> = self.observers.members.iter_mut().map(|member| member.observer.report(report)).collect();
         outcomes.into_iter().collect()
     }
 }

@@ -30,7 +30,7 @@ pub(in crate::solver) trait Observer: Send {
         0
     }
 
-    /// The run has ended early. `last` is the frame that it reached, if all before it were delivered.
+    /// The run has ended early. `last` is the frame that it reached, if this observer has had all before it.
     fn stop(&mut self, _last: Option<Frame>) {}
 
     /// Adds its findings. All ranks call this together, however the run ended.

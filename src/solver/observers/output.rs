@@ -56,6 +56,19 @@ impl<'a> Output<'a> {
         }
     }
 
+    /// Takes the readings of the newest frame, if they are due.
+    fn read(&mut self, step: Step) -> Result<()> {
+        let is_last = step.index + 1 == self.problem.time.steps;
+        if let Some(readout) = self.readout.as_mut().filter(|readout| readout.reads_every_step || is_last) {
+            let reading = readout.functionals.read(Some((step, &readout.before)), &self.nodes.values)?;
+            if readout.reads_every_step {
+                self.sink.record(&reading)?;
+            }
+            readout.last = is_last.then_some(reading);
+        }
+        Ok(())
+    }
+
     fn flow_warning(&self) -> Result<Option<String>> {
         match (&self.readout, self.newest) {
             // Of a problem that says nothing of bodies, the flows are only a by-product.
@@ -101,18 +114,9 @@ impl Observer for Output<'_> {
         self.nodes.set(frame)?;
         self.newest = Some(frame.step);
         let (step, time) = self.label(frame.step);
-        if self.sink.wants(step) {
-            self.sink.write(step, time, &self.nodes.values)?;
-        }
-        let is_last = frame.step.index + 1 == self.problem.time.steps;
-        if let Some(readout) = self.readout.as_mut().filter(|readout| readout.reads_every_step || is_last) {
-            let reading = readout.functionals.read(Some((frame.step, &readout.before)), &self.nodes.values)?;
-            if readout.reads_every_step {
-                self.sink.record(&reading)?;
-            }
-            readout.last = is_last.then_some(reading);
-        }
-        Ok(())
+        let written = if self.sink.wants(step) { self.sink.write(step, time, &self.nodes.values) } else { Ok(()) };
+        // If that failed, this frame ends the run, and the history must end with it too.
+        written.and(self.read(frame.step))
     }
 
     fn stop(&mut self, last: Option<Frame>) {

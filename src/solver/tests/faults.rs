@@ -149,6 +149,31 @@ fn a_caputo_history_outlasts_a_rejection() {
 }
 
 #[test]
+fn the_history_ends_with_the_frame_that_could_not_be_written() {
+    #[derive(Default)]
+    struct Full {
+        last_frame: usize,
+        readings: usize,
+    }
+    impl crate::FrameSink for Full {
+        fn write(&mut self, step: usize, _: f64, _: &[f64]) -> Result<()> {
+            if step < 5 { Ok(()) } else { Err(Error::new(ErrorKind::Cancelled, "full")) }
+        }
+        fn record(&mut self, _: &crate::Reading) -> Result<()> {
+            self.readings += 1;
+            Ok(())
+        }
+        fn write_last(&mut self, step: usize, _: f64, _: &[f64]) {
+            self.last_frame = step;
+        }
+    }
+    let options = Options { device: Device::Cpu, readings: crate::Readings::EveryStep, ..Options::default() };
+    let mut sink = Full::default();
+    Solver::new(&example("heat-2", 40), &options).unwrap().solve_into(&mut sink).unwrap_err();
+    assert_eq!((sink.last_frame, sink.readings), (5, 6));
+}
+
+#[test]
 fn a_lost_device_leaves_the_frames_that_it_had_solved() {
     let problem = example("heat-2", 400);
     let whole = solve(&problem, false, SOUND).unwrap();
