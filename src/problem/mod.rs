@@ -283,6 +283,7 @@ impl Problem {
     }
 
     /// Whether an array has a frame for each step.
+    #[cfg(feature = "cli")]
     pub(crate) fn has_arrays_in_time(&self) -> bool {
         let is_in_time =
             |field: &Field| matches!(field.0, FieldKind::Array(_)) && field.depends_on_time(self.axes.len());
