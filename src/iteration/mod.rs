@@ -44,6 +44,8 @@ pub(crate) struct Outcome {
     pub shortfall: f64,
     /// Of the last residual.
     pub diagnostics: Diagnostics,
+    /// The fastest growth at any iterate, in the unit of [`Diagnostics::growth`].
+    pub peak_growth: f64,
     /// What a message says of a coefficient that has stood in the way of the last iterations.
     pub violation: Option<String>,
 }
@@ -61,7 +63,8 @@ impl Outcome {
 
 impl OuterIteration {
     pub fn solve(&mut self, mut iterate: Iterate) -> Result<Outcome> {
-        let reason = self.converge(&mut iterate)?;
+        let mut peak_growth = 0.0;
+        let reason = self.converge(&mut iterate, &mut peak_growth)?;
         if reason == ConvergenceReason::DomainViolation || iterate.status.diagnostics.violation.is_infinite() {
             iterate.note_violation()?;
         }
@@ -74,14 +77,16 @@ impl OuterIteration {
             solution: iterate.status.solution,
             shortfall: self.criterion.needed_reduction(&iterate).recip(),
             diagnostics: iterate.status.diagnostics,
+            peak_growth,
             violation: iterate.violation_within(self.criterion.limits.stalled_iterations),
         })
     }
 
-    fn converge(&mut self, iterate: &mut Iterate) -> Result<ConvergenceReason> {
+    fn converge(&mut self, iterate: &mut Iterate, peak_growth: &mut f64) -> Result<ConvergenceReason> {
         let Self { gmres, criterion, forcing_term, line_search, refresh } = self;
         iterate.evaluate()?;
         loop {
+            *peak_growth = peak_growth.max(iterate.status.diagnostics.growth);
             if forcing_term.needs_residual(iterate)
                 && let Some(reason) = criterion.check(iterate)?
             {

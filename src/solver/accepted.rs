@@ -22,13 +22,21 @@ pub(super) struct AcceptedWindow<'a> {
     /// For each step, the mean of each floating piece, which the backend's frames lack.
     pub means: &'a [f64],
     pub oscillation: Oscillation,
-    /// The fastest rate at which a source grows with u, times the length of a step.
-    pub growth: f64,
+    pub growth: Growth,
     pub backend: &'a mut dyn Frames,
     /// It has the frames on the host already.
     pub history: Option<&'a CaputoHistory>,
     /// The frames last asked for, where they come from another rank or need their means.
     pub copies: Vec<f64>,
+}
+
+/// What the sources that grow with u have done in a window.
+#[derive(Clone, Copy)]
+pub(super) struct Growth {
+    /// The fastest, times the length of a step.
+    pub rate: f64,
+    /// Whether u has jumped to a far hotter state.
+    pub has_ignited: bool,
 }
 
 /// The solution after a step: u is `unit` times `values`, plus `offset`.

@@ -166,6 +166,12 @@ pub(super) fn reachable_tolerance(outcome: &Outcome, configuration: &Configurati
     TOLERANCE_MARGIN * outcome.shortfall * configuration.options.tolerance()
 }
 
+/// Whether an accepted window has jumped an ignition. Newton's method has then crossed values of u at which a source
+/// outruns the step, and found a root far beyond them.
+pub(super) fn has_ignited(outcome: &Outcome, surge: f64) -> bool {
+    surge > RUNAWAY && outcome.peak_growth > 1.0
+}
+
 pub(super) fn cause(Rejection { window, outcome, surge }: &Rejection, configuration: &Configuration) -> Cause {
     use ConvergenceReason::{Diverged, DomainViolation, NotFinite, OutOfIterations, Stalled};
     let is_of_newton = match outcome.reason {

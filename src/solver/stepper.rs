@@ -1,14 +1,12 @@
 //! Tries one window from a state. If it is accepted the state moves on, and if it is rejected the state stays.
 
-use super::accepted::AcceptedWindow;
+use super::accepted::{AcceptedWindow, Growth};
 use super::policy;
 use super::rejection::Rejection;
 use super::scale::{Scale, Sizing};
 use super::state::State;
 use crate::Result;
-use crate::backend::{
-    CaputoHistory, Diagnostics, HaloExchange, Norms, Opening, Oscillation, STEPS_TO_RING, SampledWindow, Start,
-};
+use crate::backend::{CaputoHistory, HaloExchange, Norms, Opening, Oscillation, STEPS_TO_RING, SampledWindow, Start};
 use crate::discretize::{Forcing, Loads, Means, System, Volumes, as_unknown, initial_frame};
 use crate::iteration::{ConvergenceReason, Iterate, Nonlinearity, Outcome, OuterIteration, Tick};
 use crate::plan::{Change, Configuration, Engine, takes_moving_sources};
@@ -51,7 +49,13 @@ struct OpenWindow {
     /// For each step of all ranks, the mean of each floating piece after it.
     means: Vec<f64>,
     /// Once it is accepted.
-    findings: Option<(Oscillation, Diagnostics)>,
+    findings: Option<Findings>,
+}
+
+#[derive(Clone, Copy)]
+struct Findings {
+    oscillation: Oscillation,
+    growth: Growth,
 }
 
 impl Parts {
@@ -147,14 +151,15 @@ impl<'a> Stepper<'a> {
             next,
             tick,
         )?;
+        let surge = if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 };
         if outcome.reason != ConvergenceReason::Converged {
             self.checkpoint(state)?;
             self.check_moving_sources(window)?;
-            let surge = if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 };
             return Ok(Attempt::Rejected(Rejection { window, outcome, surge }));
         }
         self.sizing().check_range(scale, outcome.solution)?;
-        self.close(&mut state.history, outcome.diagnostics, next.is_some())?;
+        let growth = Growth { rate: outcome.diagnostics.growth, has_ignited: policy::has_ignited(&outcome, surge) };
+        self.close(&mut state.history, growth, next.is_some())?;
         state.last_step = Some(window.last_step());
         state.frame = None;
         state.scale = scale.after(outcome.solution, window.steps);
@@ -238,7 +243,7 @@ impl<'a> Stepper<'a> {
     }
 
     /// Takes from the solved window what later ones need.
-    fn close(&mut self, history: &mut Option<CaputoHistory>, diagnostics: Diagnostics, has_next: bool) -> Result<()> {
+    fn close(&mut self, history: &mut Option<CaputoHistory>, growth: Growth, has_next: bool) -> Result<()> {
         let time = &self.volumes.problem.time;
         if !has_next {
             *history = None;
@@ -259,7 +264,7 @@ impl<'a> Stepper<'a> {
         }
         self.last_means = open.means[open.means.len() - open.means.len() / window.whole.steps..].to_vec();
         self.parts.windows += 1;
-        open.findings = Some((oscillation, diagnostics));
+        open.findings = Some(Findings { oscillation, growth });
         self.open = Some(open);
         Ok(())
     }
@@ -267,7 +272,7 @@ impl<'a> Stepper<'a> {
     /// The window of the last step, if that was accepted.
     pub fn accepted<'s>(&'s mut self, state: &'s State) -> Option<AcceptedWindow<'s>> {
         let OpenWindow { window, unit, means, findings } = self.open.as_ref()?;
-        let (oscillation, diagnostics) = (*findings)?;
+        let Findings { oscillation, growth } = (*findings)?;
         Some(AcceptedWindow {
             window,
             configuration: &self.engine.configuration,
@@ -277,7 +282,7 @@ impl<'a> Stepper<'a> {
             offset: self.parts.forcing.offset,
             means,
             oscillation,
-            growth: diagnostics.growth,
+            growth,
             backend: &mut *self.engine.backend,
             history: state.history.as_ref(),
             copies: Vec::new(),

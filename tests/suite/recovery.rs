@@ -113,11 +113,12 @@ on_both!(
 fn a_window_that_was_cut_grows_again() {
     // The front from the hot face is too much for a long window, until it has crossed the bar.
     let text = "[grid]; domain = [[0, 1]]; cells = 150; [time]; end = 200; steps = 9600; theta = 1; \
-                [equation]; diffusivity = 'u^3'; boundary = '1 - x'";
+                [equation]; diffusivity = 'u^3'; boundary = '(1 - x) * (1 + 0.1*sin(9*t))'";
     let solution = solve(&read(text).unwrap(), &Device::Cpu, |options| {
         options.window = WindowSize::Steps(48);
         options.verify = true;
     });
     let report = solution.report();
-    assert!(report.windows_rejected > 0 && report.window_steps <= 6 && report.windows < 9600 / 12, "{report:?}");
+    // The first cut leaves 6 steps, so windows of more than 8 on average have grown again.
+    assert!(report.windows_rejected > 0 && report.window_steps <= 6 && report.windows < 9600 / 8, "{report:?}");
 }

@@ -15,18 +15,23 @@ pub(super) struct Growth {
     damping: Option<f64>,
     /// The most by which that rounding can have grown, as an exponent.
     e_folds: f64,
+    /// The start of the first window in which u has jumped.
+    ignition: Option<f64>,
 }
 
 impl Growth {
     pub fn new(time: Time) -> Self {
-        Self { time, fastest: 0.0, damping: None, e_folds: 0.0 }
+        Self { time, fastest: 0.0, damping: None, e_folds: 0.0, ignition: None }
     }
 }
 
 impl Observer for Growth {
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
         let (equations, whole) = (&window.configuration.equations, window.window.whole);
-        self.fastest = self.fastest.max(window.growth);
+        self.fastest = self.fastest.max(window.growth.rate);
+        if window.growth.has_ignited {
+            self.ignition.get_or_insert(self.time.at(whole.start));
+        }
         if let Some(separable) =
             equations.separable().filter(|_| equations.has_terms() && equations.system.toeplitz.is_empty())
         {
@@ -34,13 +39,19 @@ impl Observer for Growth {
         }
         if let Some(damping) = self.damping {
             let e_folds = |growth: f64| whole.scheme.derivative.e_folds(growth, whole.steps);
-            self.e_folds += e_folds(window.growth) - e_folds(damping / whole.scheme.rate());
+            self.e_folds += e_folds(window.growth.rate) - e_folds(damping / whole.scheme.rate());
         }
         Ok(())
     }
 
     fn report(&mut self, report: &mut Report) -> Result<()> {
         let Self { time, fastest, e_folds, .. } = *self;
+        if let Some(reached) = self.ignition {
+            report.warnings.push(format!(
+                "after t = {reached}, u grows faster than a step can follow, and may blow up: it has jumped to a far \
+                 larger solution; end the run before that, or use more --steps"
+            ));
+        }
         if fastest > 1.0 {
             let steps = time.derivative().e_folds(fastest, time.steps).ceil();
             report.warnings.push(format!(

@@ -73,12 +73,19 @@ fn a_steady_state_that_does_not_exist_is_no_success() {
     assert_mentions(error, &["no steady state", "solve in time"]);
 }
 
+/// The source levels off, so the step in which it ignites has a root near 10¹⁰ K. Newton's method may or may not find it.
 #[test]
-fn a_thermal_runaway_is_not_blamed_on_rounding() {
+fn a_thermal_runaway_is_told_with_any_window_and_not_blamed_on_rounding() {
     let text = "[grid]; domain = [[0, 0.1]]; cells = 40; [time]; end = 3000; steps = 100; theta = 1; \
                 [equation]; initial = 420; boundary = 420; \
                 [[material]]; conductivity = 0.2; capacity = 2e6; source = '1e15*exp(-1e4/u)'";
-    assert_mentions(failure(text, &Device::Cpu), &["blow up", "t = 750"]);
+    for window in [1, 2, 3, 8, 16].map(WindowSize::Steps).into_iter().chain([WindowSize::Auto]) {
+        let told = match try_solve(&read(text).unwrap(), &options(&Device::Cpu, |options| options.window = window)) {
+            Ok(solution) => solution.report().warnings.concat(),
+            Err(error) => error.to_string(),
+        };
+        assert_mentions(told, &["blow up", "t = 750"]);
+    }
 }
 
 #[test]
