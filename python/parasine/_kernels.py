@@ -47,6 +47,7 @@ def triangular(
     """The product of each line with a lower-triangular Toeplitz matrix, or with its inverse.
 
     `columns` is one first column for all lines, or has the shape of `values`, with each line's own in its place.
+    With `inverse`, the error is small only beside the largest entry of a line's result.
     """
     lines = _lines(values)
     columns = real_array(columns, "`columns`")

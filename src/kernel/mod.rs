@@ -105,6 +105,8 @@ impl<T: Element> Kernel<T> {
     }
 
     /// As [`triangular`](Self::triangular), with the inverses of the matrices. Their diagonals must not be zero.
+    ///
+    /// The error is small only beside the largest entry of a line's result.
     pub fn triangular_inverse(device: &Device, shape: &[usize], axis: usize, columns: &[T]) -> Result<Self> {
         Self::per_line(device, shape, axis, columns, true)
     }
