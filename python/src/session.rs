@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use parasine::cli::{Keywords, SolverArguments};
-use parasine::output::{Outputs, Recording, Restart, Save, account};
+use parasine::output::{Outputs, Recording, Resumption, Save, account};
 use parasine::{FrameSink, Problem, ProblemFile, Progress, Reading, Readings, Result, Solver, Value};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -141,11 +141,11 @@ impl Request {
             Ok(report) => report,
             Err(error) => {
                 if let Some(report) = error.report_of_good_frames() {
-                    let restart = Restart {
+                    let resumption = Resumption {
                         overrides_steps: overrides.has_steps(),
                         frame_in_memory: Some("error.partial.u[-1]"),
                     };
-                    let account = account(&problem, report, &outputs.keep_partial(report), restart);
+                    let account = account(&problem, report, &outputs.keep_partial(report), resumption);
                     recording.report = report.clone();
                     _ = self.caller.tell(Event::Partial(Partial { recording: Box::new(recording), account }));
                 }

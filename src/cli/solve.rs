@@ -5,7 +5,7 @@ use super::arguments::{OutputArguments, ProblemArguments, SolverArguments};
 use super::console::{self, Warnings, cells_of, counted, figure};
 use super::interrupt;
 use crate::memory::describe;
-use crate::output::{Outputs, Paths, Restart, account};
+use crate::output::{Outputs, Paths, Resumption, account};
 use crate::{Error, FrameSink, Problem, Ranks, Reading, Readings, Report, Result};
 
 #[derive(clap::Args)]
@@ -87,10 +87,10 @@ impl Solve {
 
     /// Keeps what a run has solved before this error ended it, and says so.
     fn wind_up(&self, problem: &Problem, outputs: Outputs, error: Error, ranks: &Ranks) -> Error {
-        let restart = Restart { overrides_steps: self.problem.overrides.has_steps(), frame_in_memory: None };
+        let resumption = Resumption { overrides_steps: self.problem.overrides.has_steps(), frame_in_memory: None };
         let note = error
             .report_of_good_frames()
-            .map(|report| account(problem, report, &outputs.keep_partial(report), restart));
+            .map(|report| account(problem, report, &outputs.keep_partial(report), resumption));
         // A launcher kills all ranks once one has ended, so the others wait for the files.
         _ = ranks.agree(Ok(()));
         if let Some(report) = error.report() {

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 use self::format::{Finished, Format};
 use self::partial::{PartialNames, reads_a_partial_file};
-pub use self::partial::{Restart, account};
+pub use self::partial::{Resumption, account};
 pub use self::recording::Recording;
 use crate::{Error, ErrorKind, FrameSink, Problem, Reading, Report, Result};
 

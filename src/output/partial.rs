@@ -38,7 +38,7 @@ pub(super) fn reads_a_partial_file(problem: &Problem) -> bool {
 
 /// How the run was asked for, which decides how another goes on from it.
 #[derive(Clone, Copy)]
-pub struct Restart {
+pub struct Resumption {
     /// Whether an option gave the number of steps, which would win over the key.
     pub overrides_steps: bool,
     /// The caller's name for the last frame, if it has that with no file.
@@ -46,7 +46,7 @@ pub struct Restart {
 }
 
 /// Says what time a run reached, which files are `kept`, and how to go on from there.
-pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], restart: Restart) -> String {
+pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], resumption: Resumption) -> String {
     let (time, taken, steps) = (report.end_time, report.steps_taken, problem.steps());
     let mut text = format!("the run reached t = {time:?}, after {taken} of {steps} steps");
     if !kept.is_empty() {
@@ -59,7 +59,7 @@ pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], restart: Re
         return text + "; with `order` below 1 a run cannot go on from one frame, since the derivative remembers all";
     }
     let in_file = kept.iter().find_map(|path| last_frame_of(path));
-    let Some(initial) = in_file.or(restart.frame_in_memory.map(String::from)) else {
+    let Some(initial) = in_file.or(resumption.frame_in_memory.map(String::from)) else {
         return text + "; another run could go on from there if this one had an .npz, .npy or .mat --output";
     };
     let mut keys = format!("`start = {time:?}`, `steps = {}`", steps - taken);
@@ -68,7 +68,7 @@ pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], restart: Re
     }
     text += &format!("; to go on with the same step length, set {keys} under [time], ");
     text += &format!("and `initial = {initial}` under [equation]");
-    if restart.overrides_steps {
+    if resumption.overrides_steps {
         text += "; leave out --steps";
     }
     if problem.has_arrays_in_time() {

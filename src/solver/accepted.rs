@@ -22,7 +22,7 @@ pub(super) struct AcceptedWindow<'a> {
     /// For each step, the mean of each floating piece, which the backend's frames lack.
     pub means: &'a [f64],
     pub oscillation: Oscillation,
-    pub growth: Growth,
+    pub growth: SourceGrowth,
     pub backend: &'a mut dyn Frames,
     /// It has the frames on the host already.
     pub history: Option<&'a CaputoHistory>,
@@ -32,7 +32,7 @@ pub(super) struct AcceptedWindow<'a> {
 
 /// What the sources that grow with u have done in a window.
 #[derive(Clone, Copy)]
-pub(super) struct Growth {
+pub(super) struct SourceGrowth {
     /// The fastest, times the length of a step.
     pub rate: f64,
     /// Whether u has jumped to a far hotter state.

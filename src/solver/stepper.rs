@@ -1,6 +1,6 @@
 //! Tries one window from a state. If it is accepted the state moves on, and if it is rejected the state stays.
 
-use super::accepted::{AcceptedWindow, Growth};
+use super::accepted::{AcceptedWindow, SourceGrowth};
 use super::policy;
 use super::rejection::Rejection;
 use super::scale::{Scale, Sizing};
@@ -55,7 +55,7 @@ struct OpenWindow {
 #[derive(Clone, Copy)]
 struct Findings {
     oscillation: Oscillation,
-    growth: Growth,
+    growth: SourceGrowth,
 }
 
 impl Parts {
@@ -158,7 +158,8 @@ impl<'a> Stepper<'a> {
             return Ok(Attempt::Rejected(Rejection { window, outcome, surge }));
         }
         self.sizing().check_range(scale, outcome.solution)?;
-        let growth = Growth { rate: outcome.diagnostics.growth, has_ignited: policy::has_ignited(&outcome, surge) };
+        let growth =
+            SourceGrowth { rate: outcome.diagnostics.growth, has_ignited: policy::has_ignited(&outcome, surge) };
         self.close(&mut state.history, growth, next.is_some())?;
         state.last_step = Some(window.last_step());
         state.frame = None;
@@ -243,7 +244,7 @@ impl<'a> Stepper<'a> {
     }
 
     /// Takes from the solved window what later ones need.
-    fn close(&mut self, history: &mut Option<CaputoHistory>, growth: Growth, has_next: bool) -> Result<()> {
+    fn close(&mut self, history: &mut Option<CaputoHistory>, growth: SourceGrowth, has_next: bool) -> Result<()> {
         let time = &self.volumes.problem.time;
         if !has_next {
             *history = None;
