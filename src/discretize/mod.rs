@@ -1,6 +1,5 @@
 //! Discretises a problem in space, as plain f64 data: the system, its right-hand side and its preconditioner.
 
-mod balance;
 mod boundary;
 mod caveats;
 mod dirichlet;
@@ -15,7 +14,6 @@ mod layout;
 pub(crate) mod multigrid;
 mod null_space;
 mod partition;
-mod resolution;
 mod riesz;
 mod sampler;
 pub(crate) mod separable;
@@ -27,8 +25,7 @@ pub(crate) mod terms;
 mod tests;
 mod volumes;
 
-pub(crate) use balance::{Frames, doubt_flows};
-pub(crate) use caveats::caveats;
+pub(crate) use caveats::{Frames, caveats, doubt_flows};
 pub(crate) use dirichlet::Dirichlet;
 pub(crate) use equations::{Bounds, Equations, Mode, Preconditioning, SampledCoefficients};
 pub(crate) use forcing::{Forcing, Loads, as_unknown, initial_frame};

@@ -1,7 +1,7 @@
 //! Finds where a part of a formula is highest, by following its interval bounds.
 
-use super::probe::{Probe, Region};
-use super::sampling::Point;
+use crate::discretize::caveats::probe::{Probe, Region};
+use crate::discretize::caveats::sampling::Point;
 use crate::problem::formula::Bounds;
 
 /// A region is flat when its bounds span this share of those of the whole domain.

@@ -1,8 +1,8 @@
 //! Finds equalities that hold at no sample, and fields that are zero at every one.
 
-use super::probe::{Budget, Probe};
-use super::sampling::{Point, SampledField, Samples};
 use super::{heading, typed};
+use crate::discretize::caveats::probe::{Budget, Probe};
+use crate::discretize::caveats::sampling::{Point, SampledField, Samples};
 use crate::problem::formula::{Bounds, Formula, Function, Id, Node, TIME, VARIABLES};
 
 /// A test such as `x == 0.3`.

@@ -1,7 +1,7 @@
 //! Measures a peak or a dip along each axis, and judges whether the samples represent it.
 
-use super::probe::Probe;
-use super::sampling::{Line, Point};
+use crate::discretize::caveats::probe::Probe;
+use crate::discretize::caveats::sampling::{Line, Point};
 use crate::problem::formula::{Bounds, TIME};
 
 /// How many cells a feature is followed to each side. Much less would make a narrow peak of a ramp that ends in a jump.

@@ -5,16 +5,14 @@
 //! in cells. A jump is neither, so it passes. Arrays have nothing between their samples, and closures have no bounds.
 
 mod bump;
-mod probe;
-mod sampling;
 mod search;
 #[cfg(test)]
 mod tests;
 mod vanishing;
 
 use self::bump::{AtEnds, Bump};
-use self::probe::{Budget, Probe};
-use self::sampling::{Point, SampledField, Samples, Scale};
+use super::probe::{Budget, Probe};
+use super::sampling::{Point, SampledField, Samples, Scale};
 use crate::Problem;
 use crate::problem::FieldKind;
 use crate::problem::formula::{Formula, Function, Id, Node, TIME, VARIABLES};

@@ -1,8 +1,14 @@
 //! Where the discrete equations answer another question than the one that was meant.
 
+mod balance;
+mod probe;
+mod resolution;
+mod sampling;
+
+pub(crate) use self::balance::{Frames, doubt_flows};
+use self::resolution::unresolved_features;
 use super::Volumes;
 use super::functionals::corners;
-use super::resolution::unresolved_features;
 use crate::problem::{FieldKind, Hold, Material, Probe, Problem, Surface};
 
 /// The warnings that follow from the problem alone, however well it is solved.

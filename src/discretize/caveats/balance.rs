@@ -3,9 +3,9 @@
 //! The promise is on u. A flow is a small difference of its values where a face's first cell or its transfer conducts
 //! far better than the body, and can then be wrong although u is right.
 
-use super::inflow::Inflow;
-use super::volumes::{Block, Volumes};
 use crate::Result;
+use crate::discretize::inflow::Inflow;
+use crate::discretize::volumes::{Block, Volumes};
 use crate::extremes::Extremes;
 use crate::time::Step;
 
