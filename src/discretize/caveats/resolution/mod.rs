@@ -12,7 +12,7 @@ mod vanishing;
 
 use self::bump::{AtEnds, Bump};
 use super::probe::{Budget, Probe};
-use super::sampling::{Point, SampledField, Samples, Scale};
+use super::sampling::{self, Point, SampledField, Samples, Scale};
 use crate::Problem;
 use crate::problem::FieldKind;
 use crate::problem::formula::{Formula, Function, Id, Node, TIME, VARIABLES};
