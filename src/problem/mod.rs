@@ -187,6 +187,8 @@ pub(crate) struct Origins {
     places: BTreeMap<String, String>,
     /// Of its arrays and tables.
     pub data_files: Vec<std::path::PathBuf>,
+    /// Those of them under [define], which no field need use.
+    defined_files: Vec<std::path::PathBuf>,
 }
 
 impl Origins {
@@ -279,7 +281,7 @@ impl Problem {
             FieldKind::Closure(_) => Vec::new(),
         });
         let mut seen = std::collections::HashSet::new();
-        files.filter(move |file| seen.insert(*file))
+        self.origins.defined_files.iter().map(AsRef::as_ref).chain(files).filter(move |file| seen.insert(*file))
     }
 
     /// Whether an array has a frame for each step.

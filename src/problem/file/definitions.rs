@@ -23,6 +23,7 @@ impl Reader<'_> {
         for entry in &tables {
             self.define_data(entry)?;
         }
+        self.origins.defined_files = self.origins.data_files.clone();
         for entry in &formulas {
             self.scope.check(&entry.name).map_err(|error| self.formula_error(entry, error))?;
         }

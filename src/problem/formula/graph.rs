@@ -195,6 +195,34 @@ impl Graph {
 
     /// For several results.
     pub fn program_of(&self, roots: &[Id]) -> Program {
+        let ids = self.needed_for(roots);
+        Program { nodes: ids.iter().map(|&id| self.renumbered(id, &ids)).collect(), tables: self.tables.clone(), ids }
+    }
+
+    /// A graph with only the nodes, tables and arrays that `root` needs, which is its last node.
+    pub fn extract(&self, root: Id) -> Self {
+        let ids = self.needed_for(&[root]);
+        let mut graph = Self::default();
+        let mut tables = HashMap::new();
+        for &id in &ids {
+            let node = match self.renumbered(id, &ids) {
+                Node::Lookup(table, argument) => {
+                    let copy = || graph.add_table(self.tables[table].clone());
+                    Node::Lookup(*tables.entry(table).or_insert_with(copy), argument)
+                }
+                Node::Array(array) => {
+                    graph.arrays.push(self.arrays[array].clone());
+                    Node::Array(graph.arrays.len() - 1)
+                }
+                other => other,
+            };
+            graph.insert(node, self.variables(id));
+        }
+        graph
+    }
+
+    /// In rising order.
+    fn needed_for(&self, roots: &[Id]) -> Vec<Id> {
         let mut pending: BTreeSet<Id> = roots.iter().copied().collect();
         let mut ids = Vec::new();
         while let Some(id) = pending.pop_last() {
@@ -205,8 +233,12 @@ impl Graph {
             });
         }
         ids.reverse();
-        let renumbered = |&id| self.node(id).map_operands(|operand| ids.partition_point(|&id| id < operand));
-        Program { nodes: ids.iter().map(renumbered).collect(), tables: self.tables.clone(), ids }
+        ids
+    }
+
+    /// A node, with operands that index `ids`.
+    fn renumbered(&self, id: Id, ids: &[Id]) -> Node {
+        self.node(id).map_operands(|operand| ids.partition_point(|&id| id < operand))
     }
 
     fn insert(&mut self, node: Node, variables: Variables) -> Id {

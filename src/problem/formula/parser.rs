@@ -13,7 +13,7 @@ use crate::problem::array::Array;
 
 /// Brackets, signs, powers and definitions inside one another.
 const MAX_DEPTH: usize = 200;
-/// Distinct operations in all formulas of a problem, with definitions expanded.
+/// Distinct operations in one formula, with definitions expanded.
 const MAX_NODES: usize = 50_000;
 
 pub(crate) const VARIABLES: [&str; 4] = ["x", "y", "z", "t"];
@@ -39,7 +39,7 @@ pub(crate) struct FormulaError {
 
 type Parsed<T> = Result<T, FormulaError>;
 
-/// Named formulas, and the graph that all formulas of one problem share.
+/// Named formulas, and a graph of all that were read, in which each definition is expanded once.
 #[derive(Default)]
 pub(crate) struct Scope {
     definitions: BTreeMap<String, Arc<str>>,
@@ -82,9 +82,15 @@ impl Scope {
         Ok(())
     }
 
+    /// It gets a graph of its own, so that its cost does not grow with the number of other formulas.
     pub fn parse(&mut self, text: &str) -> Parsed<Formula> {
         let root = self.expand(text)?;
-        Ok(Formula { graph: Arc::new(self.graph.clone()), root })
+        let graph = self.graph.extract(root);
+        if graph.len() > MAX_NODES {
+            let message = format!("the formula has more than {MAX_NODES} operations; give the field as an array");
+            return Err(FormulaError { definition: None, lines_before: 0, message });
+        }
+        Ok(Formula { root: graph.len() - 1, graph: Arc::new(graph) })
     }
 
     /// Finds a fault in a formula without keeping it.
@@ -153,10 +159,6 @@ impl Parser<'_> {
         self.scope.depth += 1;
         let result = self.operations(floor);
         self.scope.depth -= 1;
-        if result.is_ok() && self.scope.graph.len() > MAX_NODES {
-            let cause = format!("the formulas have more than {MAX_NODES} operations; give the field as an array");
-            return Err(self.error(&self.previous, &cause));
-        }
         result
     }
 
