@@ -8,6 +8,7 @@ use super::volumes::{Block, Integral, Member, Volumes};
 use crate::Result;
 use crate::problem::Time;
 use crate::time::Step;
+use crate::time::exponentials::FadingMemory;
 
 pub(super) struct Flows {
     time: Time,
@@ -44,16 +45,17 @@ struct Balance {
     decay: Vec<f64>,
     edges: Vec<Edge>,
     sources: Vec<Integral>,
-    /// For a Caputo derivative: what the nodes have stored in each step so far.
-    stored: Vec<f64>,
 }
 
 struct Memory {
     dirichlet: Dirichlet,
     /// Two arrays of all nodes, of which the held ones count: before a step and after it.
     nodes: [Vec<f64>; 2],
-    /// The L1 weights so far.
-    weights: Vec<f64>,
+    /// The steps that it has seen.
+    steps: usize,
+    /// For each balance: what its nodes stored in each of those, and the L1 sum of that in the last.
+    increments: Vec<FadingMemory>,
+    stored: Vec<f64>,
 }
 
 /// Each member's share of a value for each node of the block.
@@ -72,7 +74,6 @@ impl Balance {
             decay: volumes.decay(block)?.map(gathered).unwrap_or_default(),
             edges: dirichlet.edges(volumes)?,
             sources: volumes.sources(block),
-            stored: Vec::new(),
             members,
             shares,
         })
@@ -122,9 +123,14 @@ impl Flows {
                 .map(|dirichlet| Balance::new(volumes, dirichlet))
                 .collect::<Result<_>>()?,
             memory: (problem.time.is_fractional() && dirichlet.moves()).then(|| Memory {
-                dirichlet,
                 nodes: [nodes(), nodes()],
-                weights: Vec::new(),
+                steps: 0,
+                increments: vec![
+                    FadingMemory::new(problem.time.derivative(), problem.time.steps);
+                    dirichlet.surfaces.len()
+                ],
+                stored: vec![0.0; dirichlet.surfaces.len()],
+                dirichlet,
             }),
         })
     }
@@ -145,11 +151,9 @@ impl Flows {
             flows[*flow] += entering.iter().sum::<f64>();
             rim.iter().for_each(|node| flows[node.holder_flow] -= node.share * entering[node.member]);
         }
-        for balance in &mut self.balances {
+        for (index, balance) in self.balances.iter_mut().enumerate() {
             let stored: f64 = match &self.memory {
-                Some(memory) => {
-                    balance.stored.iter().rev().zip(&memory.weights).map(|(stored, weight)| stored * weight).sum()
-                }
+                Some(memory) => memory.stored[index],
                 None if self.time.is_steady => 0.0,
                 None => balance.stored_between(before, now),
             };
@@ -166,16 +170,18 @@ impl Flows {
 
     /// Brings what the held nodes have stored up to the end of `step`.
     fn remember(&mut self, step: Step) -> Result<()> {
-        let Some(Memory { dirichlet, nodes, weights }) = &mut self.memory else { return Ok(()) };
-        for done in weights.len()..=step.index {
+        let Some(Memory { dirichlet, nodes, steps, increments, stored }) = &mut self.memory else { return Ok(()) };
+        for done in *steps..=step.index {
             for (count, nodes) in (done..).zip(&mut *nodes) {
                 dirichlet.sample(count as f64 * step.scheme.step)?;
                 dirichlet.copy_to_nodes(nodes);
             }
-            self.balances
-                .iter_mut()
-                .for_each(|balance| balance.stored.push(balance.stored_between(&nodes[0], &nodes[1])));
-            weights.push(step.scheme.derivative.l1_weight(done));
+            for ((balance, increments), stored) in self.balances.iter().zip(&mut *increments).zip(&mut *stored) {
+                let increment = balance.stored_between(&nodes[0], &nodes[1]);
+                *stored = increment + increments.recall();
+                increments.push(increment);
+            }
+            *steps = done + 1;
         }
         Ok(())
     }

@@ -8,9 +8,9 @@ use super::volumes::{Block, Volumes};
 use super::{Layout, System};
 use crate::Result;
 use crate::problem::Time;
-use crate::simd::{Real, dot, update};
+use crate::simd::Real;
 use crate::time::Scheme;
-use crate::time::exponentials::{Exponential, FINEST};
+use crate::time::exponentials::FadingMemory;
 
 /// Where conduction exceeds what a step stores by more than this, f32 starts to blur the mean.
 const STIFF: f64 = 1e5;
@@ -111,7 +111,6 @@ impl NullSpace {
 /// The means of the floating pieces, step after step.
 #[derive(Clone)]
 pub(crate) struct Means {
-    exponentials: Vec<Exponential>,
     pieces: Vec<Mean>,
 }
 
@@ -121,33 +120,30 @@ struct Mean {
     /// How far a net load of 1 moves it in a first step of unit length.
     gain: f64,
     rise: f64,
-    /// For each exponential of a Caputo derivative, what is left of the increments so far.
-    remembered: Vec<f64>,
+    memory: FadingMemory,
 }
 
 impl Means {
     /// From their values at the start.
     pub fn new(time: &Time, null_space: &NullSpace, initial: Vec<f64>) -> Self {
-        let exponentials = time.derivative().exponentials(time.steps, FINEST);
+        let memory = FadingMemory::new(time.derivative(), time.steps);
         let mean = |(initial, capacity): (f64, &f64)| Mean {
             initial,
             gain: if time.is_steady { 0.0 } else { time.tau() / capacity },
             rise: 0.0,
-            remembered: vec![0.0; exponentials.len()],
+            memory: memory.clone(),
         };
-        Self { pieces: initial.into_iter().zip(&null_space.capacities).map(mean).collect(), exponentials }
+        Self { pieces: initial.into_iter().zip(&null_space.capacities).map(mean).collect() }
     }
 
     /// Takes a step for each row of net loads, which have the system's gain. Returns the means after each.
     pub fn advance(&mut self, system: &System, scheme: Scheme, net_loads: &[f64]) -> Vec<f64> {
-        let (weights, decays): (Vec<f64>, Vec<f64>) =
-            self.exponentials.iter().map(|term| (term.weight, term.decay(1))).unzip();
         let scale = system.source_gain * scheme.rate();
         let mut means = Vec::new();
         for of_step in net_loads.chunks(self.pieces.len()) {
             for (mean, net) in self.pieces.iter_mut().zip(of_step) {
-                let increment = mean.gain * (net / scale) - dot(&mean.remembered, &weights);
-                update(&mut mean.remembered, &decays, |sum, decay| (sum + increment) * decay);
+                let increment = mean.gain * (net / scale) - mean.memory.recall();
+                mean.memory.push(increment);
                 mean.rise += increment;
                 means.push(mean.initial + mean.rise);
             }

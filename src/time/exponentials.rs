@@ -4,8 +4,10 @@
 //! on it after s = exp(x − e⁻ˣ) / steps, which also cuts short the tail of slow rates.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use super::Derivative;
+use crate::simd::{dot, update};
 
 /// A finer sum would be lost in the rounding of its terms.
 pub(crate) const FINEST: f64 = 1e-15;
@@ -53,6 +55,37 @@ impl Derivative {
             }
             x -= spacing;
         }
+    }
+}
+
+/// What a Caputo derivative remembers of one number's increments, at a cost that is the same in every step.
+#[derive(Clone)]
+pub(crate) struct FadingMemory {
+    weights: Arc<[f64]>,
+    /// In one step.
+    decays: Arc<[f64]>,
+    /// For each exponential, what is left of the increments so far.
+    sums: Vec<f64>,
+}
+
+impl FadingMemory {
+    /// For a run of so many steps. That of the θ-method remembers nothing.
+    pub fn new(derivative: Derivative, steps: usize) -> Self {
+        let exponentials = derivative.exponentials(steps, FINEST);
+        Self {
+            weights: exponentials.iter().map(|term| term.weight).collect(),
+            decays: exponentials.iter().map(|term| term.decay(1)).collect(),
+            sums: vec![0.0; exponentials.len()],
+        }
+    }
+
+    /// The sum of bⱼ times the increment j steps before the next.
+    pub fn recall(&self) -> f64 {
+        dot(&self.sums, &self.weights)
+    }
+
+    pub fn push(&mut self, increment: f64) {
+        update(&mut self.sums, &self.decays, |sum, decay| (sum + increment) * decay);
     }
 }
 

@@ -1,6 +1,6 @@
 use std::f64::consts::PI;
 
-use parasine::{Device, Problem, ProblemFile, TimeSolve, WindowSize};
+use parasine::{Device, Problem, ProblemFile, Readings, TimeSolve, WindowSize};
 
 use crate::support::{assert_mentions, example, formula, on_both, options, peak, solve, try_solve};
 
@@ -42,5 +42,28 @@ fn the_history_of_many_windows_is_that_of_one() {
         });
         let gap = peak(whole.values().iter().zip(split.values()).map(|(whole, split)| whole - split));
         assert!(gap < 1e-9, "{gap:e} at order {order}");
+    }
+}
+
+/// Where nothing conducts, a face's flow is what its nodes store.
+#[test]
+fn the_flows_of_a_moving_value_are_the_l1_sum_after_many_steps() {
+    const STEPS: usize = 5000;
+    for order in [0.05, 0.5, 0.95] {
+        let problem = Problem::builder().domain(&[[0.0, 1.0]]).cells(&[2]).end(1.0).steps(STEPS).order(order);
+        let problem = problem.diffusivity(1e-30).boundary(formula("t^2")).build().unwrap();
+        let solution = solve(&problem, &Device::Cpu, |options| options.readings = Readings::EveryStep);
+        for step in [1, 2, 100, STEPS] {
+            let weight = |lag: usize| ((lag + 1) as f64).powf(1.0 - order) - (lag as f64).powf(1.0 - order);
+            let rise = |lag: usize| (2 * (step - lag) - 1) as f64 / (STEPS * STEPS) as f64;
+            let sum: f64 = (0..step).map(|lag| weight(lag) * rise(lag)).sum();
+            // A face's node has a quarter of the bar.
+            let expected = 0.25 * sum * (STEPS as f64).powf(order) / libm::tgamma(2.0 - order);
+            let found = solution.history()[step].flows[0];
+            assert!(
+                (found / expected - 1.0).abs() < 1e-11,
+                "{found}, not {expected}, at step {step} and order {order}"
+            );
+        }
     }
 }
