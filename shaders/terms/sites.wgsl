@@ -22,6 +22,8 @@ struct Params {
     unit_exponent: f32,
     // Of the correction.
     change_gain: f32,
+    // Where this dispatch starts among the layer's sites in all steps.
+    first_thread: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -44,7 +46,7 @@ struct Coefficient {
 }
 
 fn site_of(group: vec3<u32>, thread: u32) -> Site {
-    let index = thread_index(group, thread);
+    let index = params.first_thread + thread_index(group, thread);
     return Site(index % params.sites, index / params.sites);
 }
 

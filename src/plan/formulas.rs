@@ -9,11 +9,13 @@ use crate::{Gpu, Precision, Problem, Result};
 
 /// What keeps the device from evaluating the terms.
 pub(super) fn obstacle_to_terms(problem: &Problem, options: &Options, gpu: &Gpu) -> Result<Option<String>> {
-    let needs = Needs::of(problem, &problem.terms());
+    let terms = problem.terms();
+    let needs = Needs::of(problem, &terms);
     Ok(match needs.obstacle {
         _ if needs.sparsity.is_none() => None,
         Some(obstacle) => Some(format!("{obstacle}, which a GPU cannot evaluate")),
         None if options.precision == Precision::Single => Some("formulas on a GPU need --precision mixed".into()),
+        None if let Some(excess) = gpu::excess_of_formulas(problem, &terms) => Some(excess),
         None => (!gpu.has_functions(&needs.functions)?).then(|| "this driver breaks the functions of a formula".into()),
     })
 }
@@ -26,6 +28,9 @@ pub(crate) fn takes_moving_sources(configuration: &Configuration, problem: &Prob
         && setup.precision == Precision::Mixed
         && configuration.equations.system.null_space.is_none();
     let Some(gpu) = configuration.gpu.as_ref().filter(|_| may_take && !sources.is_empty()) else { return Ok(false) };
+    if gpu::excess_of_formulas(problem, &sources).is_some() {
+        return Ok(false);
+    }
     let needs = Needs::of(problem, &sources);
     // They then take the memory of the two windows of samples, and of the tables from which those are made.
     let saved_frames = (2 * setup.local_steps() + Forcing::source_extent(problem).frames()) as f64;

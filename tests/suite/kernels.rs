@@ -7,7 +7,7 @@ use parasine::{Device, Element, ErrorKind, Kernel};
 use crate::support::{difference, gpu, on_both, random};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Map {
+pub enum Map {
     Dst,
     Toeplitz,
     Triangular,
@@ -18,7 +18,7 @@ const MAPS: [Map; 4] = [Map::Dst, Map::Toeplitz, Map::Triangular, Map::Inverse];
 /// Of a longer line, only so many entries are checked.
 const CHECKED: usize = 150;
 
-trait Number: Element + Into<f64> {
+pub trait Number: Element + Into<f64> {
     const TOLERANCE: f64;
     fn of(value: f64) -> Self;
 }
@@ -37,7 +37,7 @@ impl Number for f64 {
     }
 }
 
-fn check<T: Number>(device: &Device, map: Map, shape: &[usize], axis: usize) {
+pub fn check<T: Number>(device: &Device, map: Map, shape: &[usize], axis: usize) {
     let (len, inner, entries) = (shape[axis], shape[axis + 1..].iter().product::<usize>(), shape.iter().product());
     let (input, mut columns) = (random(entries, entries), random(entries + 1, entries));
     if map == Map::Inverse {

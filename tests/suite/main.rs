@@ -2,6 +2,7 @@
 
 mod bodies;
 mod caputo;
+mod cards;
 #[cfg(feature = "cli")]
 mod command_line;
 mod device;

@@ -7,8 +7,7 @@ use parasine::{Device, Gpu, Options, Preconditioner, Problem, ProblemBuilder, Pr
 
 #[path = "../../src/testing.rs"]
 mod testing;
-pub use testing::seeded;
-use testing::skip;
+pub use testing::{seeded, skip};
 
 /// Opens a device with no optional feature. Without an adapter, the calling test says that it was skipped.
 pub fn open_device(limits: wgpu::Limits) -> Option<(wgpu::Device, wgpu::Queue)> {

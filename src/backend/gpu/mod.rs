@@ -24,6 +24,7 @@ use self::runtime::chain::Chain;
 pub(crate) use self::runtime::dispatch::{Buffer, Dispatch};
 pub(crate) use self::runtime::{shader::MAX_RESTART, shader::Number, stream::Stream};
 pub(crate) use self::terms::WIDE_BYTES;
+pub(crate) use self::terms::size::excess as excess_of_formulas;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
 use super::{

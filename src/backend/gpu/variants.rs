@@ -21,6 +21,7 @@ use crate::discretize::{Ends, Forcing, SampledCoefficients, Volumes};
 
 const WGPU_DEFAULT: Workgroup = Workgroup { bytes: 16 << 10, threads: THREADS };
 const DX12: Workgroup = Workgroup { bytes: 32 << 10, threads: 1024 };
+const NVIDIA: Workgroup = Workgroup { bytes: 48 << 10, threads: 1024 };
 const RDNA: Workgroup = Workgroup { bytes: 64 << 10, threads: 1024 };
 const NUMBERS: [Number; 2] = [Number::Single, Number::DoubleSingle];
 const BOTH: [bool; 2] = [false, true];
@@ -178,7 +179,7 @@ fn write_every_variant() {
 
 #[test]
 fn every_workgroup_is_within_the_limits_of_its_device() {
-    for workgroup in [WGPU_DEFAULT, DX12, RDNA] {
+    for workgroup in [WGPU_DEFAULT, DX12, NVIDIA, RDNA] {
         for plan in fft_plans(workgroup, false) {
             for kernel in plan.kernels() {
                 let tile_bytes = 2 * plan.number.bytes() * (kernel.tile * kernel.block).next_multiple_of(16);

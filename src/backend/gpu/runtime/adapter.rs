@@ -57,6 +57,12 @@ impl AdapterInfo {
                     --host-residual avoids the slowest shaders";
         self.uses_fxc.then(|| format!("{cause}; {cure}"))
     }
+
+    /// GL has one context, for which wgpu does not wait long. On DX12 wgpu shares one DXC object without a lock, and
+    /// that is not thread-safe.
+    pub(super) fn compiles_serially(&self) -> bool {
+        self.api == wgpu::Backend::Gl.to_str() || self.api == wgpu::Backend::Dx12.to_str() && !self.uses_fxc
+    }
 }
 
 /// wgpu does not say which compiler it found, but it offers these features of shader model 6 only with DXC.

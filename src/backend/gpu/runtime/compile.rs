@@ -1,6 +1,6 @@
 //! Makes a device's pipelines. Each is compiled once, at the last moment, side by side with all others that are due.
 
-use std::sync::{Arc, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
@@ -9,6 +9,9 @@ use super::device::{Gpu, device_fault};
 use super::pipeline::{Pipeline, Pipelines};
 use super::shader::Shader;
 use crate::Result;
+
+/// For compilers that take one shader at a time. Devices may share one, and so may solves on several threads.
+static SERIAL_COMPILER: Mutex<()> = Mutex::new(());
 
 impl Gpu {
     /// The time spent creating pipelines so far. Some drivers compile further at a shader's first use.
@@ -39,8 +42,7 @@ impl Gpu {
         due.sort_by_key(|pipeline| (std::cmp::Reverse(pipeline.source.len()), std::ptr::from_ref(*pipeline)));
         due.dedup_by_key(|pipeline| std::ptr::from_ref(*pipeline));
         let start = Instant::now();
-        // GL has one context, for which wgpu does not wait long.
-        let outcome = match self.info().api == wgpu::Backend::Gl.to_str() || due.len() < 2 {
+        let outcome = match self.info().compiles_serially() || due.len() < 2 {
             true => due.iter().try_for_each(|pipeline| self.compiled(pipeline).map(drop)),
             false => due.iter().par_bridge().try_for_each(|pipeline| self.compiled(pipeline).map(drop)),
         };
@@ -53,6 +55,10 @@ impl Gpu {
         if let Some(compiled) = pipeline.compiled.get() {
             return Ok(compiled);
         }
+        let lock = || SERIAL_COMPILER.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = self.info().compiles_serially().then(lock);
+        #[cfg(test)]
+        let _witness = self.0.faults.start_compiling();
         let label = Some(pipeline.name);
         let mut messages = Vec::new();
         let compiled = self.guard(|device| {

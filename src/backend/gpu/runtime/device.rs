@@ -11,6 +11,8 @@ use crate::{Error, ErrorKind, Result};
 
 /// No submission takes nearly this long on a device that works.
 const PATIENCE: Duration = Duration::from_secs(120);
+/// The arithmetic in one submission. It takes a weak card of 100 GFLOPS a tenth of a two-second watchdog's time.
+const FLOPS_PER_SUBMISSION: u64 = 20_000_000_000;
 
 /// An open GPU. Clones share the device and the shaders compiled for it.
 #[derive(Clone)]
@@ -20,6 +22,7 @@ pub(crate) struct Shared {
     pub device: wgpu::Device,
     pub info: AdapterInfo,
     pub arithmetic_error: OnceLock<f64>,
+    pub flops_per_submission: u64,
     pub(super) pipelines: Mutex<Pipelines>,
     is_stuck: AtomicBool,
     queue: Mutex<wgpu::Queue>,
@@ -58,6 +61,7 @@ impl Gpu {
             device,
             info,
             arithmetic_error: OnceLock::new(),
+            flops_per_submission: FLOPS_PER_SUBMISSION,
             pipelines: Mutex::default(),
             is_stuck: AtomicBool::new(false),
             queue: Mutex::new(queue),

@@ -1,5 +1,6 @@
 //! Buffers, and dispatches that are prepared once and run many times.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -63,6 +64,8 @@ pub(crate) struct Dispatch {
     /// The gate that holds its launch size, if the device may skip it.
     pub(crate) gate: Option<usize>,
     pub(crate) bytes: u64,
+    /// Roughly its operations on f32, or 0 if its traffic takes longer.
+    pub(crate) flops: u64,
     pub(crate) params: Buffer,
     /// With their bindings.
     buffers: Vec<(u32, Buffer)>,
@@ -110,6 +113,14 @@ pub(crate) fn groups_for(threads: usize) -> usize {
     threads.div_ceil(THREADS)
 }
 
+/// The threads of each dispatch, for a kernel whose arithmetic may be too much for one submission.
+pub(crate) fn thread_ranges(gpu: &Gpu, threads: usize, flops_per_thread: u64) -> Vec<Range<usize>> {
+    let groups = gpu.0.flops_per_submission / (flops_per_thread * THREADS as u64);
+    // In one dimension no workgroup is spare, so none repeats those of the next dispatch.
+    let len = THREADS * groups.clamp(1, u16::MAX.into()) as usize;
+    (0..threads).step_by(len).map(move |first| first..threads.min(first + len)).collect()
+}
+
 /// Rows leave spare workgroups, so they are used only where one dimension does not suffice.
 fn launch_size(groups: usize) -> [usize; 2] {
     if groups <= usize::from(u16::MAX) { [groups, 1] } else { [GROUPS_PER_ROW, groups.div_ceil(GROUPS_PER_ROW)] }
@@ -139,6 +150,7 @@ impl Dispatch {
             groups: launch_size(groups).map(|count| count as u32),
             gate: None,
             bytes,
+            flops: 0,
             params: uniform,
             buffers,
             afterwards: Vec::new(),
@@ -153,6 +165,11 @@ impl Dispatch {
     /// For a kernel that touches only a part of its buffers, so many bytes in all.
     pub(crate) fn moving(self, bytes: u64) -> Self {
         Self { bytes, ..self }
+    }
+
+    /// For a kernel that is bound by its arithmetic.
+    pub(crate) fn computing(self, flops: u64) -> Self {
+        Self { flops, ..self }
     }
 
     /// The same with the second buffer of each pair in place of the first, which is as large.

@@ -37,6 +37,11 @@ impl Number {
         4 * self.parts()
     }
 
+    /// Roughly the operations on f32 in a sum or a product, with its guards.
+    pub fn flops(self) -> u64 {
+        if self == Self::Single { 1 } else { 30 }
+    }
+
     #[inline(always)]
     pub(crate) fn split(value: f64) -> [f32; 2] {
         [value as f32, (value - f64::from(value as f32)) as f32]

@@ -2,13 +2,14 @@
 
 pub(super) mod check;
 pub(super) mod code;
+pub(super) mod size;
 mod wide;
 
 use bytemuck::{Pod, Zeroable};
 
 use self::code::{FAR_VIOLATION, LayerCode, growth_shader};
 use self::wide::Wide;
-use super::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
+use super::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for, thread_ranges};
 use super::runtime::shader::Number;
 use super::runtime::stream::Stream;
 use crate::backend::Diagnostics;
@@ -38,6 +39,7 @@ struct Params {
     rescale: f32,
     unit_exponent: f32,
     change_gain: f32,
+    first_thread: u32,
 }
 
 /// Of `terms/growth.wgsl`.
@@ -66,8 +68,21 @@ struct DeviceLayer {
     stores: bool,
     params: Params,
     step_inputs: Buffer,
-    load: Dispatch,
-    limit: Option<Dispatch>,
+    load: Vec<Part>,
+    /// Empty, unless it is a capacity.
+    limit: Vec<Part>,
+}
+
+/// So many of a kernel's threads as one submission may have.
+struct Part {
+    first_thread: u32,
+    dispatch: Dispatch,
+}
+
+impl Part {
+    fn set_params(&self, stream: &mut Stream, params: Params) -> Result<()> {
+        stream.set_params(&self.dispatch, Params { first_thread: self.first_thread, ..params })
+    }
 }
 
 pub(super) struct DeviceTerms {
@@ -124,11 +139,18 @@ impl DeviceTerms {
                 ..Params::default()
             };
             let shared = [arrays.start, arrays.solution, &rows, &data, &step_inputs].map(Read);
-            let mut prepare = |shader, own: &[Bind]| {
-                stream.prepare(&shader, params, &[&shared[..], own].concat(), groups_for(window * layer.rows.len()))
+            let mut prepare = |shader, own: &[Bind]| -> Result<Vec<Part>> {
+                let (binds, flops) = ([&shared[..], own].concat(), size::flops_per_site(layer));
+                let mut parts = Vec::new();
+                for threads in thread_ranges(&stream.gpu, window * layer.rows.len(), flops) {
+                    let dispatch = stream.prepare(&shader, params, &binds, groups_for(threads.len()))?;
+                    let dispatch = dispatch.computing(flops * threads.len() as u64);
+                    parts.push(Part { first_thread: threads.start as u32, dispatch });
+                }
+                Ok(parts)
             };
             let load = prepare(load, &[arrays.loads, arrays.diagonals, &diagnostics].map(Update))?;
-            let limit = limit.map(|limit| prepare(limit, &[Update(arrays.changes)])).transpose()?;
+            let limit = limit.map(|limit| prepare(limit, &[Update(arrays.changes)])).transpose()?.unwrap_or_default();
             layers.push(DeviceLayer { stores: layer.law() == Law::Storage, params, step_inputs, load, limit });
         }
         let growth = terms.sparsity.filter(|_| !system.is_steady).map(|sparsity| {
@@ -164,7 +186,7 @@ impl DeviceTerms {
                 ..layer.params
             };
             stream.write(&layer.step_inputs, 0, &widened(step_inputs))?;
-            stream.set_params(&layer.load, layer.params)?;
+            layer.load.iter().try_for_each(|part| part.set_params(stream, layer.params))?;
         }
         let Some((growth, params)) = &self.growth else { return Ok(()) };
         let (entries, steepest) =
@@ -176,14 +198,17 @@ impl DeviceTerms {
         self.last_diagnostics = None;
         stream.clear(&self.diagnostics)?;
         stream.clear(&self.diagonals)?;
-        stream.run(self.layers.iter().map(|layer| &layer.load).chain(self.growth.iter().map(|(growth, _)| growth)))
+        let loads = self.layers.iter().flat_map(|layer| &layer.load).map(|part| &part.dispatch);
+        stream.run(loads.chain(self.growth.iter().map(|(growth, _)| growth)))
     }
 
     /// Cuts the changes, which are still to be multiplied by `gain`, that would jump a peak of the capacity.
     pub fn limit(&self, stream: &mut Stream, gain: f64) -> Result<()> {
-        for (limit, params) in self.layers.iter().filter_map(|layer| Some((layer.limit.as_ref()?, layer.params))) {
-            stream.set_params(limit, Params { change_gain: gain as f32, ..params })?;
-            stream.run([limit])?;
+        for layer in &self.layers {
+            for part in &layer.limit {
+                part.set_params(stream, Params { change_gain: gain as f32, ..layer.params })?;
+                stream.run([&part.dispatch])?;
+            }
         }
         Ok(())
     }

@@ -174,7 +174,8 @@ impl Fft {
                     output.when(is_last && job == Job::Spectrum),
                 ];
                 let groups = count.div_ceil(kernel.tile) * kernel.parts;
-                dispatches.push(stream.prepare(shader, params, &binds, groups)?);
+                let flops = count as u64 * plan.flops(kernel);
+                dispatches.push(stream.prepare(shader, params, &binds, groups)?.computing(flops));
             }
         }
         Ok(dispatches)

@@ -188,6 +188,12 @@ impl FftPlan {
         if self.is_strided() { bytes / (self.riders() * self.number.bytes()) } else { 1 }
     }
 
+    /// Of one kernel on one line. An FFT takes about five operations for each entry and each halving.
+    pub fn flops(&self, kernel: &Kernel) -> u64 {
+        let halvings: f64 = kernel.stages.iter().map(|stage| (stage.radix as f64).log2()).sum();
+        (5.0 * halvings * self.entries() as f64) as u64 * self.number.flops()
+    }
+
     pub fn kernels(&self) -> Vec<Kernel> {
         let (entries, wide) = (self.entries(), self.lines_in(WIDE_ROW));
         let is_slow_to_compile = self.is_for_fxc && self.number == Number::DoubleSingle;

@@ -1,6 +1,6 @@
 //! Faults of a driver, simulated for the tests.
 
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::submission::Submission;
 use crate::Result;
@@ -19,11 +19,23 @@ pub(super) struct Script {
     pub leaves_garbage: bool,
     /// The bytes that the device has for buffers and staging memory together.
     pub budget: Option<u64>,
+    /// The arithmetic after which a watchdog resets the device.
+    pub watchdog_flops: Option<u64>,
+    /// Each compilation holds a clone while it runs.
+    pub compiler: Arc<()>,
+    /// The most that ran at once.
+    pub most_compilations: usize,
 }
 
 impl Faults {
     pub(super) fn script(&self) -> MutexGuard<'_, Script> {
         self.0.lock().unwrap()
+    }
+
+    pub(crate) fn start_compiling(&self) -> Arc<()> {
+        let mut script = self.script();
+        script.most_compilations = script.most_compilations.max(Arc::strong_count(&script.compiler));
+        script.compiler.clone()
     }
 
     pub(super) fn drops_next(&self) -> bool {
@@ -45,7 +57,9 @@ impl Faults {
         if self.drops_next() {
             submission.dispatches.clear();
         }
-        if self.exceeds_budget(bytes) { Err(device_lost()) } else { Ok(()) }
+        let flops: u64 = submission.dispatches.iter().map(|dispatch| dispatch.flops).sum();
+        let is_reset = self.script().watchdog_flops.is_some_and(|most| flops > most);
+        if is_reset || self.exceeds_budget(bytes) { Err(device_lost()) } else { Ok(()) }
     }
 
     pub(super) fn soil(&self, queue: &wgpu::Queue, buffer: &wgpu::Buffer) {

@@ -140,6 +140,10 @@ impl Stream {
     /// Whoever queues a gated dispatch counts its bytes, once it is known to have run.
     pub fn run<'a>(&mut self, dispatches: impl IntoIterator<Item = &'a Dispatch>) -> Result<()> {
         for dispatch in dispatches {
+            if self.queued.flops + dispatch.flops > self.gpu.0.flops_per_submission {
+                self.flush()?;
+            }
+            self.queued.flops += dispatch.flops;
             self.counters.dispatches += 1;
             self.counters.device_bytes += if dispatch.gate.is_none() { dispatch.bytes } else { 0 };
             self.queued.traffic += dispatch.bytes;

@@ -30,6 +30,7 @@ pub(super) struct Submission<'a> {
     pub dispatches: Vec<Dispatch>,
     /// The memory traffic of the dispatches, in bytes.
     pub traffic: u64,
+    pub flops: u64,
     /// Where to record the times at which the dispatches begin and end.
     pub clock: Option<&'a wgpu::QuerySet>,
 }

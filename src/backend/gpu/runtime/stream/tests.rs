@@ -2,7 +2,8 @@ use super::faults::Script;
 use super::*;
 use crate::backend::gpu::tests::gpu;
 use crate::{
-    Basis, Device, ErrorKind, Field, FrameSink, Kernel, Options, Problem, ProblemFile, Solver, TimeSolve, WindowSize,
+    AdapterInfo, Basis, Device, ErrorKind, Field, FrameSink, Kernel, Material, Options, Problem, ProblemFile, Solver,
+    TimeSolve, WindowSize,
 };
 
 /// Leaves every number that it hands to its caller in the vector, even if it fails later.
@@ -165,4 +166,40 @@ fn a_launch_too_large_for_one_dimension_reaches_its_end() {
     stream.copy(&source, 1..words, &target).unwrap();
     stream.copy(&target, words - 4..words, &source).unwrap();
     assert_eq!(stream.download(&source, 4).unwrap(), [0.0, 1.0, 2.0, 0.0]);
+}
+
+#[test]
+fn dxc_gets_one_shader_at_a_time_even_from_two_solves() {
+    let Some(plain) = gpu() else { return };
+    let info = AdapterInfo { api: wgpu::Backend::Dx12.to_str(), ..plain.info().clone() };
+    let gpu = Gpu::new(plain.0.device.clone(), plain.lock_queue().clone(), info);
+    std::thread::scope(|scope| {
+        for workload in [diffusion as Workload, subdiffusion] {
+            let gpu = &gpu;
+            scope.spawn(move || workload(gpu, &mut Vec::new()).unwrap());
+        }
+    });
+    assert_eq!(gpu.0.faults.script().most_compilations, 1);
+}
+
+/// It has a kernel for its source and two for its capacity, each of six workgroups in a whole window.
+fn melting(gpu: &Gpu, found: &mut Vec<f64>) -> Result<()> {
+    let material = Material::new(1.0).capacity(Field::formula("1 + 50*exp(-((u - 0.1)/0.02)^2)")?);
+    let problem = Problem::builder().domain(&[[0.0, 1.0]]).cells(&[700]).end(0.3).steps(3).materials(&[material]);
+    solve(gpu, &problem.source(Field::formula("5*exp(-u)")?).build()?, Options::default(), found)
+}
+
+#[test]
+fn formulas_are_cut_to_suit_a_watchdog_and_give_the_same_numbers() {
+    // More than a workgroup of the capacity takes, and less than its whole layer.
+    const FLOPS: u64 = 30_000_000;
+    let Some(mut gpu) = gpu() else { return };
+    let watchful = || Script { watchdog_flops: Some(FLOPS), ..Script::default() };
+    let whole = run(&gpu, melting, Script::default());
+    whole.result.unwrap();
+    assert_eq!(run(&gpu, melting, watchful()).result.unwrap_err().kind(), ErrorKind::DeviceLost);
+    Arc::get_mut(&mut gpu.0).unwrap().flops_per_submission = FLOPS;
+    let cut = run(&gpu, melting, watchful());
+    cut.result.unwrap();
+    assert!(cut.found == whole.found);
 }
