@@ -10,10 +10,26 @@ use crate::{Error, Problem, Ranks, Result};
 const VARIABLES: [[&str; 2]; 3] =
     [["OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"], ["PMI_RANK", "PMI_SIZE"], ["PMIX_RANK", "SLURM_STEP_NUM_TASKS"]];
 
-/// This process's rank and their number, if there are several.
+/// Those that any `srun` sets, even one that gives its tasks no way to reach each other. A batch script has a rank too,
+/// but no such number.
+const SRUN_VARIABLES: [&str; 2] = ["SLURM_PROCID", "SLURM_STEP_NUM_TASKS"];
+
+fn place_from(variables: [&str; 2]) -> Option<[usize; 2]> {
+    let [rank, count] = variables.map(|name| std::env::var(name).ok()?.parse().ok());
+    Some([rank?, count?])
+}
+
+/// This process's rank and their number, if an MPI launcher has started several.
 fn launched() -> Option<[usize; 2]> {
-    let number = |name| std::env::var(name).ok()?.parse().ok();
-    VARIABLES.into_iter().find_map(|[rank, count]| Some([number(rank)?, number(count)?])).filter(|place| place[1] > 1)
+    VARIABLES.into_iter().find_map(place_from).filter(|&[_, count]| count > 1)
+}
+
+/// The same for the tasks of an `srun` without PMI. Starting MPI there would abort.
+fn launched_apart() -> Option<[usize; 2]> {
+    // With `--pty`, only the first task has the shell in which the command is typed.
+    let is_interactive = std::env::var_os("SLURM_PTY_PORT").is_some();
+    let has_pmi = VARIABLES.into_iter().any(|variables| place_from(variables).is_some());
+    place_from(SRUN_VARIABLES).filter(|&[_, count]| count > 1 && !has_pmi && !is_interactive)
 }
 
 /// Each rank reads the problem for itself. If they differed, the result would be a mixture of theirs.
@@ -48,7 +64,9 @@ fn warn_of_copies([rank, count]: [usize; 2], cause: &str) {
 #[cfg(not(feature = "mpi"))]
 pub fn with_ranks(command: impl FnOnce(Ranks) -> u8 + Send) -> u8 {
     let cause = "this build has no MPI; use `cargo install --path . --features mpi`, or no launcher";
-    launched().into_iter().for_each(|place| warn_of_copies(place, cause));
+    if let Some(place) = launched().or_else(launched_apart) {
+        warn_of_copies(place, cause);
+    }
     command(Ranks::default())
 }
 
@@ -57,6 +75,9 @@ pub fn with_ranks(command: impl FnOnce(Ranks) -> u8 + Send) -> u8 {
 pub fn with_ranks(command: impl FnOnce(Ranks) -> u8 + Send) -> u8 {
     use mpi::topology::Communicator;
 
+    if let Some(place) = launched_apart() {
+        warn_of_copies(place, "`srun` gave them no way to reach each other; use `srun --mpi=pmix` or `mpirun`");
+    }
     // Starting MPI takes longer than many solves.
     let Some(place) = launched() else { return command(Ranks::default()) };
     let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) else {

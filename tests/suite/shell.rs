@@ -98,3 +98,23 @@ fn paper_names_the_printed_error_that_is_not_converged() {
     let output = expect(&mut in_project("paper --table 1 --quick --backend cpu"), 0);
     assert_mentions(text(output.stdout), &["heat-2 with 256 cells and 128 steps", "1.3085e-6 is 1.8%"]);
 }
+
+#[test]
+fn tasks_of_a_plain_srun_warn_once_and_other_slurm_jobs_never() {
+    let cases = [
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=4", true),
+        ("SLURM_PROCID=1 SLURM_STEP_NUM_TASKS=4", false),
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=1", false),
+        // A batch script, a shell from `srun --pty`, and `mpirun -n 1` within a step.
+        ("SLURM_PROCID=0 SLURM_NTASKS=4", false),
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1", false),
+        ("SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=4 OMPI_COMM_WORLD_RANK=0 OMPI_COMM_WORLD_SIZE=1", false),
+    ];
+    let cure = if cfg!(feature = "mpi") { "srun --mpi=pmix" } else { "--features mpi" };
+    for (variables, warns) in cases {
+        let mut command = in_project("solve --example heat-1 --cells 4 --steps 2 --backend cpu");
+        command.envs(variables.split(' ').filter_map(|variable| variable.split_once('=')));
+        let messages = text(expect(&mut command, 0).stderr);
+        assert_eq!(["each of the 4 processes", cure].map(|part| messages.contains(part)), [warns; 2], "{variables}");
+    }
+}
