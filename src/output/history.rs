@@ -15,7 +15,7 @@ pub struct History {
 impl History {
     pub fn create(path: &Path, problem: &Problem) -> io::Result<Self> {
         let (staged, mut writer) = Staged::create(path)?;
-        let probes = problem.probes().iter().map(|probe| probe.name.clone());
+        let probes = problem.probes().iter().map(|probe| heading(&probe.name));
         let flows = problem.flow_names().into_iter().map(|face| format!("flow_{face}"));
         // A probe's name may need quotes.
         let mut header = ::csv::Writer::from_writer(Vec::new());
@@ -23,6 +23,12 @@ impl History {
         writer.write_all(&header.into_inner().map_err(|error| error.into_error())?)?;
         Ok(Self { staged, writer })
     }
+}
+
+/// A spreadsheet would work out a name such as `=1+1` or `-x`, even in quotes. After an apostrophe it stays text.
+fn heading(name: &str) -> String {
+    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']) && !name.parse().is_ok_and(f64::is_finite);
+    if is_formula { format!("'{name}") } else { name.into() }
 }
 
 impl Format for History {

@@ -36,6 +36,17 @@ fn the_history_has_every_step_whatever_is_saved() {
 }
 
 #[test]
+fn no_heading_of_the_history_is_a_formula() {
+    let folder = tempfile::tempdir().unwrap();
+    let probes = ["=1+1", "+x", "-y", "@z", " =A1", "-0.5", "a=b"].map(|name| format!("'{name}' = 0.5\n")).concat();
+    let rod = "[grid]\ndomain = [[0, 1]]\ncells = 4\n[time]\nsteady = true\n[equation]\ndiffusivity = 1\n[probes]\n";
+    std::fs::write(folder.path().join("rod.toml"), format!("{rod}{probes}")).unwrap();
+    run(folder.path(), "solve rod.toml --history h.csv", 0);
+    let history = std::fs::read_to_string(folder.path().join("h.csv")).unwrap();
+    assert!(history.starts_with("t,'=1+1,'+x,'-y,'@z,' =A1,-0.5,a=b,flow_"), "{history}");
+}
+
+#[test]
 fn a_steady_state_has_one_frame_in_every_output() {
     let folder = tempfile::tempdir().unwrap();
     let summary = run(
