@@ -225,8 +225,8 @@ impl ProblemBuilder {
             origins: self.origins,
         };
         problem.place_nodes()?;
-        problem.enlarge_pictures()?;
-        problem.validate().map(|()| problem)
+        problem.validate()?;
+        problem.enlarge_arrays().map(|()| problem)
     }
 
     fn missing(&self, key: &str, example: &str) -> Error {

@@ -2,7 +2,7 @@ use std::{fmt, path::Path, sync::Arc};
 
 use super::array::{Array, Selection};
 use super::closure::{Closure, Points};
-use super::formula::{Formula, Graph, STRETCHED, Scope, TIME, UNKNOWN};
+use super::formula::{Formula, Graph, STRETCHED, Scope, TIME, UNKNOWN, VARIABLES};
 use crate::{Error, Result, Table};
 
 /// A function of space, and perhaps of time and u: a number, a formula, a closure or an array.
@@ -83,11 +83,20 @@ impl Field {
     /// Data that may vary in time can have a leading axis of `steps + 1` times. A diffusivity, a decay or a source may
     /// have one value for each cell instead, and the fields of a material must. Those of a face lack the axis across
     /// it: a value is on its nodes, and the others on its cells. Axes of length 1 are ignored.
+    ///
+    /// With values for cells, the grid's cells may be a whole multiple of the shape, the same along each axis.
     pub fn array(shape: &[usize], values: Vec<f64>) -> Result<Self> {
-        if shape.iter().try_fold(1, |count: usize, &size| count.checked_mul(size)) != Some(values.len()) {
-            return Err(Error::input(format!("{} values do not fill the shape {shape:?}", values.len())));
-        }
-        Ok(Self(FieldKind::Array(Arc::new(Array::new(shape, values)))))
+        Ok(Self(FieldKind::Array(Arc::new(Array::checked(shape, values)?))))
+    }
+
+    /// As [`Field::array`], with a name and a length for each axis.
+    ///
+    /// A problem is refused if it would read an axis that is named after one of its variables as another one.
+    pub fn named_array(axes: &[(&str, usize)], values: Vec<f64>) -> Result<Self> {
+        let shape: Vec<usize> = axes.iter().map(|&(_, len)| len).collect();
+        let names = axes.iter().filter(|&&(_, len)| len != 1).map(|(name, _)| name);
+        let variables = names.map(|name| VARIABLES.iter().position(|variable| variable == name)).collect();
+        Ok(Self(FieldKind::Array(Arc::new(Array { variables, ..Array::checked(&shape, values)? }))))
     }
 
     /// An array, as for [`Field::array`], from a file that `numpy.save` wrote.

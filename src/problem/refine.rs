@@ -1,4 +1,4 @@
-//! The same problem, or the same picture, on a finer grid.
+//! The same problem, or the same array, on a finer grid.
 
 use std::sync::Arc;
 
@@ -25,14 +25,12 @@ impl Problem {
         Ok(fine)
     }
 
-    /// Where the cells are a whole multiple of a picture's pixels, gives each pixel that many.
-    pub(super) fn enlarge_pictures(&mut self) -> Result<()> {
+    /// Where the cells are a whole multiple of an array's shape, gives each entry that many.
+    pub(super) fn enlarge_arrays(&mut self) -> Result<()> {
         let grid = self.clone();
         self.replace_arrays(|array| {
-            let cells = array.without_normal(&grid.cells());
-            let factor = cells.first().zip(array.shape.first()).map_or(0, |(cells, pixels)| cells / pixels.max(&1));
-            let fits = array.is_picture && factor > 1 && array.shape.iter().map(|pixels| pixels * factor).eq(cells);
-            fits.then(|| grid.subdivided(array, false, [factor, 1])).transpose()
+            let factor = array.cells_per_entry(&grid.cells()).filter(|&factor| factor > 1);
+            factor.map(|factor| grid.subdivided(array, false, [factor, 1])).transpose()
         })
     }
 

@@ -15,6 +15,7 @@ use crate::problem::{FieldKind, Hold, Material, Probe, Problem, Surface};
 pub(crate) fn caveats(volumes: &Volumes) -> Vec<String> {
     let problem = volumes.problem;
     let mut warnings = unresolved_features(problem);
+    warnings.extend(problem.doubtful_files());
     warnings.extend(lost_memory(problem).into_iter().chain(hidden_material(problem)));
     warnings.extend(problem.surfaces().filter_map(|surface| missing_surface(volumes, surface)));
     warnings.extend(problem.probes.iter().filter_map(|probe| probe_in_void(volumes, probe)));

@@ -44,6 +44,10 @@ pub(crate) struct Array {
     pub normal: Option<usize>,
     /// Whether its values are pixels, which serve any field as cells.
     pub is_picture: bool,
+    /// Why its file may mean something else than was read, with the cure.
+    pub doubt: Option<&'static str>,
+    /// The variable that each axis of `shape` is named after, if any. It is empty if the axes have no names.
+    pub variables: Vec<Option<usize>>,
 }
 
 fn squeezed(shape: &[usize]) -> Vec<usize> {
@@ -70,7 +74,24 @@ fn chosen_name<'a>(asked: Option<&'a str>, names: &'a [String], holder: &str) ->
 
 impl Array {
     pub fn new(shape: &[usize], values: Vec<f64>) -> Self {
-        Self { shape: squeezed(shape), given_shape: shape.into(), values, file: None, normal: None, is_picture: false }
+        Self {
+            shape: squeezed(shape),
+            given_shape: shape.into(),
+            values,
+            file: None,
+            normal: None,
+            is_picture: false,
+            doubt: None,
+            variables: Vec::new(),
+        }
+    }
+
+    /// Refuses values that do not fill the shape.
+    pub fn checked(shape: &[usize], values: Vec<f64>) -> Result<Self> {
+        if shape.iter().try_fold(1, |count: usize, &size| count.checked_mul(size)) != Some(values.len()) {
+            return Err(Error::input(format!("{} values do not fill the shape {shape:?}", values.len())));
+        }
+        Ok(Self::new(shape, values))
     }
 
     /// Refuses a shape that no field has, or of which so many copies do not fit in memory.
@@ -94,6 +115,11 @@ impl Array {
 
     /// One entry along the first axis, as `--save final` would have written it. A negative index counts from the end.
     pub fn frame(&self, index: f64) -> Result<Self> {
+        if self.is_picture {
+            return Err(Error::input(
+                "an image or a matrix has no frames; leave out `frame`, and save the part that you need",
+            ));
+        }
         let [frames, ref of_frame @ ..] = self.given_shape[..] else {
             return Err(Error::input("the file holds one number, and no frames; leave out `frame`"));
         };
@@ -104,11 +130,7 @@ impl Array {
         }
         let len = self.values.len() / frames;
         let values = self.values[from_start as usize * len..][..len].to_vec();
-        Ok(Self {
-            file: self.file.clone(),
-            is_picture: self.is_picture,
-            ..Self::new(&[&[1], of_frame].concat(), values)
-        })
+        Ok(Self { file: self.file.clone(), ..Self::new(&[&[1], of_frame].concat(), values) })
     }
 
     pub fn axes_of_space(&self, dimension: usize) -> usize {
@@ -131,6 +153,14 @@ impl Array {
     /// On a grid with these cells.
     pub fn is_on_cells(&self, cells: &[usize]) -> bool {
         self.shape.ends_with(&self.without_normal(cells))
+    }
+
+    /// How many of these cells each of its entries spans, if that is one whole number along all axes.
+    pub fn cells_per_entry(&self, cells: &[usize]) -> Option<usize> {
+        let cells = self.without_normal(cells);
+        let entries = &self.shape[self.shape.len().checked_sub(cells.len())?..];
+        let factor = cells.first()?.checked_div(entries[0])?;
+        entries.iter().map(|size| size.saturating_mul(factor)).eq(cells).then_some(factor)
     }
 
     pub fn read_npy(path: &Path) -> Result<Self> {
@@ -170,7 +200,7 @@ impl Array {
                     )?;
                     let mut bytes = Vec::new();
                     file.read_to_end(&mut bytes).map_err(unreadable)?;
-                    picture::from_rows(&matrix::parse(&bytes).map_err(Error::input)?)
+                    picture::from_matrix(matrix::parse(&bytes).map_err(Error::input)?)
                 }
                 _ => Err(Error::input(
                     "this is not a .npy file, an .npz archive, a .mat file, a PNG or TIFF image, or a .csv matrix; save it as one of them",
@@ -209,7 +239,14 @@ impl Array {
         }
         let mut sizes = shape.iter().copied();
         let given_shape = self.given_shape.iter().filter_map(|&size| if size == 1 { Some(1) } else { sizes.next() });
-        Self { given_shape: given_shape.collect(), shape, values, file: self.file.clone(), ..*self }
+        Self {
+            given_shape: given_shape.collect(),
+            shape,
+            values,
+            file: self.file.clone(),
+            variables: self.variables.clone(),
+            ..*self
+        }
     }
 }
 

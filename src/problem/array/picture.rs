@@ -5,6 +5,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::Array;
+use crate::problem::table::matrix::Matrix;
 use crate::{Error, Result, memory};
 
 /// No solve takes less for each cell.
@@ -22,15 +23,22 @@ fn colour_name(colour: &Colour) -> String {
 }
 
 /// The value of each colour.
-pub(super) struct Legend(HashMap<Colour, f64>);
+pub(super) struct Legend(HashMap<Colour, Meaning>);
+
+struct Meaning {
+    value: f64,
+    /// Of the first pixel that has the colour.
+    samples: Option<[f64; 4]>,
+}
 
 impl Legend {
     pub fn new(colours: &[(&str, f64)]) -> Result<Self> {
         let entry = |&(name, value): &(&str, f64)| {
+            let meaning = Meaning { value, samples: None };
             let digits = name.strip_prefix('#').filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()));
             match digits.and_then(|digits| Some((digits.len(), u32::from_str_radix(digits, 16).ok()?))) {
-                Some((6, colour)) => Ok(((colour << 8 | u32::from(OPAQUE)).to_be_bytes(), value)),
-                Some((8, colour)) => Ok((colour.to_be_bytes(), value)),
+                Some((6, colour)) => Ok(((colour << 8 | u32::from(OPAQUE)).to_be_bytes(), meaning)),
+                Some((8, colour)) => Ok((colour.to_be_bytes(), meaning)),
                 _ => Err(Error::input(format!("`{name}` is no colour; write it as in \"#ff8000\""))),
             }
         };
@@ -39,12 +47,42 @@ impl Legend {
 }
 
 /// What the samples of a pixel mean.
-#[derive(Clone, Copy)]
 pub(super) struct Channels {
     /// Grey, grey and opacity, red, green and blue, or those and opacity.
     pub count: usize,
-    /// The sample for white.
+    /// The largest sample that a viewer tells from others.
     pub full: f64,
+    pub shading: Shading,
+}
+
+/// How a viewer shows a pixel of one sample.
+pub(super) enum Shading {
+    Direct,
+    /// Zero is white.
+    Inverted,
+    /// The red, green and blue of each label.
+    Palette(Vec<[u8; 3]>),
+}
+
+impl Channels {
+    /// Red, green, blue and opacity, as they are stored.
+    fn completed(&self, pixel: &[f64]) -> [f64; 4] {
+        match *pixel {
+            [grey] => [grey, grey, grey, self.full],
+            [grey, opacity] => [grey, grey, grey, opacity],
+            _ => [pixel[0], pixel[1], pixel[2], pixel.get(3).copied().unwrap_or(self.full)],
+        }
+    }
+
+    fn colour(&self, samples: [f64; 4]) -> Colour {
+        let [red, green, blue, opacity] = samples.map(|sample| (sample / self.full * f64::from(OPAQUE) + 0.5) as u8);
+        let [red, green, blue] = match &self.shading {
+            Shading::Direct => [red, green, blue],
+            Shading::Inverted => [red, green, blue].map(|level| u8::MAX - level),
+            Shading::Palette(colours) => colours.get(samples[0] as usize).copied().unwrap_or_default(),
+        };
+        [red, green, blue, opacity]
+    }
 }
 
 /// An array that is being filled, page by page.
@@ -56,6 +94,8 @@ pub(super) struct Picture {
     /// The first few that the legend lacks, and whether any of those is not an opaque grey.
     unnamed: BTreeSet<Colour>,
     has_hue: bool,
+    /// One that pixels of different samples share, as the labels 0 and 1 do in 16 bits.
+    shared: Option<Colour>,
 }
 
 impl Picture {
@@ -68,32 +108,34 @@ impl Picture {
             &format!("a solve on {columns} × {rows}{depth} pixels"),
             "crop the image, or bin its pixels",
         )?;
-        Ok(Self { size, values: vec![0.0; columns * rows * pages], legend, unnamed: BTreeSet::new(), has_hue: false })
+        let values = vec![0.0; columns * rows * pages];
+        Ok(Self { size, values, legend, unnamed: BTreeSet::new(), has_hue: false, shared: None })
     }
 
     /// Rows count from the top.
-    pub fn set_row(&mut self, page: usize, row: usize, samples: &[f64], channels: Channels) {
+    pub fn set_row(&mut self, page: usize, row: usize, samples: &[f64], channels: &Channels) {
         let [columns, rows, pages] = self.size;
         // A lone column is a list, which runs from the top.
         let height = if columns > 1 { rows - 1 - row } else { row };
         for (column, pixel) in samples.chunks_exact(channels.count).take(columns).enumerate() {
-            self.values[(column * rows + height) * pages + page] = self.value_of(pixel, channels.full);
+            self.values[(column * rows + height) * pages + page] = self.value_of(pixel, channels);
         }
     }
 
-    fn value_of(&mut self, pixel: &[f64], full: f64) -> f64 {
-        let samples = match *pixel {
-            [grey] if self.legend.0.is_empty() => return grey,
-            [grey] => [grey, grey, grey, full],
-            [grey, opacity] => [grey, grey, grey, opacity],
-            _ => [pixel[0], pixel[1], pixel[2], pixel.get(3).copied().unwrap_or(full)],
-        };
-        let colour = samples.map(|sample| (sample / full * f64::from(OPAQUE) + 0.5) as u8);
-        if let Some(&value) = self.legend.0.get(&colour) {
-            return value;
+    fn value_of(&mut self, pixel: &[f64], channels: &Channels) -> f64 {
+        if channels.count == 1 && self.legend.0.is_empty() {
+            return pixel[0];
+        }
+        let samples = channels.completed(pixel);
+        let colour = channels.colour(samples);
+        if let Some(meaning) = self.legend.0.get_mut(&colour) {
+            if *meaning.samples.get_or_insert(samples) != samples {
+                self.shared = Some(colour);
+            }
+            return meaning.value;
         }
         let [red, green, blue, opacity] = samples;
-        self.has_hue |= red != green || red != blue || opacity != full;
+        self.has_hue |= red != green || red != blue || opacity != channels.full;
         if self.unnamed.len() <= MOST_LISTED {
             self.unnamed.insert(colour);
         }
@@ -101,7 +143,13 @@ impl Picture {
     }
 
     pub fn finish(self) -> Result<Array> {
-        if self.unnamed.is_empty() || self.legend.0.is_empty() && !self.has_hue {
+        if let Some(colour) = &self.shared {
+            return Err(Error::input(format!(
+                "different stored numbers share the colour {}; leave out `colours` to use the numbers of a grey image \
+                 or a palette, or save it with 8 bits and one colour for each material",
+                colour_name(colour)
+            )));
+        } else if self.unnamed.is_empty() || self.legend.0.is_empty() && !self.has_hue {
             let shape = &self.size[..if self.size[2] > 1 { 3 } else { 2 }];
             return Ok(Array { is_picture: true, ..Array::new(shape, self.values) });
         }
@@ -125,10 +173,11 @@ impl Picture {
 }
 
 /// A matrix of numbers, as it stands on a page.
-pub(super) fn from_rows(rows: &[Vec<f64>]) -> Result<Array> {
+pub(super) fn from_matrix(Matrix { rows, doubt }: Matrix) -> Result<Array> {
     let mut picture = Picture::new([rows.first().map_or(0, Vec::len), rows.len(), 1], Legend::new(&[])?)?;
-    rows.iter().enumerate().for_each(|(row, values)| picture.set_row(0, row, values, Channels { count: 1, full: 1.0 }));
-    picture.finish()
+    let channels = Channels { count: 1, full: 1.0, shading: Shading::Direct };
+    rows.iter().enumerate().for_each(|(row, values)| picture.set_row(0, row, values, &channels));
+    Ok(Array { doubt, ..picture.finish()? })
 }
 
 pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {

@@ -5,7 +5,7 @@ use std::io::{BufRead, Seek};
 use png::{BitDepth, ColorType, Decoder, Limits, Transformations};
 
 use super::Array;
-use super::picture::{Channels, Legend, Picture, damaged};
+use super::picture::{Channels, Legend, Picture, Shading, damaged};
 use crate::{Error, Result};
 
 pub(super) fn read(file: impl BufRead + Seek, legend: Legend) -> Result<Array> {
@@ -27,12 +27,13 @@ pub(super) fn read(file: impl BufRead + Seek, legend: Legend) -> Result<Array> {
     let frame = reader.next_frame(&mut bytes).map_err(damaged)?;
     let is_wide = frame.bit_depth == BitDepth::Sixteen;
     let full = if is_wide { u16::MAX.into() } else { (u8::MAX / stretch).into() };
+    let channels = Channels { count: frame.color_type.samples(), full, shading: Shading::Direct };
     for (row, line) in bytes.chunks_exact(frame.line_size).enumerate() {
         let samples: Vec<f64> = match is_wide {
             true => line.as_chunks().0.iter().map(|&sample| u16::from_be_bytes(sample).into()).collect(),
             false => line.iter().map(|sample| (sample / stretch).into()).collect(),
         };
-        picture.set_row(0, row, &samples, Channels { count: frame.color_type.samples(), full });
+        picture.set_row(0, row, &samples, &channels);
     }
     picture.finish()
 }

@@ -145,10 +145,10 @@ fn missing_heading(records: &[Record], names: &[&String]) -> String {
 fn split_header(records: &[Record], indices: [usize; 2]) -> Parsed<(Option<&Record>, Vec<&Record>)> {
     let numbers_in = |record: &Record| indices.iter().filter(|&&index| record.number(index).is_ok()).count();
     let first_row = records.iter().position(|record| record.width() > 1 && record.number(indices[0]).is_ok());
-    let header_at =
-        records[..first_row.unwrap_or(records.len().min(1))].iter().rposition(|record| numbers_in(record) == 0);
-    // A spreadsheet's `#N/A` beside a number is a gap, and no remark.
-    let is_remark = |record: &&Record| record.cells[0].starts_with(if numbers_in(record) == 0 { "#" } else { "# " });
+    let width = first_row.map_or(0, |at| records[at].width());
+    let is_text = |record: &Record| numbers_in(record) == 0 && !record.is_failed_row(width);
+    let header_at = records[..first_row.unwrap_or(records.len().min(1))].iter().rposition(is_text);
+    let is_remark = |record: &&Record| record.cells[0].starts_with(if is_text(record) { "#" } else { "# " });
     let data: Vec<&Record> =
         records[header_at.map_or(0, |at| at + 1)..].iter().filter(|record| !is_remark(record)).collect();
     if data.is_empty() {
@@ -218,10 +218,28 @@ fn check_marks(data: &[&Record], indices: [usize; 2], numbers: &[[Number; 2]], d
     Ok(())
 }
 
+/// Whether it has the form of a spreadsheet's error in any language, such as `#N/A`, `#NV`, `#¡DIV/0!` or `#Н/Д`.
+fn is_error(cell: &str) -> bool {
+    let Some(name) = cell.strip_prefix('#') else { return false };
+    let starts_well = name.starts_with(|first: char| first.is_uppercase() || "#¡¿".contains(first));
+    starts_well && !name.contains(|character: char| character.is_lowercase() || character.is_whitespace())
+}
+
 impl Record {
     /// Up to the last cell that is not empty.
     pub fn width(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether it is a row of a sheet of this width that starts with an error, which looks like a remark.
+    pub fn is_failed_row(&self, width: usize) -> bool {
+        let first = &self.cells[0];
+        let is_unmistakable = first.starts_with("#N/A") || first.ends_with(['!', '?']);
+        // A cell that is too narrow for its number shows as `###`, which by itself is a rule between remarks.
+        let is_rule = self.width() == 1 && first.trim_matches('#').is_empty();
+        let is_entry = |cell: &String| cell.is_empty() || is_error(cell) || Number::parse(cell).is_some();
+        let fits = (self.width()..=self.cells.len()).contains(&width) && self.cells.iter().all(is_entry);
+        is_error(first) && (is_unmistakable || fits && !is_rule)
     }
 
     fn numbers(&self) -> usize {

@@ -1,5 +1,7 @@
 //! Checks that each field has the variables and the shape that its key allows.
 
+use std::collections::BTreeMap;
+
 use crate::Result;
 use crate::problem::array::Array;
 use crate::problem::formula::{TIME, VARIABLES, Variables};
@@ -28,6 +30,27 @@ enum Timing {
 
 impl Problem {
     pub(super) fn validate_fields(&self) -> Result<()> {
+        self.fields_with_rules().iter().try_for_each(|(datum, places, timing)| {
+            self.fault_in(datum, *places, *timing).map_or(Ok(()), |cause| Err(self.origins.error(&datum.key, cause)))
+        })?;
+        self.validate_capacities()
+    }
+
+    /// A warning for each file that may mean something else than was read.
+    pub(crate) fn doubtful_files(&self) -> Vec<String> {
+        let mut warnings = BTreeMap::new();
+        for (datum, ..) in self.fields_with_rules() {
+            for array in datum.field.arrays() {
+                if let (Some(file), Some(doubt)) = (&array.file, array.doubt) {
+                    let warning = || format!("`{}` uses {}: {doubt}", datum.key, file.display());
+                    warnings.entry(file.clone()).or_insert_with(warning);
+                }
+            }
+        }
+        warnings.into_values().collect()
+    }
+
+    fn fields_with_rules(&self) -> Vec<(Datum, Places, Timing)> {
         use {Places::*, Timing::*};
         let fields = &self.fields;
         let of_equation = |name: &str, field| Datum::new(format!("equation.{name}"), field);
@@ -62,10 +85,7 @@ impl Problem {
                 Law::Periodic => {}
             }
         }
-        data.iter().try_for_each(|(datum, places, timing)| {
-            self.fault_in(datum, *places, *timing).map_or(Ok(()), |cause| Err(self.origins.error(&datum.key, cause)))
-        })?;
-        self.validate_capacities()
+        data
     }
 
     fn validate_capacities(&self) -> Result<()> {
@@ -118,8 +138,12 @@ impl Problem {
                 allowed.push(([vec![self.time.steps + 1], shape].concat(), format!("times and {name}")));
             }
         }
-        if allowed.iter().any(|(shape, _)| *shape == array.shape) {
-            return None;
+        // The shape that it has once each entry is given its cells.
+        let factor = array.cells_per_entry(&self.cells()).unwrap_or(1);
+        let mut enlarged = array.shape.clone();
+        enlarged.iter_mut().rev().take(array.axes_of_space(self.axes.len())).for_each(|size| *size *= factor);
+        if allowed.iter().any(|(shape, _)| *shape == enlarged) {
+            return self.misplaced_axis(array);
         }
         let shapes: Vec<_> = allowed.iter().map(|(shape, what)| format!("{shape:?} ({what})")).collect();
         let (found, shapes) = (&array.given_shape, shapes.join(" or "));
@@ -130,6 +154,23 @@ impl Problem {
                 "the image has {found:?} pixels across and up, but must have {shapes}{lacking}; {cure}"
             ));
         }
-        Some(format!("the array has shape {found:?}, but must be {shapes}, indexed [x, y, z]{lacking}"))
+        let coarser =
+            if places == Places::Nodes { "" } else { "; `cells` may also be one whole multiple of its shape" };
+        Some(format!("the array has shape {found:?}, but must be {shapes}, indexed [x, y, z]{lacking}{coarser}"))
+    }
+
+    /// A name that the domain has no axis for is the user's own, as z is for the depth in a section.
+    fn misplaced_axis(&self, array: &Array) -> Option<String> {
+        let dimension = self.axes.len();
+        let has_times = array.shape.len() > array.axes_of_space(dimension);
+        let in_space = (0..dimension).filter(|&axis| Some(axis) != array.normal);
+        let read_as = has_times.then_some(TIME).into_iter().chain(in_space);
+        array.variables.iter().zip(read_as).find_map(|(named, read_as)| {
+            let named = named.filter(|&named| named != read_as && (named < dimension || named == TIME))?;
+            let [named, read_as] = [named, read_as].map(|variable| VARIABLES[variable]);
+            Some(format!(
+                "the array's axis `{named}` stands where {read_as} is needed; rename it, or give the array an axis `{read_as}`"
+            ))
+        })
     }
 }

@@ -66,6 +66,8 @@ fn what_is_unsorted_or_ambiguous_names_its_row() {
         ("t,u\n0,-\nx,y\n1,2\n2,3\n", ["row 2", "`-`"]),
         ("t\tu\n0\t950\n1\t1.050\n", ["row 3", "`1.050` is ambiguous"]),
         ("t,u\n0,1\n#N/A,2\n2,3\n", ["row 3", "`#N/A`"]),
+        ("t;u\n0;1\n#NV;#NV\n2;3\n", ["row 3", "`#NV`"]),
+        ("t;u\n#NV;#NV\n1;2\n2;3\n", ["row 2", "`#NV`"]),
         ("t,u,note\n0,20,a\n1,21,\"5 inch\n2,22,c\n3,23,d\n", ["row 3", "a quote opens"]),
         ("Logger 5, room A, north wall\nt,u\n0,20,5\n1,21,5\n", ["row 3", "semicolons"]),
         ("t u v\n0    50\n1 21 51\n", ["row 3", "complete or remove"]),

@@ -65,13 +65,8 @@ fn read_as_f64(reader: &mut dyn Read, header: &Header, file_bytes: u64) -> Resul
         "u2" => data.read(|bytes| u16::from_le_bytes(bytes).into()),
         "u4" => data.read(|bytes| u32::from_le_bytes(bytes).into()),
         "u8" => data.read(|bytes| u64::from_le_bytes(bytes) as f64),
-        "b1" => {
-            let values = data.read(|[byte]| byte.into())?;
-            match values.iter().find(|&&value| value > 1.0) {
-                Some(value) => Err(damaged(format!("invalid value for bool: {value}"))),
-                None => Ok(values),
-            }
-        }
+        // As in NumPy, any byte but zero is true. Pillow writes 255.
+        "b1" => data.read(|[byte]| (byte != 0).into()),
         _ => Err(unsupported()),
     }
 }

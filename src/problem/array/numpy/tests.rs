@@ -46,6 +46,12 @@ fn every_real_type_is_read_in_both_byte_orders() {
 }
 
 #[test]
+fn any_byte_but_zero_is_true() {
+    let file = with_dictionary(1, "{'descr': '|b1', 'fortran_order': False, 'shape': (4,)}", &[0, 1, 2, 255]);
+    assert_eq!(read(&file).unwrap().values, [0.0, 1.0, 1.0, 1.0]);
+}
+
+#[test]
 fn shapes_and_orders_are_kept() {
     let fortran = read(&written("|u1", &[2, 3], Order::Fortran, &[0u8, 3, 1, 4, 2, 5])).unwrap();
     assert_eq!(fortran, Array::new(&[2, 3], vec![0.0, 1.0, 2.0, 3.0, 4.0, 5.0]));
@@ -79,7 +85,6 @@ fn bad_files_are_explained() {
         (file("'<c16'", "(1,)"), "the type '<c16' is not supported"),
         (file("[('a', '<f8'), ('b', '<f8')]", "(1,)"), "the type [('a', '<f8'), ('b', '<f8')] is not supported"),
         (file("'|f8'", "(1,)"), "not supported"),
-        (file("'|b1'", "(1,)"), "invalid value for bool"),
         (file("'<f8'", "(-1,)"), "the header is damaged"),
         (file("'<f8'", "(4000000000, 4000000000, 4000000000)"), "too short for its shape"),
         (file("'|u1'", "(2, 2, 2, 2, 2)"), "more axes"),
