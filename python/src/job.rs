@@ -14,6 +14,7 @@ use pyo3::types::PyDict;
 
 use crate::caller::{Call, Caller, Event, Partial};
 use crate::record::Record;
+use crate::unforked::Unforked;
 
 /// Between two looks for Ctrl-C.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
@@ -23,7 +24,7 @@ const TIME_TO_TIDY: Duration = Duration::from_millis(400);
 #[pyclass(frozen, module = "parasine._native")]
 pub struct Job {
     /// Dropping it frees a solve that waits to be heard.
-    events: Mutex<Option<Receiver<Event>>>,
+    events: Unforked<Mutex<Option<Receiver<Event>>>>,
     has_left: Arc<AtomicBool>,
     has_results: Arc<AtomicBool>,
     partial: Mutex<Option<Partial>>,
@@ -35,7 +36,7 @@ impl Job {
         let (sender, receiver) = sync_channel(1);
         let caller = Caller { events: sender, has_left: Arc::default(), has_results: Arc::default() };
         let job = Self {
-            events: Mutex::new(Some(receiver)),
+            events: Unforked::new(Mutex::new(Some(receiver))),
             has_left: caller.has_left.clone(),
             has_results: caller.has_results.clone(),
             partial: Mutex::default(),
@@ -47,17 +48,26 @@ impl Job {
         self.partial.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn events(&self) -> MutexGuard<'_, Option<Receiver<Event>>> {
-        self.events.lock().unwrap_or_else(PoisonError::into_inner)
+    /// A forked process has none.
+    fn events(&self) -> Option<MutexGuard<'_, Option<Receiver<Event>>>> {
+        Some(self.events.get()?.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn take_events(&self) -> Option<Receiver<Event>> {
+        self.events()?.take()
     }
 
     fn next_event(&self, py: Python) -> PyResult<Event> {
         loop {
-            let waited = py.detach(|| self.events().as_ref().map(|events| events.recv_timeout(SIGNAL_INTERVAL)));
+            let waited = py.detach(|| self.events()?.as_ref().map(|events| events.recv_timeout(SIGNAL_INTERVAL)));
             match waited {
                 Some(Ok(event)) => return Ok(event),
                 Some(Err(RecvTimeoutError::Timeout)) => py.check_signals()?,
-                _ => return Err(PyRuntimeError::new_err("the solve has ended")),
+                _ => {
+                    return Err(PyRuntimeError::new_err(
+                        "the solve has ended, or was started before this process was forked",
+                    ));
+                }
             }
         }
     }
@@ -89,7 +99,7 @@ impl Job {
                 }
                 Event::Partial(partial) => *self.partial() = Some(partial),
                 Event::Ended(outcome) => {
-                    self.events().take();
+                    self.take_events();
                     let recording = outcome.map_err(|failure| failure.raised(py))?;
                     return recording.map(|recording| Record::new(py, *recording)).transpose()?.into_py_any(py);
                 }
@@ -103,11 +113,11 @@ impl Job {
     /// It waits for the iteration under way, however long that takes, unless Ctrl-C comes again.
     fn salvage(&self, py: Python) -> PyResult<Option<(Record, String)>> {
         self.has_left.store(true, Ordering::Relaxed);
-        while self.has_results.load(Ordering::Relaxed) && self.events().is_some() {
+        while self.has_results.load(Ordering::Relaxed) && self.events().is_some_and(|events| events.is_some()) {
             match self.next_event(py)? {
                 Event::Partial(partial) => *self.partial() = Some(partial),
                 Event::Ended(outcome) => {
-                    self.events().take();
+                    self.take_events();
                     if let Ok(Some(recording)) = outcome {
                         *self.partial() =
                             Some(Partial { recording, account: "the run had just reached its end".into() });
@@ -124,7 +134,7 @@ impl Job {
     fn cancel(&self, py: Python) {
         self.has_left.store(true, Ordering::Relaxed);
         py.detach(|| {
-            let Some(events) = self.events().take() else { return };
+            let Some(events) = self.take_events() else { return };
             let deadline = Instant::now() + TIME_TO_TIDY;
             let next = || events.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok();
             while next().is_some_and(|event| !matches!(event, Event::Ended(_))) {}

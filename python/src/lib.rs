@@ -8,6 +8,7 @@ mod job;
 mod kernels;
 mod record;
 mod session;
+mod unforked;
 mod values;
 
 #[pyo3::pymodule]

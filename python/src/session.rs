@@ -16,6 +16,7 @@ use pyo3::types::PyDict;
 use crate::caller::{Caller, Event, Partial};
 use crate::errors::guarded;
 use crate::job::Job;
+use crate::unforked::Unforked;
 use crate::values;
 
 /// As a program's main thread has. Formulas are parsed by recursion.
@@ -53,7 +54,7 @@ struct Kept {
 #[derive(Default)]
 pub struct Session {
     /// A solve holds the lock, so the next one waits until a cancelled one has ended.
-    kept: Arc<Mutex<Option<Kept>>>,
+    kept: Unforked<Arc<Mutex<Option<Kept>>>>,
 }
 
 #[pymethods]
@@ -88,7 +89,7 @@ impl Session {
             reports_progress,
             caller,
         };
-        let kept = self.kept.clone();
+        let kept = self.kept.get().cloned().unwrap_or_default();
         std::thread::Builder::new().name("parasine".into()).stack_size(STACK_BYTES).spawn(move || {
             let outcome = guarded(|| request.run(&kept));
             _ = request.caller.tell(Event::Ended(outcome));

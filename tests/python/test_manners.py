@@ -69,6 +69,31 @@ def test_python_exits_with_frames_left_open():
     assert (run.stderr, run.returncode) == (b"", 0)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
+def test_a_child_that_was_forked_during_a_solve_exits_and_leaves_it_running():
+    """A thread that waits for its solve holds a lock, which in the child nobody would release."""
+    script = f"""
+import os, parasine, signal, sys, threading, time
+solver = parasine.Solver(**{ENDLESS})
+frames = solver.frames(save=1, cells=8)
+next(frames)
+solving = threading.Event()
+threading.Thread(target=solver.solve, kwargs=dict(progress=lambda *_: solving.set()), daemon=True).start()
+solving.wait()
+time.sleep(0.01)
+if os.fork() == 0:
+    signal.alarm({PATIENCE // 2})
+    try:
+        list(frames)
+    except RuntimeError as error:
+        sys.exit(7 if "forked" in str(error) else 1)
+print(os.waitstatus_to_exitcode(os.wait()[1]), next(frames)[0] > 0, flush=True)
+os._exit(0)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=PATIENCE)
+    assert run.stdout == b"7 True\n", run.stderr
+
+
 @pytest.mark.parametrize("error", [Enough("mine"), KeyboardInterrupt(), SystemExit(3), StopIteration()])
 @pytest.mark.parametrize("place", ["diffusivity", "initial", "source", "exact", "progress"])
 def test_an_exception_in_a_callback_comes_out_as_itself(error, place, tmp_path):
