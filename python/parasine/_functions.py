@@ -7,11 +7,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ._arrays import Array, real_array
+from ._errors import warn
 
 _VARIABLES = ("x", "y", "z", "t", "u")
 # The one variable of `grid.stretch`.
 _SHARE = "s"
 _EXAMPLE = "as in `lambda x, y, t: ...`"
+# Their functions and interpolants call any argument `x`, be it a position, a time or a temperature.
+_LIBRARIES = ("numpy", "scipy")
 
 
 class Function:
@@ -36,6 +39,9 @@ class Function:
             if each.name not in self.names and each.default is each.empty:
                 choices = ", ".join(variables)
                 raise ValueError(f"{key}: the parameter `{each.name}` needs a default, or one of the names {choices}")
+        if "x" in self.names and (library := _package_of(function)) in _LIBRARIES:
+            cause = f"this function is given the position x, only because {library} calls its parameter `x`"
+            warn([f"{key}: {cause}; say what it takes, as in `lambda u: f(u)`, `lambda t: f(t)` or `lambda x: f(x)`"])
 
     def __call__(self, variables: Mapping[str, object], count: int) -> Array:
         """The values at `count` points."""
@@ -46,3 +52,12 @@ class Function:
             cure = f"return one number, or one for each of the {count} points that it was given"
             raise ValueError(f"{self._key}: the function's result has the shape {values.shape}; {cure}")
         return np.ascontiguousarray(np.broadcast_to(values, count), dtype=np.float64)
+
+
+def _package_of(function: Callable[..., object]) -> str:
+    """The one whose code names the function's parameters."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    code = function if inspect.isroutine(function) else type(function).__call__
+    module = getattr(code, "__module__", None) or type(function).__module__
+    return module.partition(".")[0]

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ._arrays import real_array
+from ._axes import has_named_axes, in_order
 from ._functions import Function
 
 # Twice the depth of any problem. A dict that contains itself ends here.
@@ -18,7 +19,8 @@ _MOST_DEPTH = 16
 def tree(value: object, key: str, functions: list[Function], depth: int = 0) -> object:
     """A copy of `value` in dicts, lists, floats, strings, booleans, paths and f64 arrays in C order.
 
-    A function joins `functions`, and leaves its place there and its variables as a tuple. `None` leaves a key out.
+    A function joins `functions`, and leaves its place there and its variables as a tuple. An array with named axes
+    leaves a tuple of its values and the names. `None` leaves a key out.
     """
     if depth > _MOST_DEPTH:
         raise ValueError(f"{key}: dicts and lists are nested more than {_MOST_DEPTH} deep")
@@ -35,7 +37,12 @@ def tree(value: object, key: str, functions: list[Function], depth: int = 0) -> 
         return {name: tree(item, f"{key}.{name}".lstrip("."), functions, depth + 1) for name, item in entries}
     if isinstance(value, Sequence) and not isinstance(value, bytes):
         return [tree(item, key, functions, depth + 1) for item in value]
-    if hasattr(value, "__array__"):
+    if has_named_axes(value):
+        ordered, names = in_order(value, key)
+        values = tree(np.asarray(ordered), key, functions, depth)
+        return (values, names) if names else values
+    # NumPy's `poly1d` is a function, though it would pass for the array of its coefficients.
+    if hasattr(value, "__array__") and not callable(value):
         array = np.array(real_array(value, key), dtype=np.float64, order="C")
         return array if array.ndim else float(array)
     if callable(value):

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use parasine::{Field, Points, Stretch, Value};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyList, PyString, PyTuple};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyList, PyString};
 
 use crate::caller::{Call, Caller, Event};
 use crate::errors::exception;
@@ -24,9 +24,11 @@ pub fn value(node: &Bound<PyAny>, caller: &Caller) -> PyResult<Value> {
         Ok(Value::table(entries(table, caller)?))
     } else if let Ok(list) = node.cast::<PyList>() {
         Ok(Value::list(list.iter().map(|item| value(&item, caller)).collect::<PyResult<Vec<_>>>()?))
-    } else if node.is_instance_of::<PyTuple>() {
-        let (index, names) = node.extract()?;
+    } else if let Ok((index, names)) = node.extract() {
         function(index, names, caller.clone()).map_err(raised)
+    } else if let Ok((array, names)) = node.extract::<(PyReadonlyArrayDyn<f64>, Vec<String>)>() {
+        let axes: Vec<_> = names.iter().map(String::as_str).zip(array.shape().iter().copied()).collect();
+        Field::named_array(&axes, array.as_slice()?.to_vec()).map(Value::from).map_err(raised)
     } else if let Ok(array) = node.extract::<PyReadonlyArrayDyn<f64>>() {
         Field::array(array.shape(), array.as_slice()?.to_vec()).map(Value::from).map_err(raised)
     } else {

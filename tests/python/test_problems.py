@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray
 from plates import KNOWN, TIMES, X, Y, assert_close, exact, known_plate, plate
+from scipy import interpolate
 
 import parasine
 
@@ -46,6 +48,45 @@ def test_arrays_of_any_type_and_order(kind):
     for array in values, np.asfortranarray(values), backwards, np.repeat(values, 2, axis=1)[:, ::2]:
         first = parasine.solve(plate(initial=array, diffusivity=0.01)).u[0]
         np.testing.assert_array_equal(first[1:-1, 1:-1], values[1:-1, 1:-1].astype(float))
+
+
+def test_the_axes_of_a_data_array_go_by_their_names():
+    known = xarray.DataArray(KNOWN, coords={"time": TIMES, "x": X[:, 0], "Y": Y[0]})
+    from_the_top = known.isel(Y=slice(None, None, -1))
+    unnamed = xarray.DataArray(KNOWN)
+    for boundary in known.transpose("Y", "time", "x"), from_the_top, known.T.variable, known.rename(Y="z").T, unnamed:
+        assert_close(parasine.solve(known_plate(), initial=known[:1].T, boundary=boundary).u, KNOWN)
+    with pytest.warns(parasine.SolverWarning, match="equation.initial: the axis `depth`"):
+        assert_close(parasine.solve(known_plate(), initial=known[0].rename(Y="depth")).u, KNOWN)
+
+
+def test_an_axis_is_not_read_as_another_variable():
+    def along(*names):
+        return xarray.DataArray(np.ones([4] * len(names)), dims=names)
+
+    square = plate() | {"grid": {"domain": [[0, 1], [0, 1]], "cells": 4}}
+    for data, message in [
+        ({"source": along("x", "t")}, "`t` stands where x"),
+        ({"boundary": {"x_min": {"flux": along("t")}}}, "`t` stands where y"),
+        ({"boundary": {"x_min": {"flux": along("x")}}}, "`x` stands where y"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            parasine.solve(square, **data)
+
+
+def test_a_bare_interpolant_is_not_taken_for_a_function_of_x_in_silence():
+    points = np.arange(4.0), 3 + np.arange(4.0)
+    spline = interpolate.CubicSpline(*points)
+    others = (
+        interpolate.interp1d(*points),
+        interpolate.make_interp_spline(*points),
+        interpolate.UnivariateSpline(*points),
+    )
+    for source in spline, spline.__call__, functools.partial(spline, nu=0), *others:
+        with pytest.warns(parasine.SolverWarning, match=r"equation.source: .*position x.*lambda u") as caught:
+            assert_close(parasine.solve(known_plate(), source=source).u, KNOWN)
+        assert [warning.filename for warning in caught] == [__file__]
+    assert_close(parasine.solve(known_plate(), source=lambda x: spline(x)).u, KNOWN)
 
 
 def test_tuples_numpy_scalars_and_paths(tmp_path):
@@ -168,6 +209,7 @@ def contains_itself():
         (plate(source={1, 2}), "equation.source cannot be of type set"),
         (plate(source=10**400), "equation.source does not fit"),
         (plate(source=float("inf")), "equation.source"),
+        (plate(source=np.poly1d([1, 2])), "parameter `val`"),
         (plate(source=lambda r: r), "parameter `r`"),
         (plate(source=lambda *point: 1), "no named parameters"),
         (plate(source=lambda z: z), "equation.source.*z"),
