@@ -176,7 +176,7 @@ fn a_matrix_loses_no_row_in_silence() {
         Field::read(path.path().join("matrix.csv"))
     };
     assert_eq!(format!("{:?}", read("# from NumPy\n1,2,3\n4,5,6\n").unwrap()), "Field(array [3, 2])");
-    for remark in ["#X,Y,Z", "#DATA", "#####", "#7,8,9", "# Mind the units!", "% SIZE,3,2"] {
+    for remark in ["#X,Y,Z", "#DATA", "#####", "#7,8,9", "# Mind the units!", "% SIZE,3,2", "sep=,"] {
         assert_eq!(format!("{:?}", read(&format!("{remark}\n1,2,3\n4,5,6\n")).unwrap()), "Field(array [3, 2])");
     }
     for error in ["#NV", "#N/D", "#Н/Д", "#¡VALOR!", "#NAME?", "#NENÍ_K_DISPOZICI"] {
@@ -185,6 +185,7 @@ fn a_matrix_loses_no_row_in_silence() {
         }
     }
     for (text, part) in [
+        (",2\n3,4", "column 1 is empty"),
         ("###,2\n3,4\n5,6", "row 1"),
         ("#DIV/0!,2\n3,4\n5,6", "row 1"),
         ("1,2\n3,4\n#N/A,6", "row 3"),
