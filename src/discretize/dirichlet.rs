@@ -1,20 +1,28 @@
 //! Dirichlet conditions: the surfaces that have values, and how those reach the unknowns.
 
-use super::sampler::Sampler;
+use std::ops::Range;
+
+use super::subset::SubsetSampler;
 use super::volumes::{Block, Member, Volumes};
 use crate::Result;
 use crate::extremes::Extremes;
 use crate::problem::grid::strides;
 use crate::problem::{Law, Surface};
 
+/// The first hold stands for all, so that no work over the whole grid is done for each.
 pub(super) struct DirichletSurface {
     pub surface: Surface,
-    sampler: Sampler,
+    patches: Vec<HeldPatch>,
     pub members: Vec<Member>,
-    /// For each: where it is sampled, its value as last sampled, and how many earlier surfaces hold it too.
-    samples: Vec<usize>,
+    /// For each: its value as last sampled, and how many earlier surfaces hold it too.
     values: Vec<f64>,
     earlier: Vec<u8>,
+}
+
+/// The members of a surface that have their values from one field.
+struct HeldPatch {
+    sampler: SubsetSampler,
+    members: Range<usize>,
 }
 
 pub(crate) struct Dirichlet {
@@ -41,30 +49,44 @@ pub(super) struct Link {
     conductance: f64,
 }
 
-impl DirichletSurface {
-    fn new(volumes: &Volumes, surface: Surface) -> Option<Self> {
-        let Law::Value(value) = volumes.problem.law(surface) else { return None };
-        let lattice = volumes.lattice_of(Block::of(surface));
-        let members = volumes.members(Block::of(surface), |member| volumes.is_held_by(surface, member.node));
-        let samples: Vec<usize> = members.iter().map(|&member| volumes.sample_of(surface, member)).collect();
-        let mut is_sampled = vec![false; lattice.len()];
-        samples.iter().for_each(|&sample| is_sampled[sample] = true);
-        let earlier =
-            |member: &Member| volumes.holders(member.node).take_while(|&holder| holder != surface).count() as u8;
-        Some(Self {
-            surface,
-            sampler: volumes.sampler(&value, &lattice).only_at(Some(is_sampled.into())),
-            values: vec![0.0; members.len()],
-            earlier: members.iter().map(earlier).collect(),
-            samples,
-            members,
+impl HeldPatch {
+    /// `values` are those of the whole surface.
+    fn sample(&mut self, position: f64, values: &mut [f64]) -> Result<()> {
+        let mut member = self.members.start;
+        self.sampler.sample(position, |_, samples| {
+            values[member..][..samples.len()].copy_from_slice(samples);
+            member += samples.len();
         })
     }
+}
 
-    fn sample(&mut self, position: f64) -> Result<()> {
-        let all = self.sampler.values_at(position)?;
-        self.values.iter_mut().zip(&self.samples).for_each(|(value, &sample)| *value = all[sample]);
-        Ok(())
+impl DirichletSurface {
+    fn new(volumes: &Volumes, surface: Surface) -> Option<Self> {
+        let Law::Value(_) = volumes.problem.law(surface) else { return None };
+        let lattice = volumes.lattice_of(Block::of(surface));
+        let mut members = volumes.members(Block::of(surface), |member| volumes.is_held_by(surface, member.node));
+        let hold_of = |member: &Member| volumes.shape.hold_of(member.node);
+        members.sort_by_key(hold_of);
+        let mut patches: Vec<HeldPatch> = Vec::new();
+        for own in members.chunk_by(|a, b| hold_of(a) == hold_of(b)) {
+            let Law::Value(value) = volumes.problem.law(hold_of(&own[0]).map_or(surface, Surface::Hold)) else {
+                continue;
+            };
+            let points = own.iter().map(|&member| volumes.sample_of(surface, member)).map(|point| point..point + 1);
+            let sampler = SubsetSampler::new(&lattice, points.collect(), |part| volumes.sampler(&value, part));
+            let first = patches.last().map_or(0, |patch| patch.members.end);
+            patches.push(HeldPatch { sampler, members: first..first + own.len() });
+        }
+        let earlier = |member: &Member| {
+            volumes.holders(member.node).take_while(|holder| holder.name() != surface.name()).count() as u8
+        };
+        Some(Self {
+            surface,
+            patches,
+            values: vec![0.0; members.len()],
+            earlier: members.iter().map(earlier).collect(),
+            members,
+        })
     }
 
     /// Those between two nodes of which it has the same share are left out, since what they carry stays within it.
@@ -93,20 +115,23 @@ impl DirichletSurface {
 
 impl Dirichlet {
     pub fn new(volumes: &Volumes) -> Self {
-        let surfaces = volumes.problem.surfaces().filter_map(|surface| DirichletSurface::new(volumes, surface));
+        let distinct = volumes.problem.surfaces().take_while(|&surface| surface != Surface::Hold(1));
+        let surfaces = distinct.filter_map(|surface| DirichletSurface::new(volumes, surface));
         Self { surfaces: surfaces.filter(|dirichlet| !dirichlet.members.is_empty()).collect(), sampled: None }
     }
 
     pub fn moves(&self) -> bool {
-        self.surfaces.iter().any(|dirichlet| dirichlet.sampler.is_unsteady())
+        self.surfaces.iter().flat_map(|dirichlet| &dirichlet.patches).any(|patch| patch.sampler.is_unsteady())
     }
 
     /// Samples the values at a position in time.
     pub fn sample(&mut self, position: f64) -> Result<()> {
         let before = self.sampled.take();
-        for dirichlet in &mut self.surfaces {
-            if before.is_none_or(|before| before != position && dirichlet.sampler.is_unsteady()) {
-                dirichlet.sample(position)?;
+        for DirichletSurface { patches, values, .. } in &mut self.surfaces {
+            for patch in patches {
+                if before.is_none_or(|before| before != position && patch.sampler.is_unsteady()) {
+                    patch.sample(position, values)?;
+                }
             }
         }
         self.sampled = Some(position);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::boundary::Boundary;
 use super::series::{Extent, Series, normalize};
 use super::terms::{InputSampler, Terms};
-use super::volumes::{Block, Volumes};
+use super::volumes::{Block, SortedFields, Volumes};
 use super::{NullSpace, System, steady};
 use crate::Result;
 use crate::extremes::Extremes;
@@ -82,13 +82,17 @@ pub(crate) fn as_unknown(system: &System, frame: &[f64], offset: f64) -> Vec<f64
 impl Forcing {
     /// What the sources of `problem` hold.
     pub fn source_extent(problem: &Problem) -> Extent {
-        Extent::of(problem, problem.fixed_sources().iter().map(|source| &source.datum.field))
+        let SortedFields { apart, steady, unsteady } = SortedFields::new(problem, problem.fixed_sources());
+        let extent = Extent::of(problem, apart.iter().chain(&steady).map(|source| &source.datum.field));
+        Extent { dense: extent.dense + usize::from(!unsteady.is_empty()), ..extent }
     }
 
-    /// The sources that have no short form as factors of time and of space.
+    /// The sources that have no short form as factors of time and of space. There are none if the host must sample
+    /// those of many materials anyway.
     pub fn moving_sources(problem: &Problem) -> Vec<Varying> {
         let moves = |source: &Varying| Extent::of(problem, [&source.datum.field]).dense > 0;
-        problem.fixed_sources().into_iter().filter(moves).collect()
+        let SortedFields { apart, unsteady, .. } = SortedFields::new(problem, problem.fixed_sources());
+        if unsteady.is_empty() { apart.into_iter().filter(moves).collect() } else { Vec::new() }
     }
 
     /// The most spatial factors that the forcing of `problem` has.

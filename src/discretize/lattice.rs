@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Layout;
+use super::index_box::IndexBox;
 use crate::problem::array::Array;
 use crate::problem::formula::VARIABLES;
 use crate::problem::grid::{strides, unravel};
@@ -27,11 +28,13 @@ pub(crate) struct Span {
     first: f64,
     /// Other entries repeat the nearest of these, so that padding samples a point that is needed anyway.
     needed: Range<usize>,
+    /// The entries before its own, if it is a part of a longer span.
+    skipped: usize,
 }
 
 impl Span {
     pub fn nodes(ruler: &Ruler, nodes: Range<usize>) -> Self {
-        Self { ruler: ruler.clone(), count: nodes.len(), first: nodes.start as f64, needed: 0..nodes.len() }
+        Self { ruler: ruler.clone(), count: nodes.len(), first: nodes.start as f64, needed: 0..nodes.len(), skipped: 0 }
     }
 
     pub fn midpoints(ruler: &Ruler, cells: Range<usize>) -> Self {
@@ -49,7 +52,7 @@ impl Span {
     }
 
     pub fn position(&self, index: usize) -> f64 {
-        self.first + index.clamp(self.needed.start, self.needed.end - 1) as f64
+        self.first + (self.skipped + index).clamp(self.needed.start, self.needed.end - 1) as f64
     }
 
     pub fn site(&self) -> Site {
@@ -85,6 +88,14 @@ impl Lattice {
 
     pub fn len(&self) -> usize {
         self.shape.iter().product()
+    }
+
+    /// The points in a box.
+    pub fn part(&self, bounds: IndexBox) -> Self {
+        Self::new(self.spans.iter().enumerate().map(|(axis, span)| {
+            let entries = bounds.range(axis);
+            Span { count: entries.len(), skipped: span.skipped + entries.start, ..span.clone() }
+        }))
     }
 
     pub fn point(&self, index: usize) -> [f64; 3] {

@@ -8,6 +8,7 @@ mod evaluate;
 mod flows;
 mod forcing;
 mod functionals;
+mod index_box;
 mod inflow;
 mod lattice;
 mod layout;
@@ -19,6 +20,7 @@ mod sampler;
 pub(crate) mod separable;
 mod series;
 mod steady;
+mod subset;
 mod system;
 pub(crate) mod terms;
 #[cfg(test)]

@@ -95,13 +95,13 @@ impl Sampler {
     /// The values at the start time, which must be above zero.
     pub fn positive_values(&mut self) -> Result<Vec<f64>> {
         let values = self.values()?;
-        self.require(0.0, &values, |value| value > 0.0, "positive and finite").map(|()| values)
+        self.require_positive(&values, 0..values.len()).map(|()| values)
     }
 
     /// The values at the start time, which must not be below zero.
     pub fn non_negative_values(&mut self) -> Result<Vec<f64>> {
         let values = self.values()?;
-        self.require(0.0, &values, |value| value >= 0.0, "at least 0").map(|()| values)
+        self.require(0.0, &values, 0..values.len(), |value| value >= 0.0, "at least 0").map(|()| values)
     }
 
     /// The values at the start time.
@@ -133,7 +133,7 @@ impl Sampler {
             update(out, mask, |value, counts| if counts { value } else { 0.0 });
         }
         if !max_norm(out).is_finite() {
-            self.require(position, out, f64::is_finite, "finite")?;
+            self.require_finite(position, out, 0..out.len())?;
             out.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
         }
         Ok(())
@@ -178,10 +178,30 @@ impl Sampler {
         }
     }
 
-    /// Names the first point whose value breaks a rule.
-    fn require(&self, position: f64, values: &[f64], holds: fn(f64) -> bool, rule: &str) -> Result<()> {
+    /// Frees what only makes the next sample faster.
+    pub fn drop_tables(&mut self) {
+        self.evaluator = None;
+    }
+
+    pub fn require_finite(&self, position: f64, values: &[f64], points: impl Iterator<Item = usize>) -> Result<()> {
+        self.require(position, values, points, f64::is_finite, "finite")
+    }
+
+    pub fn require_positive(&self, values: &[f64], points: impl Iterator<Item = usize>) -> Result<()> {
+        self.require(0.0, values, points, |value| value > 0.0, "positive and finite")
+    }
+
+    /// Names the first of these points whose value breaks a rule.
+    fn require(
+        &self,
+        position: f64,
+        values: &[f64],
+        mut points: impl Iterator<Item = usize>,
+        holds: fn(f64) -> bool,
+        rule: &str,
+    ) -> Result<()> {
         let counts = |index: usize| !self.forgives && self.mask.as_ref().is_none_or(|mask| mask[index]);
-        let Some(index) = (0..values.len()).find(|&index| !holds(values[index]) && counts(index)) else {
+        let Some(index) = points.find(|&index| !holds(values[index]) && counts(index)) else {
             return Ok(());
         };
         let time = self.unsteady.then(|| format!("t = {}", self.time.at(position.min(self.time.steps as f64))));

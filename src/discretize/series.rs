@@ -83,13 +83,15 @@ impl Series {
         let mut series =
             Self { spatial_factors: Vec::new(), time_factors: Vec::new(), dense: Vec::new(), addend: Vec::new() };
         let mut steady = None;
-        for mut integral in integrals.into_iter().filter(|integral| !integral.sampler.field().is_zero()) {
-            let Integral { sampler, quadrature } = &integral;
-            if !sampler.is_unsteady() {
+        let is_zero = |integral: &Integral| integral.sampler().is_some_and(|sampler| sampler.field().is_zero());
+        for mut integral in integrals.into_iter().filter(|integral| !is_zero(integral)) {
+            if !integral.is_unsteady() {
                 integral.add_to(0.0, steady.get_or_insert_with(|| vec![0.0; layout.len]))?;
-            } else if let Some(terms) = terms(sampler.field()) {
+            } else if let Some(sampler) = integral.sampler()
+                && let Some(terms) = terms(sampler.field())
+            {
                 for (time, space) in terms {
-                    let spatial_factor = quadrature.apply(sampler.of_space_factor(space).values()?);
+                    let spatial_factor = integral.quadrature.apply(sampler.of_space_factor(space).values()?);
                     series.push_term(layout, Some(sampler.of_time_factor(time)), spatial_factor);
                 }
             } else {

@@ -14,6 +14,16 @@ pub(crate) enum Role {
     Transfer(Surface),
 }
 
+impl Role {
+    pub fn material(self) -> Option<usize> {
+        match self {
+            Self::Source(material) | Self::Conduction { material, .. } => material,
+            Self::Capacity(material) => Some(material),
+            Self::Decay | Self::Flux(_) | Self::Transfer(_) => None,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Varying {
     pub role: Role,

@@ -5,20 +5,25 @@
 mod diffusivity;
 mod geometry;
 mod quadrature;
+mod region;
 mod shape;
+mod sources;
 mod support;
 mod surfaces;
 
 use std::sync::Arc;
 
 pub(crate) use self::geometry::Geometry;
-use self::quadrature::Rule;
 pub(crate) use self::quadrature::{Integral, Quadrature};
+use self::quadrature::{Integrand, Rule};
 pub(crate) use self::shape::Shape;
+pub(super) use self::sources::SortedFields;
 pub(super) use self::support::{Share, Support};
 pub(super) use self::surfaces::{Member, Patch};
+use super::index_box::IndexBox;
 use super::lattice::{LOWEST, Lattice, Site, Span};
 use super::sampler::Sampler;
+use super::subset::SubsetSampler;
 use super::{Ends, Layout};
 use crate::Result;
 use crate::problem::{Datum, Face, Operator, Problem, Property, Role, Varying};
@@ -31,14 +36,16 @@ pub(crate) struct Block {
     pub face: Option<Face>,
     /// Whether it has the entries of a frame, or else all nodes.
     pub is_frame: bool,
+    /// Keeps one of all nodes to the corners of these cells, and to what those cells give them.
+    cells: Option<IndexBox>,
 }
 
 impl Block {
-    pub const FRAME: Self = Self { face: None, is_frame: true };
-    pub const NODES: Self = Self { face: None, is_frame: false };
+    pub const FRAME: Self = Self { face: None, is_frame: true, cells: None };
+    pub const NODES: Self = Self { is_frame: false, ..Self::FRAME };
 
     pub fn nodes_of(face: Face) -> Self {
-        Self { face: Some(face), is_frame: false }
+        Self { face: Some(face), ..Self::NODES }
     }
 
     fn end_of(self, axis: usize) -> Option<Face> {
@@ -94,9 +101,12 @@ impl<'a> Volumes<'a> {
     /// What each node loses for each unit of u, if anything.
     pub fn decay(&self, block: Block) -> Result<Option<Vec<f64>>> {
         let mut total: Option<Vec<f64>> = None;
-        for decay in self.problem.fixed_decays() {
-            let Integral { mut sampler, quadrature } = self.integral(block, &decay);
-            let losses = quadrature.apply(sampler.non_negative_values()?);
+        for mut decay in self.integrals(block, self.problem.fixed_decays()) {
+            let losses = match &mut decay.integrand {
+                Integrand::Field(sampler) => decay.quadrature.apply(sampler.non_negative_values()?),
+                // A source counts as a decay only if its bounds show a loss.
+                Integrand::Materials(_) => decay.at(0.0)?,
+            };
             add_scaled(total.get_or_insert_with(|| vec![0.0; losses.len()]), 1.0, &losses);
         }
         Ok(total)
@@ -104,14 +114,14 @@ impl<'a> Volumes<'a> {
 
     /// The equation's source and those of the materials, as far as they are not zero.
     pub fn sources(&self, block: Block) -> Vec<Integral> {
-        self.problem.fixed_sources().iter().map(|source| self.integral(block, source)).collect()
+        self.integrals(block, self.problem.fixed_sources())
     }
 
     /// A field's own values at the entries of a frame.
     pub fn pointwise(&self, datum: &Datum) -> Integral {
         let quadrature = Quadrature::new(self.frame_lattice().spans.into_iter().map(|span| (span, Rule::Scale(1.0))));
         let mask = self.shape.free_nodes(&quadrature.lattice);
-        Integral { sampler: self.sampler(datum, &quadrature.lattice).only_at(mask), quadrature }
+        Integral::of_field(self.sampler(datum, &quadrature.lattice).only_at(mask), quadrature)
     }
 
     pub fn sampler(&self, datum: &Datum, lattice: &Lattice) -> Sampler {
@@ -132,7 +142,22 @@ impl<'a> Volumes<'a> {
         let Support { quadrature, mask, .. } = self.volume_support(block, field);
         let forgives = !block.is_frame && !matches!(field.role, Role::Source(Some(_)));
         let sampler = self.sampler(&field.datum, &quadrature.lattice).only_at(mask).forgiving(forgives);
-        Integral { sampler, quadrature }
+        Integral::of_field(sampler, quadrature)
+    }
+
+    /// They add up to these sources or decays.
+    fn integrals(&self, block: Block, fields: Vec<Varying>) -> Vec<Integral> {
+        let SortedFields { apart, steady, unsteady } = SortedFields::new(self.problem, fields);
+        let together = |fields: Vec<Varying>| {
+            let quadrature = self.over_volumes(block, Site::Cells);
+            let data = fields.into_iter().filter_map(|field| Some((field.role.material()?, field.datum)));
+            Integral {
+                integrand: Integrand::Materials(self.material_samplers(data, &quadrature.lattice).collect()),
+                quadrature,
+            }
+        };
+        let groups = [steady, unsteady].into_iter().filter(|fields| !fields.is_empty());
+        apart.iter().map(|field| self.integral(block, field)).chain(groups.map(together)).collect()
     }
 
     /// The share of each node's volume that is not void, if any is.
@@ -149,17 +174,24 @@ impl<'a> Volumes<'a> {
 
     fn of_materials(&self, property: Property, quadrature: &Quadrature) -> Result<Vec<f64>> {
         let mut values = vec![0.0; quadrature.lattice.len()];
-        for mut sampler in self.material_samplers(property, &quadrature.lattice) {
-            add_scaled(&mut values, 1.0, &sampler.positive_values()?);
+        let data = self.problem.property(property).into_iter().enumerate().rev();
+        let fixed = data.filter(|(_, datum)| !self.problem.is_varying(&datum.field));
+        for mut sampler in self.material_samplers(fixed, &quadrature.lattice) {
+            sampler.sample_positive(|run, samples| values[run].copy_from_slice(samples))?;
         }
         Ok(quadrature.apply(values))
     }
 
-    /// One for each material, kept to the cells that it claims.
-    fn material_samplers(&self, property: Property, cells: &Lattice) -> impl Iterator<Item = Sampler> {
-        let data = self.problem.property(property).into_iter().enumerate().rev();
-        let fixed = data.filter(|(_, datum)| !self.problem.is_varying(&datum.field));
-        fixed.map(|(material, datum)| self.sampler(&datum, cells).only_at(self.shape.cells_of(material, cells)))
+    /// For the fields of materials, with their indices. Each is kept to the cells that its material claims, if any.
+    fn material_samplers(
+        &self,
+        data: impl Iterator<Item = (usize, Datum)>,
+        cells: &Lattice,
+    ) -> impl Iterator<Item = SubsetSampler> {
+        let mut runs = self.shape.runs_of_materials(cells);
+        data.filter_map(move |(material, datum)| {
+            Some(SubsetSampler::new(cells, runs.remove(&material)?, |part| self.sampler(&datum, part)))
+        })
     }
 
     fn over_volumes(&self, block: Block, site: Site) -> Quadrature {
@@ -189,14 +221,20 @@ impl<'a> Volumes<'a> {
         match block.end_of(axis) {
             Some(face) => face.node(cells)..face.node(cells) + 1,
             None if block.is_frame => 0..self.layout.shape[axis],
-            None => 0..cells + 1,
+            None => {
+                let cells = self.cells_of(block, axis);
+                cells.start..cells.end + 1
+            }
         }
     }
 
-    /// Those that touch the block's nodes.
+    /// Those that give the block's nodes their shares.
     fn cells_of(&self, block: Block, axis: usize) -> std::ops::Range<usize> {
         let cells = self.axes[axis].cells;
-        block.end_of(axis).map_or(0..cells, |face| face.node(cells - 1)..face.node(cells - 1) + 1)
+        match block.end_of(axis) {
+            Some(face) => face.node(cells - 1)..face.node(cells - 1) + 1,
+            None => block.cells.map_or(0..cells, |own| own.range(axis)),
+        }
     }
 
     fn volume_rule(&self, block: Block, site: Site, axis: usize) -> (Span, Rule) {
@@ -208,7 +246,7 @@ impl<'a> Volumes<'a> {
         match (site, ends) {
             (Site::Cells, _) => {
                 let cells = self.cells_of(block, axis);
-                let rule = Rule::from_cells(geometry, nodes.clone(), cells.start, ends == Some(Ends::Periodic));
+                let rule = Rule::from_cells(geometry, nodes.clone(), &cells, ends == Some(Ends::Periodic));
                 (Span::midpoints(&geometry.ruler, cells), rule)
             }
             (Site::Nodes, None) => (Span::nodes(&geometry.ruler, nodes.clone()), volumes()),

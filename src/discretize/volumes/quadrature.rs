@@ -6,6 +6,7 @@ use super::geometry::Geometry;
 use crate::Result;
 use crate::discretize::lattice::{Lattice, Span};
 use crate::discretize::sampler::Sampler;
+use crate::discretize::subset::SubsetSampler;
 use crate::simd::{add_scaled, update};
 
 /// A sample's index along the axis, and its weight.
@@ -23,18 +24,20 @@ pub(super) enum Rule {
 }
 
 impl Rule {
-    /// Gives each of `nodes` its parts of the samples at the centres of `geometry`'s cells from `first_cell` on.
+    /// Gives each of `nodes` its parts of the samples at the centres of these cells.
     pub fn from_cells(
         geometry: &Geometry,
         nodes: std::ops::Range<usize>,
-        first_cell: usize,
+        cells: &std::ops::Range<usize>,
         is_periodic: bool,
     ) -> Self {
         let terms = |node: usize| {
             let twin = (is_periodic && node == 0).then_some(geometry.cells);
             let corners =
                 [node].into_iter().chain(twin).flat_map(|node| geometry.cells_at(node).map(move |cell| (cell, node)));
-            let mut terms = corners.map(|(cell, node)| (cell - first_cell, geometry.share(cell, node)));
+            let mut terms = corners
+                .filter(|(cell, _)| cells.contains(cell))
+                .map(|(cell, node)| (cell - cells.start, geometry.share(cell, node)));
             [(); 2].map(|()| terms.next().unwrap_or_default())
         };
         Self::Sums(nodes.map(terms).collect())
@@ -142,23 +145,56 @@ fn summed(sums: &[[Term; 2]], values: &[f64], count: usize, inner: usize) -> Vec
     results
 }
 
+pub(super) enum Integrand {
+    Field(Sampler),
+    /// Each on cells of its own. It is zero on the others.
+    Materials(Vec<SubsetSampler>),
+}
+
 /// A field with the quadrature that integrates it.
 pub(crate) struct Integral {
-    pub sampler: Sampler,
+    pub(super) integrand: Integrand,
     pub quadrature: Quadrature,
 }
 
 impl Integral {
+    pub(super) fn of_field(sampler: Sampler, quadrature: Quadrature) -> Self {
+        Self { integrand: Integrand::Field(sampler), quadrature }
+    }
+
+    /// Unless it is pieced together from the fields of materials.
+    pub fn sampler(&self) -> Option<&Sampler> {
+        if let Integrand::Field(sampler) = &self.integrand { Some(sampler) } else { None }
+    }
+
+    pub fn is_unsteady(&self) -> bool {
+        match &self.integrand {
+            Integrand::Field(sampler) => sampler.is_unsteady(),
+            Integrand::Materials(samplers) => samplers.iter().any(SubsetSampler::is_unsteady),
+        }
+    }
+
     /// The shares at a position in time, which may be a fraction.
     pub fn at(&mut self, position: f64) -> Result<Vec<f64>> {
-        Ok(self.quadrature.apply(self.sampler.values_at(position)?))
+        let mut values = vec![0.0; self.quadrature.lattice.len()];
+        match &mut self.integrand {
+            Integrand::Field(sampler) => sampler.fill(position, &mut values)?,
+            Integrand::Materials(samplers) => {
+                for sampler in samplers {
+                    sampler.sample(position, |run, samples| values[run].copy_from_slice(samples))?;
+                }
+            }
+        }
+        Ok(self.quadrature.apply(values))
     }
 
     pub fn fill(&mut self, position: f64, shares: &mut [f64]) -> Result<()> {
-        if !self.quadrature.is_in_place() {
-            return self.at(position).map(|values| shares.copy_from_slice(&values));
+        match &mut self.integrand {
+            Integrand::Field(sampler) if self.quadrature.is_in_place() => {
+                sampler.fill(position, shares).map(|()| self.quadrature.weigh(shares))
+            }
+            _ => self.at(position).map(|values| shares.copy_from_slice(&values)),
         }
-        self.sampler.fill(position, shares).map(|()| self.quadrature.weigh(shares))
     }
 
     pub fn add_to(&mut self, position: f64, shares: &mut [f64]) -> Result<()> {

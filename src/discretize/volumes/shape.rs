@@ -1,12 +1,14 @@
 //! Which material each cell has, and which nodes are void or held.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::region::claim;
 use super::{Block, Volumes, indicator};
 use crate::discretize::Ends;
+use crate::discretize::index_box::IndexBox;
 use crate::discretize::lattice::{LOWEST, Lattice, Site};
-use crate::discretize::sampler::Sampler;
 use crate::problem::{Law, Problem, Property, Surface};
 use crate::simd::update;
 use crate::{Error, Result};
@@ -31,6 +33,8 @@ pub(super) enum Role {
 pub(crate) struct Shape {
     /// For each cell, the index of its material. Empty without materials.
     owners: Vec<u32>,
+    /// For each material, the least box round its cells.
+    pub(super) extents: Vec<IndexBox>,
     /// Whether each cell has one, unless all have.
     pub(super) solid: Option<Arc<[bool]>>,
     /// For each node. Empty without voids and holds.
@@ -39,6 +43,16 @@ pub(crate) struct Shape {
     pub(super) twins: HashMap<usize, usize>,
     /// As in the layout.
     pub(super) excluded: Option<Arc<[bool]>>,
+}
+
+/// Cuts the rows of an array of owners into runs of one material.
+fn runs<'a>(owners: &'a [u32], shape: &[usize]) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a> {
+    let runs = owners.chunks(shape[shape.len() - 1]).flat_map(|row| row.chunk_by(|a, b| a == b));
+    let placed = runs.scan(0, |end, run| {
+        *end += run.len();
+        Some((run[0], *end - run.len()..*end))
+    });
+    placed.filter(|(owner, _)| *owner != NO_MATERIAL).map(|(owner, run)| (owner as usize, run))
 }
 
 impl Shape {
@@ -62,13 +76,15 @@ impl Shape {
         let regions = problem.property(Property::Region);
         self.owners = vec![NO_MATERIAL; cells.len()];
         for (material, region) in regions.iter().enumerate().rev() {
-            let is_open: Arc<[bool]> = self.owners.iter().map(|&owner| owner == NO_MATERIAL).collect();
-            let claims = Sampler::new(problem, region, cells.clone()).only_at(is_open).values()?;
-            update(&mut self.owners, &claims, |owner, claim| if claim != 0.0 { material as u32 } else { owner });
+            claim(problem, region, cells, &mut self.owners, |owner| owner == NO_MATERIAL, material as u32)?;
         }
         if self.owners.iter().all(|&owner| owner == NO_MATERIAL) {
             let cause = "no material claims any cell, so there is no body; check each `where`, or use more cells";
             return Err(problem.origins.error(&regions[0].key, cause));
+        }
+        self.extents = vec![IndexBox::EMPTY; regions.len()];
+        for (material, run) in runs(&self.owners, &cells.shape) {
+            self.extents[material] = self.extents[material].join(IndexBox::of_run(&run, &cells.shape));
         }
         let solid = || self.owners.iter().map(|&owner| owner != NO_MATERIAL).collect();
         self.solid = self.owners.contains(&NO_MATERIAL).then(solid);
@@ -92,12 +108,10 @@ impl Shape {
 
     fn find_holds(&mut self, plain: &Volumes) -> Result<()> {
         let nodes = plain.lattice_of(Block::NODES);
-        let exists: Arc<[bool]> = self.roles.iter().map(|&role| role != Role::Void).collect();
         for (index, region) in plain.problem.hold_regions().iter().enumerate() {
             let too_many = |_| Error::input("there are more than 65,536 holds; join them, with a field as the value");
             let held = Role::Hold(u16::try_from(index).map_err(too_many)?);
-            let claims = Sampler::new(plain.problem, region, nodes.clone()).only_at(exists.clone()).values()?;
-            update(&mut self.roles, &claims, |role, claim| if claim != 0.0 { held } else { role });
+            claim(plain.problem, region, &nodes, &mut self.roles, |role| role != Role::Void, held)?;
         }
         Ok(())
     }
@@ -133,6 +147,11 @@ impl Shape {
         self.roles.get(node).copied().unwrap_or(Role::Free)
     }
 
+    /// The index of the hold that has a node, if any.
+    pub fn hold_of(&self, node: usize) -> Option<usize> {
+        if let Role::Hold(index) = self.role(node) { Some(index.into()) } else { None }
+    }
+
     pub fn is_void(&self, node: usize) -> bool {
         self.role(node) == Role::Void
     }
@@ -151,6 +170,16 @@ impl Shape {
     /// Whether each of these cells, or of those behind these faces of the box, has a material, unless all have.
     pub(super) fn solid_cells(&self, cells: &Lattice) -> Option<Arc<[bool]>> {
         self.solid.as_ref().map(|solid| cells.gathered(Site::Cells, LOWEST, |cell| solid[cell]).into())
+    }
+
+    /// For each material that has some of these cells, which they are.
+    pub(super) fn runs_of_materials(&self, cells: &Lattice) -> BTreeMap<usize, Vec<Range<usize>>> {
+        let owners = cells.gathered(Site::Cells, LOWEST, |cell| self.owners[cell]);
+        let mut of_materials: BTreeMap<usize, Vec<Range<usize>>> = BTreeMap::new();
+        for (material, run) in runs(&owners, &cells.shape) {
+            of_materials.entry(material).or_default().push(run);
+        }
+        of_materials
     }
 
     /// Whether each of these cells has this material.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::quadrature::Quadrature;
 use super::{Block, Volumes, indicator};
+use crate::discretize::index_box::IndexBox;
 use crate::discretize::lattice::{LOWEST, Lattice, Site};
 use crate::problem::{Role, Varying};
 
@@ -47,7 +48,7 @@ impl Support {
 impl Volumes<'_> {
     /// Of a source, a decay or a capacity.
     pub(super) fn volume_support(&self, block: Block, Varying { role, datum }: &Varying) -> Support {
-        if let Role::Source(Some(material)) | Role::Capacity(material) = *role {
+        if let Some(material) = role.material() {
             let quadrature = self.over_volumes(block, Site::Cells);
             return Support { block, mask: Some(self.shape.cells_of(material, &quadrature.lattice)), quadrature };
         }
@@ -64,7 +65,10 @@ impl Volumes<'_> {
     }
 
     pub(in crate::discretize) fn supports(&self, term: &Varying) -> Vec<Support> {
-        let block = Block::NODES;
+        let block = match term.role.material().map(|material| self.shape.extents[material]) {
+            Some(IndexBox::EMPTY) => return Vec::new(),
+            cells => Block { cells, ..Block::NODES },
+        };
         match term.role {
             Role::Source(_) | Role::Decay | Role::Capacity(_) => vec![self.volume_support(block, term)],
             Role::Conduction { axis, material: None } => {

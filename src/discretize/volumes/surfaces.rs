@@ -51,7 +51,7 @@ impl Volumes<'_> {
         let geometry = &self.axes[face.axis];
         let node = face.node(geometry.cells);
         let across = (Span::nodes(&geometry.ruler, node..node + 1), Rule::Scale(geometry.area(node as f64)));
-        let block = Block { face: Some(face), is_frame };
+        let block = Block { is_frame, ..Block::nodes_of(face) };
         let quadrature = self.over_volumes_but(block, Site::Cells, face.axis, across);
         Patch { block, mask: self.shape.solid_cells(&quadrature.lattice), quadrature }
     }
@@ -121,11 +121,12 @@ impl Volumes<'_> {
         self.problem.faces().filter(holds).map(Surface::Face).chain(other)
     }
 
+    /// Here, as in the flows, all holds count as one surface.
     pub(in crate::discretize) fn is_held_by(&self, surface: Surface, node: usize) -> bool {
         match surface {
             Surface::Face(_) => self.holders(node).any(|holder| holder == surface),
             Surface::Void => self.shape.role(node) == Role::HeldByVoid,
-            Surface::Hold(index) => self.shape.role(node) == Role::Hold(index as u16),
+            Surface::Hold(_) => self.shape.hold_of(node).is_some(),
         }
     }
 

@@ -14,6 +14,7 @@ mod separate;
 mod split;
 #[cfg(test)]
 mod tests;
+mod zero;
 
 use std::{ops::Range, sync::Arc};
 

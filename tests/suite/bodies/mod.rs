@@ -6,6 +6,7 @@ mod contrast;
 mod files;
 mod images;
 mod laws;
+mod many;
 mod random;
 pub mod reference;
 mod shapes;
