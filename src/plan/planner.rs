@@ -3,7 +3,7 @@
 use crate::backend::{Blocks, CaputoHistory, Setup, Sizes, cpu, gpu};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
-use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, separable};
+use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, bytes_of_parts, separable};
 use crate::memory::describe;
 use crate::time::Scheme;
 use crate::{
@@ -223,7 +223,8 @@ impl<'a> Planner<'a> {
             .terms
             .sparsity
             .map_or(0.0, |_| 2.0 * of_preconditioner + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
-        let host_frames = of_preconditioner + of_terms + series as f64 + readings + WORKING_FRAMES;
+        let of_parts = bytes_of_parts(problem) / (8.0 * sizes.frame());
+        let host_frames = of_preconditioner + of_terms + of_parts + series as f64 + readings + WORKING_FRAMES;
         Self { problem, options, resources, sizes, host_frames, exact_spatial_factors: exact.spatial_factors, method }
     }
 

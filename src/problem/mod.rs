@@ -295,8 +295,14 @@ impl Problem {
     fn all_fields(&self) -> Vec<&Field> {
         let Fields { decay, source, initial, boundary, exact, .. } = &self.fields;
         let mut fields: Vec<&Field> = [decay, source, initial, boundary].into_iter().chain(exact).collect();
-        fields.extend(self.operator.fields());
+        fields.extend(self.fields_of_parts());
         fields.extend(self.conditions.values().flat_map(Law::data).map(|datum| &datum.field));
+        fields
+    }
+
+    /// Those of the operator, which has the materials, and of the holds.
+    pub(crate) fn fields_of_parts(&self) -> Vec<&Field> {
+        let mut fields = self.operator.fields();
         fields.extend(self.holds.iter().flat_map(|hold| [&hold.region, &hold.value]));
         fields
     }
