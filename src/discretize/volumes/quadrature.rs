@@ -146,7 +146,7 @@ fn summed(sums: &[[Term; 2]], values: &[f64], count: usize, inner: usize) -> Vec
 }
 
 pub(super) enum Integrand {
-    Field(Sampler),
+    Field(Box<Sampler>),
     /// Each on cells of its own. It is zero on the others.
     Materials(Vec<SubsetSampler>),
 }
@@ -159,7 +159,7 @@ pub(crate) struct Integral {
 
 impl Integral {
     pub(super) fn of_field(sampler: Sampler, quadrature: Quadrature) -> Self {
-        Self { integrand: Integrand::Field(sampler), quadrature }
+        Self { integrand: Integrand::Field(Box::new(sampler)), quadrature }
     }
 
     /// Unless it is pieced together from the fields of materials.
