@@ -1,8 +1,8 @@
 //! Warnings of what has slowed a solve, with their cures.
 
-use crate::Report;
 use crate::discretize::separable::Contrast;
 use crate::plan::{Configuration, NOTABLE_CONTRAST};
+use crate::{Basis, Report};
 
 /// With a contrast of a few, a window takes fewer iterations than this.
 const MANY_ITERATIONS: usize = 25;
@@ -16,11 +16,16 @@ pub(super) fn warnings(configuration: &Configuration, report: &Report) -> Vec<St
 
 fn of_restart(configuration: &Configuration, report: &Report) -> Option<String> {
     let asked = configuration.options.restart.min(configuration.options.max_iterations);
-    let cure = if report.restart == configuration.longest_restart() {
-        "only --backend cpu allows a longer one"
-    } else {
-        "a smaller --window, --basis f16 or more --memory allows a longer one"
-    };
+    let setup = &configuration.plan.setup;
+    let is_longest = report.restart == configuration.longest_restart();
+    let cures = [
+        (is_longest, "only --backend cpu"),
+        (!is_longest && setup.window > 1, "a smaller --window"),
+        (!is_longest && setup.basis == Basis::Full, "--basis f16"),
+        (!is_longest, "more --memory"),
+    ];
+    let cures: Vec<&str> = cures.into_iter().filter_map(|(helps, cure)| helps.then_some(cure)).collect();
+    let cure = format!("{} allows a longer one", cures.join(" or "));
     (report.restart < asked && report.restart <= report.iterations)
         .then(|| format!("the restart length was cut to {}, which slows convergence; {cure}", report.restart))
 }

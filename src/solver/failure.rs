@@ -9,6 +9,8 @@ use crate::{Error, ErrorKind, Precision};
 
 /// From so many windows on, their shares of the promised error are what makes a tolerance hard to meet.
 const MANY_WINDOWS: f64 = 10.0;
+/// A looser tolerance promises less than two digits, and so is no cure.
+const LOOSEST_ADVISED: f64 = 1e-4;
 
 struct Failure<'a> {
     time: &'a Time,
@@ -110,7 +112,7 @@ impl Failure<'_> {
         if cause == Cause::RoundingOfProducts {
             cures.push(self.double_precision());
         }
-        if reachable < 1.0 {
+        if reachable <= LOOSEST_ADVISED {
             cures.push(format!("use --tol {reachable:.0e}"));
         }
         if policy::windows_felt(self.time, configuration) > MANY_WINDOWS {
