@@ -235,9 +235,11 @@ impl Converge {
                 order_over(2, before.and_then(|level| level.difference), difference).and_then(order::if_falling);
             // Two levels have only one change, so their errors must serve.
             orders.push(if count == 2 { error_order.and_then(order::if_falling) } else { order });
-            // Next to a void there is no cubic, and the probe's own value must serve.
-            for (name, value) in restriction.probes.iter_mut().filter(|(_, value)| value.is_nan()) {
-                *value = report.probes[name];
+            // In or next to a void there is no cubic, and the probe's own value must serve.
+            for (name, value) in &mut restriction.probes {
+                if value.is_nan() || report.probes[name].is_nan() {
+                    *value = report.probes[name];
+                }
             }
             let level = Level {
                 cells: problem.axes().iter().map(|axis| axis.cells).collect(),

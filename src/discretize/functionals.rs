@@ -22,8 +22,22 @@ pub(crate) struct Functionals {
 /// A probe on the surface of a void may lie in it by this share of a cell, as rounding.
 const ON_THE_SURFACE: f64 = 1e-9;
 
-/// The nodes round a probe, with their weights. A void one is among them only if the probe lies in the void.
-pub(super) fn corners(volumes: &Volumes, probe: &Probe) -> Vec<(usize, f64)> {
+/// Whether no cell at a probe has a material. In a gap of one cell, the nodes round it all have values nonetheless.
+pub(super) fn lies_in_void(volumes: &Volumes, probe: &Probe) -> bool {
+    let cells = volumes.axes.iter().zip(&probe.point).fold(vec![0], |cells: Vec<usize>, (axis, &coordinate)| {
+        let (cell, share) = axis.ruler.locate(coordinate);
+        let first = cell.saturating_sub(usize::from(share <= ON_THE_SURFACE));
+        let last = (cell + usize::from(share >= 1.0 - ON_THE_SURFACE)).min(axis.cells - 1);
+        cells.iter().flat_map(|outer| (first..=last).map(move |cell| outer * axis.cells + cell)).collect()
+    });
+    volumes.shape.has_voids() && cells.into_iter().all(|cell| volumes.shape.owner(cell).is_none())
+}
+
+/// The nodes round a probe, with their weights. These make a probe in a void NaN.
+fn corners(volumes: &Volumes, probe: &Probe) -> Vec<(usize, f64)> {
+    if lies_in_void(volumes, probe) {
+        return vec![(0, f64::NAN)];
+    }
     let axes = volumes.axes.iter().zip(volumes.layout.node_strides()).zip(&probe.point);
     let mut corners = axes.fold(vec![(0, 1.0)], |corners, ((axis, stride), &coordinate)| {
         let (cell, share) = axis.ruler.locate(coordinate);

@@ -71,6 +71,11 @@ impl Span {
     pub fn coordinate(&self, index: usize) -> f64 {
         self.ruler.at(self.position(index))
     }
+
+    /// Of the whole axis.
+    pub fn mean_spacing(&self) -> f64 {
+        (self.ruler.at(self.ruler.intervals()) - self.ruler.at(0.0)) / self.ruler.intervals()
+    }
 }
 
 /// The product of one span for each axis, in C order.

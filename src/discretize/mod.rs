@@ -28,7 +28,7 @@ pub(crate) mod terms;
 mod tests;
 mod volumes;
 
-pub(crate) use caveats::{Frames, caveats, doubt_flows};
+pub(crate) use caveats::{Caveats, Frames, doubt_flows};
 pub(crate) use dirichlet::Dirichlet;
 pub(crate) use equations::{Bounds, Equations, Mode, Preconditioning, SampledCoefficients};
 pub(crate) use forcing::{Forcing, Loads, as_unknown, initial_frame};

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::evaluate::Evaluator;
-use super::lattice::{Corner, LOWEST, Lattice, Site};
+use super::lattice::{Corner, LOWEST, Lattice, Site, Span};
 use crate::problem::array::interpolate;
+use crate::problem::formula::{Formula, TIME, VARIABLES, Variables};
 use crate::problem::{Datum, Field, FieldKind, Problem, Time};
 use crate::simd::{max_norm, update};
 use crate::{Error, Points, Result};
@@ -12,6 +13,8 @@ use crate::{Error, Points, Result};
 pub(crate) struct Sampler {
     label: String,
     field: Field,
+    /// Of the field as it was stated, of which this may be a factor.
+    variables: Variables,
     lattice: Lattice,
     time: Time,
     unsteady: bool,
@@ -42,6 +45,7 @@ impl Sampler {
         Self {
             label: problem.origins.label(key),
             field: field.clone(),
+            variables: field.as_formula().map(Formula::variables).unwrap_or_default(),
             corners: corners(field, &lattice),
             solid: None,
             lattice,
@@ -207,6 +211,30 @@ impl Sampler {
         let time = self.unsteady.then(|| format!("t = {}", self.time.at(position.min(self.time.steps as f64))));
         let place = Some(self.lattice.describe(index)).filter(|place| !place.is_empty());
         let point = place.into_iter().chain(time).collect::<Vec<_>>().join(", ");
-        Err(Error::input(format!("must be {rule}, but is {} at {point}", values[index])).within(&self.label))
+        let cure = values[index].is_nan().then(|| self.cure_for_pole(index, position)).flatten().unwrap_or_default();
+        Err(Error::input(format!("must be {rule}, but is {} at {point}{cure}", values[index])).within(&self.label))
+    }
+
+    /// The `if` to write, where a formula has no value at a point but tends to one.
+    fn cure_for_pole(&self, index: usize, position: f64) -> Option<String> {
+        let formula = self.field.as_formula()?;
+        let [x, y, z] = self.lattice.point(index);
+        let point = [x, y, z, self.time.at(position.min(self.time.steps as f64))];
+        let spacings = self.lattice.spans.iter().map(Span::mean_spacing).enumerate().chain([(TIME, self.time.step())]);
+        let limit_along = |(axis, spacing)| Some((axis, formula.limit(point, axis, spacing)?));
+        let (axes, limits): (Vec<usize>, Vec<f64>) = spacings.filter_map(limit_along).unzip();
+        let limit: f64 = format!("{:.5e}", limits.first()?).parse().ok()?;
+        let tests: Vec<String> = axes.iter().map(|&axis| format!("{} == {}", VARIABLES[axis], point[axis])).collect();
+        let others = (0..=TIME).filter(|axis| self.variables.has(*axis) && !axes.contains(axis));
+        let others: Vec<&str> = others.map(|axis| VARIABLES[axis]).collect();
+        let test = tests.join(" && ");
+        Some(if others.is_empty() {
+            format!("; it tends to {limit} there, so write `if({test}, {limit}, ...)` round it")
+        } else {
+            let others = others.join(" and ");
+            format!(
+                "; it has a limit there, so write `if({test}, LIMIT, ...)` round it, with LIMIT a formula in {others}"
+            )
+        })
     }
 }

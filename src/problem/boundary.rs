@@ -51,7 +51,7 @@ impl Faces {
         ["x_min", "x_max", "y_min", "y_max", "z_min", "z_max", "x", "y", "z", "rest", "void"][self as usize]
     }
 
-    pub(super) fn key(self) -> String {
+    pub(crate) fn key(self) -> String {
         format!("boundary.{}", self.name())
     }
 
@@ -229,6 +229,11 @@ impl Problem {
         self.surfaces().take_while(|other| other.name() != surface.name()).count()
     }
 
+    /// As they were stated.
+    pub(crate) fn conditions(&self) -> impl Iterator<Item = (Faces, &Law<Datum>)> {
+        self.conditions.iter().map(|(&faces, law)| (faces, law))
+    }
+
     /// Where each hold is.
     pub(crate) fn hold_regions(&self) -> Vec<Datum> {
         let region = |(index, hold): (usize, &Hold)| Datum::new(format!("{}.where", Hold::key(index)), &hold.region);
@@ -240,12 +245,12 @@ impl Problem {
     }
 
     /// Whether the face is the axis of a cylinder or the centre of a ball.
-    pub(super) fn has_no_area(&self, face: Face) -> bool {
+    pub(crate) fn has_no_area(&self, face: Face) -> bool {
         self.coordinates != Coordinates::Cartesian && face.index() == 0 && self.axes[0].start == 0.0
     }
 
     /// The most specific name under which a condition was stated for this face.
-    pub(super) fn stated_name(&self, face: Face) -> Option<Faces> {
+    pub(crate) fn stated_name(&self, face: Face) -> Option<Faces> {
         let names = [Faces::ALL[face.index()], [Faces::X, Faces::Y, Faces::Z][face.axis], Faces::Rest];
         names.into_iter().find(|name| self.conditions.contains_key(name))
     }

@@ -53,6 +53,7 @@ impl Default for ProblemBuilder {
                 initial: zero(),
                 is_initial_stated: false,
                 boundary: zero(),
+                is_boundary_stated: false,
                 exact: None,
             },
             conditions: BTreeMap::new(),
@@ -179,7 +180,10 @@ impl ProblemBuilder {
 
     /// The values on every face that has no condition of its own. They must be zero with the Riesz operator.
     pub fn boundary(self, field: impl Into<Field>) -> Self {
-        self.set("equation.boundary", |this| this.fields.boundary = field.into())
+        self.set("equation.boundary", |this| {
+            this.fields.boundary = field.into();
+            this.fields.is_boundary_stated = true;
+        })
     }
 
     /// What holds on these faces.

@@ -8,6 +8,7 @@ pub struct Material {
     /// One for all axes, or one for each.
     pub(crate) conductivity: Vec<Field>,
     pub(crate) capacity: Field,
+    pub(crate) is_capacity_stated: bool,
     pub(crate) source: Field,
 }
 
@@ -20,7 +21,7 @@ impl Material {
     /// The same with a conductivity for each axis.
     pub fn anisotropic(conductivity: impl IntoIterator<Item = impl Into<Field>>) -> Self {
         let conductivity = conductivity.into_iter().map(Into::into).collect();
-        Self { region: 1.0.into(), conductivity, capacity: 1.0.into(), source: 0.0.into() }
+        Self { region: 1.0.into(), conductivity, capacity: 1.0.into(), is_capacity_stated: false, source: 0.0.into() }
     }
 
     /// Keeps it to the cells where this is not zero. It is `where` in a problem file. Cells that no material
@@ -31,7 +32,7 @@ impl Material {
 
     /// The positive capacity of a unit of volume, such as density times specific heat.
     pub fn capacity(self, capacity: impl Into<Field>) -> Self {
-        Self { capacity: capacity.into(), ..self }
+        Self { capacity: capacity.into(), is_capacity_stated: true, ..self }
     }
 
     /// What it generates in a unit of volume and time, beside the problem's own source.

@@ -162,6 +162,7 @@ pub(crate) struct Fields {
     pub initial: Field,
     pub is_initial_stated: bool,
     pub boundary: Field,
+    pub is_boundary_stated: bool,
     pub exact: Option<Field>,
 }
 

@@ -77,7 +77,7 @@ impl Problem {
         match &mut self.operator {
             Operator::Diffusion(field) => fields.push(field),
             Operator::Materials(materials) => {
-                for Material { region, conductivity, capacity, source } in materials {
+                for Material { region, conductivity, capacity, is_capacity_stated: _, source } in materials {
                     fields.extend(conductivity.iter_mut().chain([region, capacity, source]));
                 }
             }

@@ -20,7 +20,8 @@ impl Problem {
             conditions,
             holds,
             probes,
-            fields: Fields { decay, source: _, initial: _, is_initial_stated: _, boundary: _, exact: _ },
+            fields:
+                Fields { decay, source: _, initial: _, is_initial_stated: _, boundary: _, is_boundary_stated: _, exact: _ },
             segments: _,
             stated_theta: _,
             origins: _,

@@ -1,7 +1,7 @@
 //! Completes a run's report with what is known of the problem, the engine and the ranks.
 
 use super::advice;
-use crate::discretize::{Volumes, caveats};
+use crate::discretize::Volumes;
 use crate::plan::{Configuration, Engine};
 use crate::{Error, ErrorKind, Precision, Preconditioner, Problem, Ranks, Report, Result};
 
@@ -30,7 +30,7 @@ pub(super) fn completed(
         preconditioner: plan.setup.preconditioner.name(),
         unknowns: (equations.system.layout.unknowns() as u64).saturating_mul(volumes.problem.time.steps as u64),
         planned_bytes: (plan.bytes + reference.map_or(0.0, |reference| reference.configuration.plan.bytes)) as u64,
-        warnings: [caveats(volumes), advice::warnings(configuration, &report), report.warnings].concat(),
+        warnings: [advice::warnings(configuration, &report), report.warnings].concat(),
         gpu: counters,
         ..report
     }

@@ -3,6 +3,7 @@
 mod bodies;
 mod caputo;
 mod cards;
+mod caveats;
 #[cfg(feature = "cli")]
 mod command_line;
 mod device;

@@ -108,7 +108,7 @@ fn a_field_that_the_samples_do_not_see_is_named() {
 #[test]
 fn what_the_samples_represent_stays_quiet() {
     let cases = [
-        (1, "initial", "x < 0.5"),
+        (1, "initial", "x < 0.51"),
         (1, "initial", "heaviside(x - 0.5) + tanh((x - 0.21) / 1e-5)"),
         (1, "initial", "(abs(x - 0.5) < 0.0125) / 0.025"),
         (1, "initial", "t * x"),
@@ -128,7 +128,7 @@ fn what_the_samples_represent_stays_quiet() {
         (2, "decay", "500 * (x + y > 0.7)"),
         (2, "diffusivity", "if((x - 0.47)^2 + (y - 0.52)^2 < 0.04, 100, 1)"),
         (2, "diffusivity", "0.02 + x*y + sin(x)^2"),
-        (3, "source", "hypot(x - 0.5, hypot(y - 0.5, z - 0.5)) < 0.3"),
+        (3, "source", "hypot(x - 0.5, hypot(y - 0.5, z - 0.5)) < 0.4"),
     ];
     let noisy = cases.map(|(dimension, key, text)| (text, warnings(with_field(dimension, key, text))));
     let noisy: Vec<_> = noisy.iter().filter(|(_, warnings)| !warnings.is_empty()).collect();

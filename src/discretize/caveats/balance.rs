@@ -5,6 +5,7 @@
 
 use crate::Result;
 use crate::discretize::inflow::Inflow;
+use crate::discretize::partition::Partition;
 use crate::discretize::volumes::{Block, Volumes};
 use crate::extremes::Extremes;
 use crate::time::Step;
@@ -13,6 +14,9 @@ use crate::time::Step;
 const NOTABLE_IMBALANCE: f64 = 1e-3;
 /// A frame with a smaller range than this share of its size is uniform, and its flows are rounding.
 const UNIFORM: f64 = 1e-12;
+/// Pieces of a body that each span no more than this share of the range of u are uniform to the promised error, and
+/// nothing flows.
+const AT_REST: f64 = 2e-6;
 
 /// Frames of all nodes. A steady state has only `now`.
 pub(crate) struct Frames<'a> {
@@ -31,6 +35,33 @@ impl Account {
     fn add(&mut self, gain: f64) {
         self.net += gain;
         self.gross += gain.abs();
+    }
+}
+
+/// What a frame conducts within the body.
+struct Conduction {
+    /// The sum over the edges of the conductance times the square of the fall of u. Between two values of u, that is
+    /// the flow times their difference.
+    dissipation: f64,
+    /// The largest range of u in any connected piece.
+    widest_piece: f64,
+}
+
+impl Conduction {
+    fn of(volumes: &Volumes, u: &[f64]) -> Result<Self> {
+        let mut dissipation = 0.0;
+        let mut partition = Partition::new(u.len());
+        for (axis, stride) in volumes.layout.node_strides().into_iter().enumerate() {
+            let conductances = volumes.conductances(Block::NODES, axis)?.into_iter().enumerate();
+            for (node, conductance) in conductances.filter(|&(_, conductance)| conductance > 0.0) {
+                dissipation += conductance * (u[node] - u[node + stride]).powi(2);
+                partition.join(node, node + stride);
+            }
+        }
+        let pieces = partition.sets(|node| !volumes.shape.is_void(node));
+        let mut extremes = vec![Extremes::default(); pieces.count];
+        pieces.members().for_each(|(node, piece)| extremes[piece].include(u[node]));
+        Ok(Self { dissipation, widest_piece: extremes.into_iter().map(Extremes::range).fold(0.0, f64::max) })
     }
 }
 
@@ -66,11 +97,21 @@ pub(crate) fn doubt_flows(
     // Errors at two faces may cancel in the balance, so the rounding of u at a transfer counts too.
     let transfers = Inflow::all(volumes).into_iter().map(|mut inflow| Ok(inflow.transfers()?.iter().sum::<f64>()));
     let transfer: f64 = transfers.sum::<Result<_>>()?;
-    let doubt = account.net.abs() + f64::EPSILON * extremes.max_norm() * transfer;
-    Ok((doubt > NOTABLE_IMBALANCE * account.gross).then(|| {
+    let rounding = f64::EPSILON * extremes.max_norm() * transfer;
+    let doubt = account.net.abs() + rounding;
+    if doubt <= NOTABLE_IMBALANCE * account.gross {
+        return Ok(None);
+    }
+    // What enters one hold or one side of a void may leave by another, and then their flow is no measure.
+    let Conduction { dissipation, widest_piece } = Conduction::of(volumes, now)?;
+    let is_at_rest = widest_piece <= AT_REST * extremes.range();
+    let notable = NOTABLE_IMBALANCE * account.gross.max(dissipation / extremes.range());
+    let lower_tolerance = if rounding < notable { "lower --tol, " } else { "" };
+    Ok((!is_at_rest && doubt > notable).then(|| {
         format!(
             "the last flows are uncertain by about {:.0e}, since at some face u differs too little from its neighbour \
-             or the ambient; lower --tol, write `value` in place of a very large `transfer`, or make the first cell thicker",
+             or the ambient; {lower_tolerance}write `value` in place of a very large `transfer`, or make \
+             the first cell thicker",
             doubt * unit
         )
     }))

@@ -1,73 +1,100 @@
-//! Where the discrete equations answer another question than the one that was meant.
+//! Warnings that the discrete equations answer another question than the one that was meant, however well they are
+//! solved. Each names the key, the size of the effect, and a cure.
+//!
+//! Each kind has a file. `body`, `sampling`, `probe` and `wording` serve them all. No check passes over the cells more
+//! than a few times, and the searches of formulas have a budget.
 
 mod balance;
+mod body;
+mod contacts;
+mod defaults;
+mod idle;
+mod memory;
 mod probe;
 mod resolution;
 mod sampling;
+mod staircase;
+mod switches;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod wording;
 
 pub(crate) use self::balance::{Frames, doubt_flows};
-use self::resolution::unresolved_features;
+use self::body::Body;
+use self::sampling::SampledField;
+use self::tables::Tables;
 use super::Volumes;
-use super::functionals::corners;
-use crate::problem::{FieldKind, Hold, Material, Probe, Problem, Surface};
+use crate::extremes::Extremes;
 
-/// The warnings that follow from the problem alone, however well it is solved.
-pub(crate) fn caveats(volumes: &Volumes) -> Vec<String> {
-    let problem = volumes.problem;
-    let mut warnings = unresolved_features(problem);
-    warnings.extend(problem.doubtful_files());
-    warnings.extend(lost_memory(problem).into_iter().chain(hidden_material(problem)));
-    warnings.extend(problem.surfaces().filter_map(|surface| missing_surface(volumes, surface)));
-    warnings.extend(problem.probes.iter().filter_map(|probe| probe_in_void(volumes, probe)));
-    warnings
+/// How many frames of a run are searched for the values of u at which tables are read. Each may come from a device.
+const FRAMES_FOR_TABLES: usize = 64;
+
+/// Gathers what the checks need to know of a run, and then makes them.
+pub(crate) struct Caveats<'a> {
+    body: Body<'a>,
+    fields: Vec<SampledField>,
+    tables: Tables,
+    needs_u: bool,
+    /// Of the frames that it has seen.
+    reached: Extremes,
 }
 
-fn missing_surface(volumes: &Volumes, surface: Surface) -> Option<String> {
-    match surface {
-        Surface::Face(_) => None,
-        _ if volumes.shape.has(surface) => None,
-        Surface::Void => Some("no cell is void, so [boundary.void] has no effect; a cell is void if no material's `where` claims it".into()),
-        // One that is switched off loses nothing.
-        Surface::Hold(index) => (!volumes.problem.hold_regions()[index].field.is_zero()).then(|| {
-            format!(
-                "`{}` holds no node, so it has no effect; make its `where` at least a cell wide, and check that it lies in \
-                 the body and under no later hold",
-                Hold::key(index)
-            )
-        }),
+impl<'a> Caveats<'a> {
+    pub fn new(volumes: &'a Volumes<'a>) -> Self {
+        let (problem, body) = (volumes.problem, Body::new(volumes));
+        let fields = sampling::fields_of(problem);
+        let tables = Tables::new(&body, &fields);
+        // Materials are compared with each other at one value of u, and the other fields searched at one.
+        let needs_u = |SampledField { field, .. }: &SampledField| {
+            let is_searched = field.depends_on_space() || field.depends_on_time(problem.axes.len());
+            field.as_formula().is_some() && field.depends_on_u() && (is_searched || problem.materials().len() > 1)
+        };
+        Self {
+            needs_u: tables.follow_u() || fields.iter().any(needs_u),
+            body,
+            fields,
+            tables,
+            reached: Extremes::default(),
+        }
     }
-}
 
-fn probe_in_void(volumes: &Volumes, probe: &Probe) -> Option<String> {
-    let is_in_void = corners(volumes, probe).iter().any(|&(node, _)| volumes.shape.is_void(node));
-    is_in_void.then(|| format!("the probe `{}` lies in a void, so it has no value; move it into the body", probe.name))
-}
+    /// Whether it wants any frame, and then also the initial one.
+    pub fn needs_u(&self) -> bool {
+        self.needs_u
+    }
 
-/// A Caputo derivative weighs the whole past, which one frame does not hold.
-fn lost_memory(problem: &Problem) -> Option<String> {
-    let starts_from_saved_frame = matches!(
-        &problem.fields.initial.0,
-        FieldKind::Array(array) if array.file.is_some() && array.given_shape == [&[1], &array.shape[..]].concat()
-    );
-    let carries_on = problem.time.start > 0.0 || starts_from_saved_frame;
-    (problem.time.is_fractional() && carries_on).then(|| {
-        format!(
-            "with `order` below 1 the derivative remembers the whole past, and the memory of all before t = {} is \
-             lost; to carry on from an earlier run, solve again from that run's start to the later end",
-            problem.time.start
-        )
-    })
-}
+    /// Whether it wants the frame after the step with this index.
+    pub fn wants(&self, step: usize) -> bool {
+        let steps = self.body.problem().time.steps;
+        let is_due = self.tables.follow_u() && step.is_multiple_of(steps.div_ceil(FRAMES_FOR_TABLES));
+        is_due || self.needs_u && step + 1 == steps
+    }
 
-/// Later materials win, so one that is everywhere hides all before it.
-fn hidden_material(problem: &Problem) -> Option<String> {
-    let last = problem.materials().iter().rposition(Material::is_everywhere)?;
-    // Earlier ones that are switched off lose nothing.
-    let hides = problem.materials()[..last].iter().any(|material| !material.region.is_zero());
-    hides.then(|| {
-        format!(
-            "`{}` claims every cell, so the materials before it have no effect; put it first, since later ones win",
-            Material::key(last)
-        )
-    })
+    /// Takes u on all nodes.
+    pub fn see(&mut self, time: f64, nodes: &[f64]) {
+        self.reached = self.reached.with(Extremes::of(nodes));
+        self.tables.see(&self.body, time, nodes);
+    }
+
+    /// Without a frame, formulas with u are not checked.
+    pub fn warnings(&mut self) -> Vec<String> {
+        let typical_u = self.reached.low.midpoint(self.reached.high);
+        self.fields.iter_mut().flat_map(|field| &mut field.samples).for_each(|samples| samples.u = typical_u);
+        let Self { body, fields, tables, .. } = self;
+        let unresolved = resolution::unresolved(body, fields);
+        let idle = idle::warnings(body, |key| unresolved.iter().any(|finding| finding.key == key));
+
+        let mut warnings: Vec<String> = unresolved.into_iter().map(|finding| finding.warning).collect();
+        warnings.extend(idle);
+        warnings.extend(defaults::unmentioned_faces(body));
+        warnings.extend(defaults::missing_capacity(body, typical_u));
+        warnings.extend(staircase::overstated_area(body));
+        warnings.extend(contacts::through_corners(body, typical_u));
+        warnings.extend(switches::on_the_surface(body, fields));
+        warnings.extend(tables.warnings());
+        warnings.extend(memory::lost_memory(body.problem()));
+        warnings.extend(body.problem().doubtful_files());
+        warnings
+    }
 }

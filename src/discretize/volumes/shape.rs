@@ -187,11 +187,27 @@ impl Shape {
         cells.gathered(Site::Cells, LOWEST, |cell| self.owners[cell] as usize == material).into()
     }
 
-    /// Whether a surface other than a face is anywhere.
-    pub fn has(&self, surface: Surface) -> bool {
-        match surface {
-            Surface::Hold(index) => self.roles.contains(&Role::Hold(index as u16)),
-            _ => self.solid.is_some(),
-        }
+    pub fn has_voids(&self) -> bool {
+        self.solid.is_some()
+    }
+
+    /// The material of a cell, if it has one.
+    pub fn owner(&self, cell: usize) -> Option<usize> {
+        self.owners.get(cell).filter(|&&owner| owner != NO_MATERIAL).map(|&owner| owner as usize)
+    }
+
+    /// Each cell that has a material, with that material.
+    pub fn claimed_cells(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.owners.len()).filter_map(|cell| Some((cell, self.owner(cell)?)))
+    }
+
+    /// Whether a hold or a void's surface gives a node its value.
+    pub fn is_held(&self, node: usize) -> bool {
+        self.role(node) > Role::Free
+    }
+
+    /// The hold of each node that has one.
+    pub fn holds_of_nodes(&self) -> impl Iterator<Item = usize> {
+        self.roles.iter().filter_map(|role| if let Role::Hold(index) = *role { Some(index.into()) } else { None })
     }
 }

@@ -34,10 +34,12 @@ impl Reader<'_> {
         let conductivity = named(&entries, "conductivity");
         let conductivity = conductivity
             .ok_or_else(|| self.error(parent, "`conductivity` is missing; give it, as in `conductivity = 50`"))?;
-        Ok(Material::anisotropic(self.fields_of_axes(conductivity)?)
-            .region(self.field_or(&entries, "where", 1.0)?)
-            .capacity(self.field_or(&entries, "capacity", 1.0)?)
-            .source(self.field_or(&entries, "source", 0.0)?))
+        let mut material =
+            Material::anisotropic(self.fields_of_axes(conductivity)?).region(self.field_or(&entries, "where", 1.0)?);
+        if let Some(capacity) = named(&entries, "capacity") {
+            material = material.capacity(self.field(capacity)?);
+        }
+        Ok(material.source(self.field_or(&entries, "source", 0.0)?))
     }
 
     pub(super) fn holds(&mut self, builder: ProblemBuilder, section: &Entry) -> Result<ProblemBuilder> {

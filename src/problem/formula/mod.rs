@@ -7,6 +7,7 @@ mod function;
 mod gaussian;
 mod graph;
 mod lexer;
+mod limit;
 mod machine;
 mod parser;
 mod poles;
@@ -68,6 +69,12 @@ impl Formula {
 
     pub fn is_variable(&self) -> bool {
         matches!(self.graph.node(self.root), Node::Variable(_))
+    }
+
+    /// Its value at one point. For many, run its program.
+    pub fn at(&self, variable: impl Fn(usize) -> f64) -> f64 {
+        let program = self.graph.program(self.root);
+        program.run(variable, &mut vec![0.0; program.nodes.len()])
     }
 
     /// The formula as a function, if it has only one variable.

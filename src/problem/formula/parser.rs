@@ -72,7 +72,7 @@ impl Scope {
         if Function::named(name).is_some() || name == "not" {
             return Err(format!("`{name}` is a built-in function; choose another name"));
         }
-        self.tables.insert(name.into(), self.graph.add_table(table));
+        self.tables.insert(name.into(), self.graph.add_table(table.named(name)));
         Ok(())
     }
 

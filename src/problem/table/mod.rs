@@ -26,13 +26,24 @@ const BLOCK: usize = 256;
 #[derive(Clone)]
 pub struct Table(Arc<Rows>);
 
+#[derive(Clone)]
 struct Rows {
     rows: Vec<[f64; 2]>,
     /// Of the values in each block of rows.
     blocks: Vec<Bounds>,
     file: Option<PathBuf>,
+    /// Under [define].
+    name: Option<String>,
     /// Whether it gives the slope of its rows.
     is_slope: bool,
+}
+
+/// A row at an end of a table, with the slope towards its neighbour.
+#[derive(Clone, Copy)]
+pub(crate) struct End {
+    pub argument: f64,
+    pub value: f64,
+    pub slope: f64,
 }
 
 /// A column of a CSV file.
@@ -99,7 +110,7 @@ impl Table {
             }
         }
         let blocks = rows.chunks(BLOCK).filter_map(bounds_of).collect();
-        Ok(Self(Arc::new(Rows { rows, blocks, file: file.map(PathBuf::from), is_slope: false })))
+        Ok(Self(Arc::new(Rows { rows, blocks, file: file.map(PathBuf::from), name: None, is_slope: false })))
     }
 
     /// The value at this argument.
@@ -119,7 +130,7 @@ impl Table {
 
     /// Its derivative. That has no bounds.
     pub(crate) fn slopes(&self) -> Self {
-        Self(Arc::new(Rows { rows: self.0.rows.clone(), blocks: Vec::new(), file: None, is_slope: true }))
+        Self(Arc::new(Rows { rows: self.0.rows.clone(), blocks: Vec::new(), file: None, name: None, is_slope: true }))
     }
 
     fn slope_after(&self, count: usize) -> f64 {
@@ -136,6 +147,28 @@ impl Table {
             if self.0.is_slope { [argument, slope, 0.0] } else { [argument, value, slope] }
         };
         (0..=self.0.rows.len()).map(piece).collect()
+    }
+
+    pub(crate) fn named(mut self, name: &str) -> Self {
+        Arc::make_mut(&mut self.0).name = Some(name.into());
+        self
+    }
+
+    pub(crate) fn name(&self) -> Option<&str> {
+        self.0.name.as_deref()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.rows.len()
+    }
+
+    /// The first row and the last.
+    pub(crate) fn ends(&self) -> [End; 2] {
+        let last = self.len() - 1;
+        [(0, 1), (last, last)].map(|(row, rows_before_piece)| {
+            let [argument, value] = self.0.rows[row];
+            End { argument, value, slope: self.slope_after(rows_before_piece) }
+        })
     }
 
     pub(crate) fn rows_within(&self, arguments: Bounds) -> usize {

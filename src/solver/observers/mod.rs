@@ -1,5 +1,6 @@
 //! The observers of a run, and the delivery of windows and frames to them.
 
+mod caveats;
 mod delivery;
 mod exact_error;
 mod growth;
@@ -9,6 +10,7 @@ mod output;
 mod ringing;
 mod verification;
 
+use self::caveats::CaveatWatch;
 pub(super) use self::delivery::Delivery;
 use self::exact_error::ExactError;
 use self::growth::Growth;
@@ -31,7 +33,7 @@ pub(super) fn delivery<'a>(
     monitor: &'a Monitor,
 ) -> Result<Delivery<'a>> {
     let (problem, options) = (volumes.problem, &stepper.configuration().options);
-    let mut observers: Vec<Box<dyn Observer>> = Vec::new();
+    let mut observers: Vec<Box<dyn Observer>> = vec![Box::new(CaveatWatch::new(volumes, &options.ranks))];
     if let Some(exact) = &problem.fields.exact {
         observers.push(Box::new(ExactError::new(volumes, exact, stepper.offset(), &options.ranks)?));
     }

@@ -10,6 +10,8 @@ const REACH: f64 = 5.0;
 const LOOKS: [f64; 9] = [0.027, 0.067, 0.113, 0.193, 0.287, 0.409, 0.571, 0.773, 1.0];
 /// In cells, at half height. The samples of a Gaussian this wide err by a tenth in its area.
 const LEAST_WIDTH: f64 = 0.9;
+/// Those of one this wide err by 2%. A feature with sharp edges is judged by its total instead.
+const LEAST_SMOOTH_WIDTH: f64 = 1.14;
 /// The share of a feature's height that some sample must reach. The zeros of a wave reach a half.
 const LEAST_SEEN: f64 = 0.6;
 /// A feature is sharp-edged if it keeps this share of its width at this share of its height.
@@ -31,12 +33,21 @@ pub(super) enum AtEnds {
     Excess,
 }
 
-/// A feature that is too narrow along `axis`.
-pub(super) struct Bump {
+/// How wide a feature is along one axis, at half height.
+#[derive(Clone, Copy)]
+pub(super) struct Width {
     pub axis: usize,
+    /// In the units of the axis.
+    pub length: f64,
+    /// In cells or steps.
+    pub samples: f64,
+}
+
+/// A feature that is too narrow.
+pub(super) struct Bump {
     pub centre: Point,
-    /// At half height, in the units of the axis.
-    pub width: f64,
+    /// Along each axis on which it is, and so at least one.
+    pub widths: Vec<Width>,
     /// The axes on which the centre means something.
     pub varies: [bool; 4],
 }
@@ -56,7 +67,7 @@ impl Bump {
             let profile = |axis, point| Profile { level, sign, point, axis, line: &probe.samples.lines[axis] };
             let measure = |point| {
                 // On a face, `x < 1e-9` picks out a neighbouring face.
-                let is_rim = probe.samples.is_face && axis != TIME;
+                let is_rim = probe.samples.is_face() && axis != TIME;
                 let counts_at_ends = !is_rim && (at_ends == AtEnds::Any || sign * level(point) > 0.0);
                 profile(axis, point).narrow_cut(least_height, counts_at_ends)
             };
@@ -68,10 +79,12 @@ impl Bump {
             }
             let cut = measure(centre)?;
             centre[axis] = cut.middle();
-            let width = cut.positions.map(|position| probe.samples.lines[axis].coordinate(position)).width();
-            Some(Self { axis, centre, width, varies })
+            let length = cut.positions.map(|position| probe.samples.lines[axis].coordinate(position)).width();
+            Some((centre, Width { axis, length, samples: cut.positions.width() }))
         };
-        let bump = axes().find_map(|axis| narrow(axis, 1.0).or_else(|| narrow(axis, -1.0)));
+        let (centres, widths): (Vec<Point>, _) =
+            axes().filter_map(|axis| narrow(axis, 1.0).or_else(|| narrow(axis, -1.0))).unzip();
+        let bump = centres.first().map(|&centre| Self { centre, widths, varies });
         // Values are missing from a measurement that ran out of budget.
         bump.filter(|_| !probe.budget.is_spent())
     }
@@ -167,15 +180,15 @@ impl Profile<'_> {
         if cut.positions.low == extent.low || cut.positions.high == extent.high {
             return (2.0 * width < LEAST_WIDTH).then_some(cut);
         }
-        if width < LEAST_WIDTH {
+        let is_sharp = || self.cut(level(SHARP)).positions.width() > SHARP * width;
+        if width < LEAST_WIDTH || width < LEAST_SMOOTH_WIDTH && !is_sharp() {
             return Some(cut);
         }
         let samples = self.line.samples_near(cut.positions).map(|index| self.line.sample(index));
         let near = samples.filter(|position| (position - cut.middle()).abs() <= width * (0.5 + 2.0 * EDGE_PRECISION));
         let seen: Vec<f64> = near.map(|position| self.at(position)).filter(|&value| value >= cut.level).collect();
         let is_missed = seen.iter().all(|&value| value < level(LEAST_SEEN));
-        let is_misweighted = (seen.len() as f64 - width).abs() > AREA_ERROR * width
-            && self.cut(level(SHARP)).positions.width() > SHARP * width;
+        let is_misweighted = (seen.len() as f64 - width).abs() > AREA_ERROR * width && is_sharp();
         (is_missed || is_misweighted).then_some(cut)
     }
 }

@@ -2,20 +2,26 @@
 //!
 //! Samples cannot show what lies between them, so the formula itself is searched. Interval bounds lead to the highest
 //! and lowest point of each of its parts, however narrow. The width of the field's peak or dip there is then measured
-//! in cells. A jump is neither, so it passes. Arrays have nothing between their samples, and closures have no bounds.
+//! in cells. A jump is neither, but it can lie off the border between two samples, so `totals` weighs what that does.
+//! Arrays have nothing between their samples, and closures have no bounds.
 
+mod boxes;
 mod bump;
+mod integrand;
+mod refinement;
 mod search;
-#[cfg(test)]
-mod tests;
+mod totals;
 mod vanishing;
 
 use self::bump::{AtEnds, Bump};
-use super::probe::{Budget, Probe};
-use super::sampling::{self, Point, SampledField, Samples, Scale};
-use crate::Problem;
-use crate::problem::FieldKind;
-use crate::problem::formula::{Formula, Function, Id, Node, TIME, VARIABLES};
+use self::integrand::{Quantity, Subject};
+use self::refinement::{Counts, Weighing};
+use super::body::Body;
+use super::probe::{Allowance, Budget, Probe};
+use super::sampling::{Kind, Place, Point, SampledField, Samples};
+use super::wording::{percent, rounded, typed};
+use crate::problem::formula::{Formula, Function, Id, Node, TIME, UNKNOWN, VARIABLES};
+use crate::problem::{Problem, Property};
 
 /// A feature matters if its height is this share of the field's range, or changes a coefficient by this share.
 const NOTABLE_SHARE: f64 = 0.05;
@@ -23,31 +29,93 @@ const NOTABLE_SHARE: f64 = 0.05;
 const ROUNDING: f64 = 1e-11;
 /// The cells or steps across a feature that a warning advises. Fewer leave an error above 25% in a sharp one's area.
 const ADVISED_SAMPLES: f64 = 4.0;
-/// Past this many cells or steps, refining is no practical cure.
-const MOST_ADVISED: f64 = 1e9;
+/// More warnings than this would bury each other.
+const MOST_FINDINGS: usize = 8;
 /// The largest constant exponent that cannot make a narrow peak of a broad one.
 const GENTLE_EXPONENT: f64 = 16.0;
 
-/// At most one warning for each field. The work is bounded, whatever the size of the problem.
-pub(crate) fn unresolved_features(problem: &Problem) -> Vec<String> {
-    sampling::fields_of(problem).iter().filter_map(warning).collect()
+pub(super) struct Finding {
+    pub key: String,
+    pub warning: String,
 }
 
-fn warning(sampled: &SampledField) -> Option<String> {
-    let FieldKind::Formula(formula) = &sampled.field.0 else { return None };
-    if formula.constant().is_some() || !formula.array_numbers().is_empty() || sampled.field.depends_on_u() {
-        return None;
+/// At most one for each field. The work is bounded, whatever the size of the problem and the number of its fields.
+pub(super) fn unresolved(body: &Body, fields: &[SampledField]) -> Vec<Finding> {
+    let problem = body.problem();
+    let allowance =
+        Allowance::new(body.cells.iter().map(|&cells| cells as f64).product::<f64>() * problem.time.steps as f64);
+    let initial = fields.iter().find(|sampled| sampled.kind == Kind::Initial);
+    let capacities = initial.map_or_else(Vec::new, |initial| body.typical(Property::Capacity, initial.samples[0].u));
+    let mut findings = Vec::new();
+    let mut has_misshapen_material = false;
+    for sampled in fields {
+        if allowance.is_spent() || findings.len() == MOST_FINDINGS {
+            break;
+        } else if has_misshapen_material && sampled.field.constant().is_some() {
+            // What one material has too much, that round it lacks.
+            continue;
+        }
+        let is_first_guess = sampled.kind == Kind::Initial && problem.is_steady();
+        let quantities = Quantity::all_of(sampled.kind).iter().filter(|_| !is_first_guess);
+        let subjects = quantities.map(|&quantity| Subject { body, sampled, quantity, capacities: &capacities });
+        if let Some(warning) = warning(problem, sampled, subjects, &allowance) {
+            has_misshapen_material |= sampled.kind == Kind::Region;
+            findings.push(Finding { key: sampled.key.clone(), warning });
+        }
     }
-    let narrow = sampled.samples.iter().find_map(|samples| {
-        let bump = narrow_feature(formula, samples, sampled.scale)?;
-        Some(describe_bump(&sampled.key, samples, &bump))
-    });
-    narrow.or_else(|| vanishing::missed_equality(sampled, formula)).or_else(|| vanishing::zero_field(sampled, formula))
+    findings
 }
 
-fn narrow_feature(formula: &Formula, samples: &Samples, scale: Scale) -> Option<Bump> {
-    let budget = Budget::default();
-    let field = Probe::new(formula, formula.root, samples, &budget);
+fn warning<'a>(
+    problem: &Problem,
+    sampled: &SampledField,
+    subjects: impl Iterator<Item = Subject<'a>>,
+    allowance: &Allowance,
+) -> Option<String> {
+    let formula = sampled.searchable()?;
+    let narrow = sampled.samples.iter().find_map(|samples| {
+        let bump = allowance.spend_on_search(|budget| narrow_feature(formula, samples, sampled.kind, budget))?;
+        Some((samples, bump))
+    });
+    let weighings = subjects.filter_map(|subject| Weighing::of(subject, allowance));
+    let weighing =
+        weighings.reduce(|first, other| if other.total.is_wrong() && !first.total.is_wrong() { other } else { first });
+    let wrong = weighing.as_ref().filter(|weighing| weighing.total.is_wrong());
+    // A feature that seems narrow although it has several samples is a stretch of finer ones, such as a pulse train.
+    if let Some((samples, bump)) =
+        narrow.filter(|(_, bump)| wrong.is_none() || bump.widths[0].samples < ADVISED_SAMPLES - 1.0)
+    {
+        let least = counts_for(problem, samples, &bump);
+        let cure =
+            least.map(|least| weighing.as_ref().and_then(|weighing| weighing.cure(least, allowance)).unwrap_or(least));
+        return Some(describe_bump(&sampled.key, samples, &bump, &refine_or(problem, cure)));
+    } else if let Some(weighing) = wrong {
+        return Some(describe_total(weighing, &refine_or(problem, weighing.cure(Counts::of(problem), allowance))));
+    }
+    let can_vanish = formula.constant().is_none() && !sampled.field.depends_on_u();
+    let zero = || allowance.spend_on_search(|budget| vanishing::zero_field(sampled, formula, budget));
+    vanishing::missed_equality(sampled, formula).or_else(|| can_vanish.then(zero)?)
+}
+
+/// Those that put enough samples across it, and always more than there are.
+fn counts_for(problem: &Problem, samples: &Samples, bump: &Bump) -> Option<Counts> {
+    bump.widths.iter().try_fold(Counts::of(problem), |counts, width| {
+        let line = &samples.lines[width.axis];
+        let intervals = line.intervals() as f64;
+        let needed = match line.is_graded() {
+            true => intervals * rounded(ADVISED_SAMPLES / width.samples, 2),
+            false => rounded(ADVISED_SAMPLES * line.domain().width() / rounded(width.length, 2), 2),
+        };
+        counts.with(problem, width.axis, needed.max(2.0 * intervals))
+    })
+}
+
+fn refine_or(problem: &Problem, counts: Option<Counts>) -> String {
+    counts.map(|counts| format!("use {}, or ", counts.describe(problem))).unwrap_or_default()
+}
+
+fn narrow_feature(formula: &Formula, samples: &Samples, kind: Kind, budget: &Budget) -> Option<Bump> {
+    let field = Probe::new(formula, formula.root, samples, budget);
     let parts = sharp_parts(formula, field.ids());
     if parts.is_empty() {
         return None;
@@ -55,13 +123,13 @@ fn narrow_feature(formula: &Formula, samples: &Samples, scale: Scale) -> Option<
     let named_points = vanishing::named_positions(formula, &field);
     let backdrops: Vec<Point> = samples.scattered().chain(named_points).collect();
     let (size, range) = field.size_and_range(&backdrops);
-    let level = |point| scale.level(field.value(point));
-    let (least_height, at_ends) = match scale {
-        Scale::Linear => ((NOTABLE_SHARE * range).max(ROUNDING * size), AtEnds::Excess),
-        Scale::Logarithmic => (NOTABLE_SHARE, AtEnds::Any),
+    let level = |point| if kind.is_logarithmic() { field.value(point).ln() } else { field.value(point) };
+    let (least_height, at_ends) = match kind.is_logarithmic() {
+        false => ((NOTABLE_SHARE * range).max(ROUNDING * size), AtEnds::Excess),
+        true => (NOTABLE_SHARE, AtEnds::Any),
     };
     for id in parts.into_iter().take_while(|_| !budget.is_spent()) {
-        let part = Probe::new(formula, id, samples, &budget);
+        let part = Probe::new(formula, id, samples, budget);
         for sign in [1.0, -1.0] {
             let Some(summit) = search::summit(&part, sign) else { continue };
             if Bump::narrow_at(&|point| part.value(point), &part, summit, 0.0, AtEnds::Any).is_none() {
@@ -80,11 +148,12 @@ fn narrow_feature(formula: &Formula, samples: &Samples, scale: Scale) -> Option<
     None
 }
 
-/// The nodes among `ids` that can have narrow features, which polynomials of low degree cannot.
+/// The nodes among `ids` that can have narrow features, which polynomials of low degree cannot. Those with u are left
+/// out, since their features move with it.
 fn sharp_parts(formula: &Formula, ids: &[Id]) -> Vec<Id> {
     let graph = &formula.graph;
     let mut parts: Vec<Id> = Vec::new();
-    for &id in ids {
+    for &id in ids.iter().filter(|&&id| !graph.variables(id).has(UNKNOWN)) {
         let Node::Apply(function, operands) = graph.node(id) else {
             parts.extend(matches!(graph.node(id), Node::Lookup(..)).then_some(id));
             continue;
@@ -110,40 +179,44 @@ fn heading(key: &str, axis: usize) -> String {
     format!("{} not resolve `{key}`", if axis == TIME { "the steps do" } else { "the grid does" })
 }
 
-fn describe_bump(key: &str, samples: &Samples, bump: &Bump) -> String {
-    let line = &samples.lines[bump.axis];
-    let whole = line.coordinate(line.extent.high) - line.coordinate(line.extent.low);
-    let width = rounded(bump.width, 2);
+fn describe_bump(key: &str, samples: &Samples, bump: &Bump, refine_or: &str) -> String {
+    let narrow = bump.widths[0];
+    let width = rounded(narrow.length, 2);
     let coordinate = |axis: usize| {
         let value = samples.lines[axis].coordinate(bump.centre[axis]);
         // Enough digits to tell the place from those a width away.
-        let digits = if axis == bump.axis { (value.abs() / width).log10().ceil() + 1.0 } else { 0.0 };
+        let digits = if axis == narrow.axis { (value.abs() / width).log10().ceil() + 1.0 } else { 0.0 };
         format!("{} = {}", VARIABLES[axis], typed(rounded(value, digits.clamp(3.0, 15.0) as usize)))
     };
-    let axes = (0..=TIME).filter(|&axis| axis == bump.axis || bump.varies[axis]);
+    let axes = (0..=TIME).filter(|&axis| axis == narrow.axis || bump.varies[axis]);
     let place = axes.map(coordinate).collect::<Vec<_>>().join(", ");
-    let (extent, unit, count) = match bump.axis {
-        TIME => (format!("lasts about {}", typed(width)), "step", "steps".into()),
-        axis => {
-            let name = VARIABLES[axis];
-            (format!("is about {} wide in {name}", typed(width)), "cell", format!("cells along {name}"))
-        }
+    let (extent, unit) = match narrow.axis {
+        TIME => (format!("lasts about {}", typed(width)), "steps"),
+        axis => (format!("is about {} wide in {}", typed(width), VARIABLES[axis]), "cells"),
     };
-    let needed = rounded(ADVISED_SAMPLES * whole / width, 2).ceil();
-    let refine = if needed <= MOST_ADVISED { format!("use {needed} {count} or more, or ") } else { String::new() };
     format!(
-        "{}: a feature near {place} {extent}, so the samples miss it or give it the wrong weight; \
-         {refine}spread the same total effect over several {unit}s",
-        heading(key, bump.axis)
+        "{}: a feature near {place} {extent}, or {} {unit}, so the samples miss it or give it the wrong weight; \
+         {refine_or}spread the same total effect over several {unit}",
+        heading(key, narrow.axis),
+        typed(rounded(narrow.samples, 2))
     )
 }
 
-fn rounded(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
-}
-
-/// A number as it would be typed, with an exponent if that is shorter.
-fn typed(value: f64) -> String {
-    let (plain, scientific) = (format!("{value}"), format!("{value:e}"));
-    if plain.len() <= scientific.len() + 2 { plain } else { scientific }
+fn describe_total(Weighing { subject, total, axes, .. }: &Weighing, refine_or: &str) -> String {
+    let (key, error) = (&subject.sampled.key, total.relative_error());
+    let is_on_nodes = subject.sampled.samples[0].place == Place::Body && subject.sampled.kind != Kind::Conductivity;
+    let in_space = match is_on_nodes {
+        true => "put a thin cell on each side of each jump, with segments in `domain`",
+        false => "put a node on each jump, with segments in `domain`",
+    };
+    let in_time = "make each pulse a whole number of steps long, with no sample on its jumps";
+    let cures = [(axes[..TIME].contains(&true), in_space), (axes[TIME], in_time)];
+    let cures: Vec<&str> = cures.into_iter().filter_map(|(helps, cure)| helps.then_some(cure)).collect();
+    format!(
+        "the samples misplace the jumps of `{key}`, which makes {} about {} too {}; {refine_or}{}",
+        subject.quantity.noun(),
+        percent(error.abs()),
+        if error > 0.0 { "large" } else { "small" },
+        cures.join(" and ")
+    )
 }

@@ -1,8 +1,9 @@
 //! Finds equalities that hold at no sample, and fields that are zero at every one.
 
-use super::{heading, typed};
+use super::heading;
 use crate::discretize::caveats::probe::{Budget, Probe};
 use crate::discretize::caveats::sampling::{Point, SampledField, Samples};
+use crate::discretize::caveats::wording::typed;
 use crate::problem::formula::{Bounds, Formula, Function, Id, Node, TIME, VARIABLES};
 
 /// A test such as `x == 0.3`.
@@ -17,7 +18,7 @@ fn equalities(formula: &Formula, ids: &[Id]) -> impl Iterator<Item = Equality> {
         let Node::Apply(Function::Equal | Function::NotEqual, [a, b, _]) = graph.node(id) else { return None };
         match (graph.node(a), graph.node(b)) {
             (Node::Variable(axis), Node::Number(bits)) | (Node::Number(bits), Node::Variable(axis)) => {
-                Some(Equality { axis, coordinate: f64::from_bits(bits) })
+                (axis <= TIME).then_some(Equality { axis, coordinate: f64::from_bits(bits) })
             }
             _ => None,
         }
@@ -56,13 +57,12 @@ pub(super) fn missed_equality(sampled: &SampledField, formula: &Formula) -> Opti
     ))
 }
 
-pub(super) fn zero_field(sampled: &SampledField, formula: &Formula) -> Option<String> {
-    let budget = Budget::default();
-    let is_zero = |samples: &Samples| is_zero_at_samples(&Probe::new(formula, formula.root, samples, &budget));
+pub(super) fn zero_field(sampled: &SampledField, formula: &Formula, budget: &Budget) -> Option<String> {
+    let is_zero = |samples: &Samples| is_zero_at_samples(&Probe::new(formula, formula.root, samples, budget));
     if !sampled.samples.iter().all(is_zero) {
         return None;
     }
-    let field = Probe::new(formula, formula.root, sampled.samples.first()?, &budget);
+    let field = Probe::new(formula, formula.root, sampled.samples.first()?, budget);
     // A factor of zero switches a field off on purpose, and a run that carries on may start after its end.
     let start = field.samples.lines[TIME].coordinate(0.0);
     let times = Bounds { low: start, high: if field.varies_along(TIME) { f64::INFINITY } else { start } };
@@ -71,7 +71,7 @@ pub(super) fn zero_field(sampled: &SampledField, formula: &Formula) -> Option<St
     let compares = |&id: &Id| {
         matches!(formula.graph.node(id), Node::Apply(Function::Less | Function::LessOrEqual | Function::Equal, _))
     };
-    let is_meant = is_switched_off || field.samples.is_face && !field.ids().iter().any(compares);
+    let is_meant = is_switched_off || field.samples.is_face() && !field.ids().iter().any(compares);
     let cure = "check that it lies within the domain and the time span, in their units, or leave it out";
     (!is_meant).then(|| format!("`{}` is zero at every sample, so it has no effect; {cure}", sampled.key))
 }
