@@ -5,7 +5,7 @@ use crate::discretize::terms::{Coefficient, Form, HALVINGS, Layer, PANEL_NUMBERS
 use crate::problem::formula::Function;
 use crate::problem::{Problem, Varying};
 
-/// Compilers inline and unroll it all, in a time that grows faster than the code. Lavapipe takes about 10 s for this.
+/// Compilers inline and unroll it all, in a time that grows faster than the code. Lavapipe takes about 5 s for this.
 const MOST_IN_A_FORMULA: usize = 1000;
 /// Each term has shaders and dispatches of its own. This allows about a hundred short ones.
 const MOST_IN_ALL: usize = 10_000;
