@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::content::{Antiderivative, Curve};
+use super::antiderivative::{Antiderivative, Curve};
 use super::sampled::{SITES_PER_CALL, Sampled};
 use crate::problem::formula::{
     BLOCK, Bounds, FIRST_INPUT, Formula, Function, Graph, Id, Machine, Node, Program, Registers, TIME, UNKNOWN,

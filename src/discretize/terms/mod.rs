@@ -6,9 +6,9 @@
 //!
 //! The loads join the residual. Their derivatives, in [`Sparsity`], join the fixed system to make the Jacobian.
 
+mod antiderivative;
 mod build;
 mod coefficient;
-mod content;
 mod frozen;
 mod functionals;
 mod input_sampler;
@@ -20,8 +20,8 @@ mod size;
 
 use std::sync::{Arc, OnceLock};
 
+pub(crate) use self::antiderivative::{Antiderivative, PANEL_NUMBERS};
 pub(crate) use self::coefficient::{Coefficient, Compiled, Form, is_on_devices};
-pub(crate) use self::content::{Antiderivative, PANEL_NUMBERS};
 pub(super) use self::frozen::{FrozenTerms, freeze_at_start};
 pub(super) use self::functionals::TermFunctionals;
 pub(super) use self::input_sampler::InputSampler;

@@ -1,6 +1,6 @@
 //! Derivatives and integrals of a closure of u, from its samples. Each call of the closure serves many sites.
 
-use super::content::{Fit, MOST_PANELS, SAMPLES, sample_points};
+use super::antiderivative::{Fit, MOST_PANELS, SAMPLES, sample_points};
 use crate::Points;
 use crate::problem::Closure;
 
