@@ -50,7 +50,7 @@ fn solve(columns: u32) {
         state.weights[row / 4u][row % 4u] = -weight * (state.magnitudes[0].x * gain_of(row));
         squares += vec2(weight * weight, removed * removed);
     }
-    state.amplification = sqrt(squares.x / squares.y);
+    state.amplification = select(1.0, -1.0, state.weights[0].x > 0.0) * sqrt(squares.x / squares.y);
 }
 
 @compute @workgroup_size(THREADS)

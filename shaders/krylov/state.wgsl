@@ -6,6 +6,7 @@ struct State {
     magnitudes: array<vec2<f32>, 4>,
     iterations: u32,
     finished: u32,
+    // Negative if the correction points against the residual.
     amplification: f32,
     // The first iteration of the cycle that takes a second Gram-Schmidt pass.
     first_repeated: u32,

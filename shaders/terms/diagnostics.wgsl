@@ -5,6 +5,8 @@
 
 const GROWTH = 0u;
 const VIOLATION = 1u;
+// 1 if there is any.
+const FREE_GROWTH = 2u;
 
 fn raise(slot: u32, value: f32) {
     if value > 0.0 && bitcast<u32>(value) > atomicLoad(&diagnostics[slot]) {

@@ -29,7 +29,7 @@ fn valid_coefficient(site: Site, u: Wide) -> Coefficient {
             return Coefficient(ZERO, ZERO);
         }
     }
-    if (LAW == EXCHANGE || LAW == CONDUCTION) && is_negative(result.value) {
+    if LAW == EXCHANGE && is_negative(result.value) {
         note_violation(quotient(result.value, result.derivative));
         return Coefficient(ZERO, ZERO);
     }
@@ -40,41 +40,55 @@ fn mean_at(site: Site, entry: u32) -> Real {
     return add(mul(params.theta, unknown(site.step + 1u, entry)), mul(params.rest_of_theta, unknown(site.step, entry)));
 }
 
-fn stored(site: Site, entry: u32) -> Response {
-    let factor = valid_coefficient(site, ZERO).value;
-    let before = content(in_problem_units(unknown(site.step, entry)));
-    let now = content(in_problem_units(unknown(site.step + 1u, entry)));
-    let capacity = product(factor, now.derivative);
-    if is_negative(capacity) || is_zero(capacity) || !is_finite(capacity) || !is_finite(before.value) {
+// A negative conductivity is taken as zero. Its slope shows how far off a valid u is.
+fn not_negative(form: Coefficient, x: Wide, value: Wide) -> Wide {
+    if LAW != CONDUCTION || !is_negative(value) {
+        return value;
+    }
+    if ENDS_AT_ZERO {
+        note_violation(FAULT);
+    } else {
+        let step = times(sum(of_abs(sum(params.offset, x)), in_problem_units(ONE.digits)), RELATIVE_STEP);
+        let rise = difference(integrand(form, tabulated(sum(x, step))), value);
+        note_violation(quotient(product(value, step), rise));
+    }
+    return ZERO;
+}
+
+// Storage and conduction both integrate their coefficient from the other end to the node's own u.
+fn integrated(site: Site, other: Wide, own: Wide) -> Response {
+    let form = coefficient(site, ZERO);
+    let ends = array(tabulated(other), tabulated(own));
+    let beyond = of_max(beyond_domain(other), beyond_domain(own));
+    let total = integral(form, ends[0], ends[1], difference(own, other));
+    let at_other = not_negative(form, other, integrand(form, ends[0]));
+    let at_own = not_negative(form, own, integrand(form, ends[1]));
+    if !is_finite(total) || LAW == STORAGE && (is_negative(at_own) || is_zero(at_own) || !is_zero(beyond)) {
         note_violation(FAULT);
         return Response(ZERO, ZERO, ZERO);
     }
-    return Response(product(factor, difference(before.value, now.value)), capacity, product(factor, before.derivative));
+    note_violation(beyond);
+    let runs_uphill = LAW == CONDUCTION && is_negative(total) != is_below(own, other) && (is_zero(at_own) || is_zero(at_other));
+    let load = either(negative(total), ZERO, runs_uphill);
+    return Response(load, difference(at_own, either(ZERO, at_other, HAS_NEIGHBOURS)), at_other);
 }
 
 fn respond(site: Site, entry: u32) -> Response {
     if LAW == STORAGE {
-        return stored(site, entry);
+        return integrated(site, in_problem_units(unknown(site.step, entry)), in_problem_units(unknown(site.step + 1u, entry)));
     }
     let mean = in_problem_units(mean_at(site, entry));
-    if LAW == SOURCE {
-        let source = valid_coefficient(site, sum(params.offset, mean));
-        return Response(source.value, negative(source.derivative), ZERO);
-    }
     var partner = given_partner(site);
     if HAS_NEIGHBOURS {
         partner = in_problem_units(mean_at(site, rows[params.sites + site.index]));
     }
-    let gap = difference(partner, mean);
-    let reach = either(ZERO, doubled(gap, -1.0), LAW == CONDUCTION);
-    let own = valid_coefficient(site, sum(params.offset, sum(mean, reach)));
-    if LAW == EXCHANGE {
-        return Response(product(own.value, gap), difference(own.value, product(own.derivative, gap)), ZERO);
+    if LAW == CONDUCTION {
+        return integrated(site, partner, mean);
     }
-    let steepening = product(own.derivative, reach);
-    let own_derivative = of_max(difference(own.value, steepening), ZERO);
-    let link = of_max(sum(own.value, steepening), ZERO);
-    return Response(product(own.value, gap), difference(own_derivative, either(ZERO, link, HAS_NEIGHBOURS)), link);
+    let load = local_load(valid_coefficient(site, sum(params.offset, mean)), difference(partner, mean));
+    let has_free_growth = HAS_FREE_GROWTH && is_below(ZERO, load.derivative);
+    raise(FREE_GROWTH, f32(has_free_growth));
+    return Response(load.value, either(negative(load.derivative), load.derivative, has_free_growth && params.reflects != 0u), ZERO);
 }
 
 @compute @workgroup_size(THREADS)

@@ -6,6 +6,8 @@ struct Params {
     offset: Wide,
     // Turns what the volumes give into its share of the equation.
     gain: Wide,
+    // Takes a site's weight to its part in the Jacobian's diagonal.
+    gain_of_uptake: Wide,
     // High and low parts.
     theta: vec2<f32>,
     rest_of_theta: vec2<f32>,
@@ -24,6 +26,10 @@ struct Params {
     change_gain: f32,
     // Where this dispatch starts among the layer's sites in all steps.
     first_thread: u32,
+    // Whether a derivative that shows growth changes its sign.
+    reflects: u32,
+    // The entries of a diagonal.
+    diagonal: u32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -83,19 +89,53 @@ fn look_up(first: u32, pieces: u32, x: Wide) -> Wide {
     return sum(data[at + 1u], product(data[at + 2u], difference(x, data[at])));
 }
 
-// The antiderivative of a capacity's factor with u, and that factor, at a value of the unknown.
-fn content(x: Wide) -> Coefficient {
-    let count = pieces_up_to(FIRST_PANEL, PANEL_NUMBERS, PANELS + 1u, x);
-    if count == 0u || count > PANELS {
-        return Coefficient(FAULT, FAULT);
+// The antiderivative of g, in two parts, and g itself.
+struct Tabulated {
+    base: Wide,
+    rise: Wide,
+    value: Wide,
+}
+
+// At a value of the unknown. Each panel has its lower end, origin, reciprocal width, base and powers.
+fn tabulated(x: Wide) -> Tabulated {
+    if !HAS_TABLE {
+        return Tabulated(ZERO, ZERO, ZERO);
     }
-    let at = FIRST_PANEL + (count - 1u) * PANEL_NUMBERS;
+    let at = FIRST_PANEL + pieces_up_to(FIRST_PANEL + PANEL_NUMBERS, PANEL_NUMBERS, JOINTS, x) * PANEL_NUMBERS;
     let position = product(difference(x, data[at + 1u]), data[at + 2u]);
-    var value = ZERO;
+    var polynomial = ZERO;
     var derivative = ZERO;
-    for (var power = at + PANEL_NUMBERS - 1u; power > at + 2u; power--) {
-        derivative = sum(product(derivative, position), value);
-        value = sum(product(value, position), data[power]);
+    for (var power = at + PANEL_NUMBERS - 1u; power > at + 3u; power--) {
+        polynomial = sum(product(polynomial, position), data[power]);
+        derivative = sum(product(derivative, position), polynomial);
     }
-    return Coefficient(value, product(derivative, data[at + 2u]));
+    let value = product(derivative, data[at + 2u]);
+    return Tabulated(data[at + 3u], product(polynomial, position), either(value, ZERO, ENDS_AT_ZERO && is_negative(value)));
+}
+
+// How far the unknown lies beyond where g is valid.
+fn beyond_domain(x: Wide) -> Wide {
+    if !HAS_TABLE {
+        return ZERO;
+    }
+    let below = difference(data[FIRST_PANEL + PANEL_NUMBERS], x);
+    return of_max(of_max(below, difference(x, data[FIRST_PANEL + JOINTS * PANEL_NUMBERS])), ZERO);
+}
+
+// For a capacity or a conductivity, `form` is the coefficient at zero: its rest, and as the derivative its factor of g.
+fn integrand(form: Coefficient, at: Tabulated) -> Wide { return sum(product(form.derivative, at.value), form.value); }
+
+fn integral(form: Coefficient, start: Tabulated, end: Tabulated, width: Wide) -> Wide {
+    let rise = sum(difference(end.base, start.base), difference(end.rise, start.rise));
+    return sum(product(form.derivative, rise), product(form.value, width));
+}
+
+fn times(a: Wide, factor: f32) -> Wide { return product(a, wide(Real(factor, 0.0), 0.0, 0.0)); }
+
+// The load of a source or an exchange, and its derivative. `gap` leads to the partner.
+fn local_load(own: Coefficient, gap: Wide) -> Coefficient {
+    if LAW == SOURCE {
+        return own;
+    }
+    return Coefficient(product(own.value, gap), difference(product(own.derivative, gap), own.value));
 }

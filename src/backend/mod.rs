@@ -267,6 +267,19 @@ pub(crate) struct Diagnostics {
     pub growth: f64,
     /// The farthest that the unknown lies from where a coefficient is valid. It may be infinite.
     pub violation: f64,
+    /// Whether a load grows with u where no mass outweighs that.
+    pub has_free_growth: bool,
+    /// Whether the last correction was cut short to keep closures near the values that u has had.
+    pub is_confined: bool,
+}
+
+/// What the Jacobian makes of a load that grows with u where no mass outweighs that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FreeGrowth {
+    /// Newton's method then converges fast, to any root.
+    Kept,
+    /// Its derivative changes sign. The iteration then moves as u does, and converges only to a stable root.
+    Reflected,
 }
 
 /// The small record from which the solver steers.
@@ -279,7 +292,8 @@ pub(crate) struct Status {
     pub finished: bool,
     /// The estimated residual after each iteration of this cycle, relative to that at its start.
     pub estimates: Vec<f64>,
-    /// Once finished, the norm of the correction over that of the residual that it removes.
+    /// Once finished, the norm of the correction over that of the residual that it removes. It is negative if the
+    /// two point against each other.
     pub amplification: f64,
     pub diagnostics: Diagnostics,
 }
@@ -291,10 +305,14 @@ impl Status {
             return;
         }
         let mut squares = [self.residual.norm, self.solution.norm].map(|norm| norm * norm);
-        let mut maxima = [self.solution.max_norm, self.diagnostics.growth, self.diagnostics.violation];
+        let Diagnostics { growth, violation, has_free_growth, is_confined } = self.diagnostics;
+        let mut maxima = [self.solution.max_norm, growth, violation, has_free_growth.into(), is_confined.into()];
         slab.combine(&mut squares, &mut maxima);
         [self.residual.norm, self.solution.norm] = squares.map(f64::sqrt);
-        [self.solution.max_norm, self.diagnostics.growth, self.diagnostics.violation] = maxima;
+        let [max_norm, growth, violation, has_free_growth, is_confined] = maxima;
+        self.solution.max_norm = max_norm;
+        self.diagnostics =
+            Diagnostics { growth, violation, has_free_growth: has_free_growth > 0.0, is_confined: is_confined > 0.0 };
     }
 }
 
@@ -320,7 +338,7 @@ pub(crate) trait Operator {
 /// The residuals, Krylov vectors and corrections that solve the open window.
 pub(crate) trait Iteration {
     /// Computes the preconditioned residual of the solution, times `gain`. Any terms are linearised there.
-    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()>;
+    fn residual(&mut self, window: &SampledWindow, gain: f64, growth: FreeGrowth) -> Result<()>;
     /// Finds the residual's largest magnitude on the nodes, and with multigrid the largest imbalance of a grain too.
     fn measure_max_norm(&mut self) -> Result<()>;
     /// Starts a GMRES cycle on the residual, to finish at the relative `target` or after `limit` iterations.

@@ -53,6 +53,8 @@ pub(crate) struct Bounds {
     pub extreme_modes: [Mode; 2],
     /// Whether terms can move the system so far from the preconditioner that `amplification` says nothing.
     pub is_doubtful: bool,
+    /// Whether the Jacobian of a steady state is singular where the terms were frozen.
+    pub is_singular: bool,
 }
 
 /// It follows mass · u′ + stiffness · u = 0.
@@ -98,7 +100,9 @@ pub(crate) struct SampledCoefficients<'a> {
 struct Linearization {
     without_terms: Coefficients,
     is_doubtful: bool,
+    is_singular: bool,
     growth: f64,
+    amplification: f64,
     /// That of the first preconditioner, which later ones keep.
     gain: Option<f64>,
 }
@@ -109,7 +113,9 @@ fn with_linearization(
     linearization: Option<Linearization>,
     equations: Equations,
 ) -> Result<Equations> {
-    let Some(Linearization { without_terms, is_doubtful, .. }) = linearization else { return Ok(equations) };
+    let Some(Linearization { without_terms, is_doubtful, is_singular, amplification, .. }) = linearization else {
+        return Ok(equations);
+    };
     if equations.system.is_steady && floating_pieces(&equations.system).is_some() {
         let cause = "at the first guess, no value, transfer or loss fixes the level of some piece of the body, \
                      or it is zero there; add one, or give an `initial` nearer to the steady state, or solve in time";
@@ -118,8 +124,13 @@ fn with_linearization(
     let mut without_terms = System::new(volumes, without_terms)?;
     without_terms.scale(equations.system.source_gain);
     // Later states may have modes of any speed.
-    let bounds =
-        Bounds { is_doubtful, extreme_modes: [Mode::with_rate(0.0), Mode::INFINITELY_FAST], ..equations.bounds };
+    let bounds = Bounds {
+        is_doubtful,
+        is_singular,
+        amplification: amplification.max(equations.bounds.amplification),
+        extreme_modes: [Mode::with_rate(0.0), Mode::INFINITELY_FAST],
+        ..equations.bounds
+    };
     Ok(Equations { without_terms: Some(without_terms), bounds, ..equations })
 }
 
@@ -152,12 +163,12 @@ impl<'a> SampledCoefficients<'a> {
         frozen: FrozenTerms,
         gain: Option<f64>,
     ) -> Self {
-        let FrozenTerms { coefficients, is_doubtful, growth } = frozen;
+        let FrozenTerms { coefficients, is_doubtful, is_singular, growth, amplification } = frozen;
         Self {
             volumes,
             scheme,
             coefficients,
-            linearization: Some(Linearization { without_terms, is_doubtful, growth, gain }),
+            linearization: Some(Linearization { without_terms, is_doubtful, is_singular, growth, amplification, gain }),
         }
     }
 
@@ -166,9 +177,20 @@ impl<'a> SampledCoefficients<'a> {
         self.linearization.as_ref().map_or(0.0, |linearization| linearization.growth)
     }
 
+    /// As in [`FrozenTerms`].
+    pub fn amplification(&self) -> f64 {
+        self.linearization.as_ref().map_or(1.0, |linearization| linearization.amplification)
+    }
+
     /// The lines of a separable operator. The unknowns must fill a box.
     pub fn lines(&self, omega: Option<f64>) -> Lines {
-        Lines::choose(self.volumes, &self.coefficients, omega.is_none() && !self.volumes.problem.materials().is_empty())
+        self.lines_within(omega, usize::MAX)
+    }
+
+    /// No axis of more than `longest_layered` cells gets a dense basis for the sake of its layers.
+    pub fn lines_within(&self, omega: Option<f64>, longest_layered: usize) -> Lines {
+        let follows_layers = omega.is_none() && !self.volumes.problem.materials().is_empty();
+        Lines::choose(self.volumes, &self.coefficients, if follows_layers { longest_layered } else { 0 })
     }
 
     pub fn with_separable(self, lines: Lines, omega: Option<f64>) -> Result<Equations> {
@@ -224,6 +246,7 @@ impl<'a> SampledCoefficients<'a> {
             largest_max_norm: f64::INFINITY,
             stiffness: 1.0,
             is_doubtful: false,
+            is_singular: false,
             extreme_modes: [rates.low, rates.high].map(Mode::with_rate),
         };
         let shape = self.volumes.shape.clone();

@@ -44,6 +44,8 @@ impl Loads {
 pub(crate) struct Forcing {
     /// That constant.
     pub offset: f64,
+    /// If so, the offset lies among them.
+    pub has_held_values: bool,
     /// Of u in the first frame.
     extremes: Extremes,
     pub spatial_factors: Vec<Vec<f64>>,
@@ -141,6 +143,7 @@ impl Forcing {
             boundary.add_load(system, problem.time.equal_step(0), offset, &mut load)?;
             steady_boundary = Some(add_factor(load));
         }
+        let has_held_values = boundary.dirichlet.extremes().range() >= 0.0;
         let moving_boundary = Boundary::moves(problem).then_some(boundary);
         let remembered_initial = (problem.time.is_fractional() && !problem.fields.initial.is_zero()).then(|| {
             let mut content = as_unknown(system, initial, offset);
@@ -155,6 +158,7 @@ impl Forcing {
         };
         Ok(Self {
             offset,
+            has_held_values,
             extremes,
             spatial_factors,
             terms,
@@ -165,6 +169,13 @@ impl Forcing {
             remembered_initial,
             net_loads,
         })
+    }
+
+    /// Before the terms are shared.
+    pub fn add_pseudo_time(&mut self, volumes: &Volumes) {
+        if let Some((terms, sampler)) = self.terms.as_mut().and_then(Arc::get_mut).zip(self.input_sampler.as_mut()) {
+            terms.add_pseudo_time(volumes, sampler);
+        }
     }
 
     /// Fills `loads` for some of a window's steps, which count from its first. Their storage is reused.

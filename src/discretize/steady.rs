@@ -56,7 +56,7 @@ pub(super) fn first_guess(volumes: &Volumes) -> Result<f64> {
     Ok(middle + ABOVE_AMBIENT * middle.abs())
 }
 
-/// A number within the range of the steady state. Refuses a state that does not exist.
+/// A number within the range of the steady state, or with terms of its first guess. Refuses a state that does not exist.
 pub(super) fn offset(volumes: &Volumes, system: &System, boundary: &mut Boundary, initial: &[f64]) -> Result<f64> {
     if let Some(null_space) = &system.null_space {
         let loads = Loads::new(volumes, system, boundary)?;
@@ -70,7 +70,7 @@ pub(super) fn offset(volumes: &Volumes, system: &System, boundary: &mut Boundary
     let losses: f64 = system.stencil.diagonal.iter().flatten().sum();
     match &system.null_space {
         _ if dirichlet.range() >= 0.0 => Ok(dirichlet.nearest_zero()),
-        _ if volumes.problem.has_terms() => Ok(0.0),
+        _ if volumes.problem.has_terms() => Ok(Extremes::of(system.layout.unknown_values(initial)).nearest_zero()),
         Some(null_space) if losses == 0.0 => Ok(null_space.means(initial)[0]),
         // The losses balance the loads, so this is the mean of u with the losses as weights.
         _ => Ok(Loads::new(volumes, system, boundary)?.net.iter().sum::<f64>() / losses),

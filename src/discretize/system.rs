@@ -155,6 +155,17 @@ impl System {
         row_sum
     }
 
+    /// Of K.
+    pub fn diagonal(&self) -> Vec<f64> {
+        let of_toeplitz: f64 = self.toeplitz.iter().filter_map(|column| column.first()).sum();
+        let of_entry = |entry| {
+            let mut conduction = of_toeplitz;
+            let row_sum = self.visit_links(entry, |_, conductance| conduction += conductance);
+            row_sum + conduction
+        };
+        (0..self.layout.len).map(of_entry).collect()
+    }
+
     /// The diagonal of mass · M at one entry.
     pub fn mass_at(&self, entry: usize) -> f64 {
         self.masses.as_ref().map_or(self.mass, |masses| self.mass * masses[entry])

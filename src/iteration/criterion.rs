@@ -19,6 +19,8 @@ pub(crate) enum ConvergenceReason {
     NotFinite,
     /// Newton's method did not settle.
     Diverged,
+    /// There may be several roots, and only shorter steps or windows find the one that u would reach.
+    MayBranch,
     /// The solution lies where a coefficient is not valid.
     DomainViolation,
 }
@@ -52,8 +54,10 @@ pub(crate) struct Limits {
 pub(crate) struct Confirmation {
     /// Up to this amplification, a preconditioner that was not in doubt is trusted.
     pub trusted_amplification: f64,
-    /// Iterations go on for as long as each reduces the residual by this factor. Infinite if they need not.
-    pub polishing_gain: f64,
+    /// A cycle that leaves more of its residual than this shows no amplification: the Jacobian may be singular.
+    pub least_reduction: f64,
+    /// The Jacobian changes, so each cycle keeps only this share of the amplification that earlier ones showed.
+    pub memory: f64,
 }
 
 pub(crate) struct StoppingCriterion {
@@ -62,8 +66,11 @@ pub(crate) struct StoppingCriterion {
     confirmation: Option<Confirmation>,
     /// Of the preconditioner in use. Cycles raise its estimate of the amplification.
     bounds: Bounds,
+    /// Its own estimate.
+    least_amplification: f64,
     /// In the last cycle.
     last_amplification: f64,
+    last_reduction: f64,
     /// The last measured residual's max norm over its 2-norm.
     norm_ratio: f64,
 }
@@ -77,7 +84,16 @@ impl StoppingCriterion {
         bounds: Bounds,
         norm_ratio: f64,
     ) -> Self {
-        Self { accuracy, limits, confirmation, bounds, last_amplification: f64::INFINITY, norm_ratio }
+        Self {
+            accuracy,
+            limits,
+            confirmation,
+            bounds,
+            least_amplification: bounds.amplification,
+            last_amplification: f64::INFINITY,
+            last_reduction: 0.0,
+            norm_ratio,
+        }
     }
 
     /// Waits for the newest residual. Returns why the iteration should end, if it should.
@@ -86,7 +102,12 @@ impl StoppingCriterion {
         if !iterate.is_finite() {
             return Ok(Some(ConvergenceReason::NotFinite));
         }
+        if iterate.status.diagnostics.has_free_growth && iterate.window.whole.steps > 1 {
+            return Ok(Some(ConvergenceReason::MayBranch));
+        }
         iterate.passes = self.passes(iterate)?;
+        // A residual that rises again shows that the iterate has moved on from where the preconditioner was built.
+        iterate.has_refreshed_near &= iterate.is_near;
         if iterate.passes && (norm == 0.0 || self.is_confirmed(iterate)) {
             let is_valid =
                 iterate.status.diagnostics.violation <= self.accuracy.promised_error * iterate.scale().max_norm;
@@ -98,10 +119,11 @@ impl StoppingCriterion {
         Ok(self.failure(iterate))
     }
 
-    fn passes(&mut self, iterate: &mut Iterate) -> Result<bool> {
+    pub(super) fn passes(&mut self, iterate: &mut Iterate) -> Result<bool> {
         let (norm, scale) = (iterate.residual().norm, iterate.scale());
         let allowed = self.allowed_max_norm(scale);
-        if norm > self.accuracy.tolerance * scale.norm {
+        iterate.is_near = norm <= self.accuracy.tolerance * scale.norm;
+        if !iterate.is_near {
             return Ok(false);
         } else if allowed.is_infinite() || norm <= allowed / self.bounds.largest_max_norm {
             // So small a residual need not have its max norm measured.
@@ -118,8 +140,7 @@ impl StoppingCriterion {
         let Some(confirmation) = &self.confirmation else { return true };
         let is_trusted = !self.bounds.is_doubtful && self.last_amplification <= confirmation.trusted_amplification;
         let has_passed = iterate.previous.is_some_and(|previous| previous.passed);
-        let gain = iterate.previous.map_or(f64::MAX, |previous| previous.norm / iterate.residual().norm);
-        (is_trusted || has_passed) && gain < confirmation.polishing_gain
+        (is_trusted || has_passed) && self.last_reduction <= confirmation.least_reduction
     }
 
     fn failure(&self, iterate: &Iterate) -> Option<ConvergenceReason> {
@@ -134,17 +155,31 @@ impl StoppingCriterion {
         } else if is_stalled {
             Some(ConvergenceReason::Stalled)
         } else {
-            (iterate.outer_iterations >= outer_limit).then_some(ConvergenceReason::Diverged)
+            (iterate.outer_iterations - iterate.confined_iterations >= outer_limit)
+                .then_some(ConvergenceReason::Diverged)
         }
     }
 
-    /// A cycle's amplification is a lower bound on the true one. With `new_bounds`, earlier cycles had another matrix.
-    pub(super) fn observe(&mut self, cycle: &Cycle, new_bounds: Option<&Bounds>) {
-        if let Some(bounds) = new_bounds {
-            self.bounds = *bounds;
-        }
-        self.bounds.amplification = self.bounds.amplification.max(cycle.amplification);
+    /// Those of a new preconditioner. It is frozen at one step, so only if that is the whole window are the
+    /// amplifications of earlier cycles forgotten.
+    pub(super) fn take_bounds(&mut self, bounds: Bounds, fits_every_step: bool) {
+        let seen = if fits_every_step { 0.0 } else { self.bounds.amplification };
+        self.bounds = Bounds { amplification: bounds.amplification.max(seen), ..bounds };
+        self.least_amplification = bounds.amplification;
+        self.last_amplification = f64::INFINITY;
+    }
+
+    /// A cycle's amplification is a lower bound on the true one.
+    pub(super) fn observe(&mut self, cycle: &Cycle) {
+        let memory = self.confirmation.as_ref().map_or(1.0, |confirmation| confirmation.memory);
+        let earlier = self.least_amplification.max(memory * self.bounds.amplification);
+        self.bounds.amplification = earlier.max(cycle.amplification);
         self.last_amplification = cycle.amplification;
+        self.last_reduction = cycle.reduction;
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        self.bounds
     }
 
     pub(super) fn tests_max_norm(&self) -> bool {

@@ -15,6 +15,8 @@ pub(super) struct Cycle {
     pub reduction: f64,
     /// The norm of the correction over that of the residual which it removes.
     pub amplification: f64,
+    /// Whether the two point against each other, as they do near an unstable root.
+    pub runs_backwards: bool,
 }
 
 impl Gmres {
@@ -51,7 +53,8 @@ impl Gmres {
         Ok(Cycle {
             iterations: estimates.len(),
             reduction: estimates.last().copied().unwrap_or(0.0),
-            amplification: if estimates.is_empty() { 0.0 } else { iterate.status.amplification },
+            amplification: if estimates.is_empty() { 0.0 } else { iterate.status.amplification.abs() },
+            runs_backwards: !estimates.is_empty() && iterate.status.amplification < 0.0,
         })
     }
 }

@@ -1,8 +1,12 @@
 //! The open window in the course of its solve: its residual, and how that has fallen.
 
+use std::sync::Arc;
+
 use super::nonlinearity::Nonlinearity;
 use crate::Result;
-use crate::backend::{Backend, Norms, SampledWindow, Status};
+use crate::backend::{Backend, FreeGrowth, Norms, SampledWindow, Status};
+use crate::discretize::Equations;
+use crate::discretize::terms::KEPT_MASS;
 
 /// Keeps the gain of a residual, and its reciprocal, within the range of f32.
 const LARGEST_GAIN: f64 = 1e18;
@@ -26,8 +30,21 @@ pub(crate) struct Iterate<'a> {
     is_measured: bool,
     /// The residual's norm before the first iteration and after each. That at the end of a cycle is recomputed.
     pub(super) history: Vec<f64>,
+    /// The residual's norm before each correction.
+    pub(super) norms: Vec<f64>,
     pub(super) outer_iterations: usize,
+    /// Those whose correction was confined, and so could not do much.
+    pub(super) confined_iterations: usize,
+    /// For the next residual.
+    pub(super) free_growth: FreeGrowth,
+    pub(super) is_near_stable_root: bool,
+    /// The fastest at any iterate.
+    pub(super) peak_growth: f64,
     pub(super) refreshes: usize,
+    /// Whether the residual's 2-norm was small enough when it was last checked, and whether the preconditioner has been
+    /// built anew since it first was.
+    pub(super) is_near: bool,
+    pub(super) has_refreshed_near: bool,
     /// Whether the residual was small enough when it was last checked.
     pub(super) passes: bool,
     /// Before the last correction.
@@ -42,6 +59,7 @@ pub(super) struct Previous {
     pub norm: f64,
     pub relative_norm: f64,
     pub passed: bool,
+    pub may_depart: bool,
 }
 
 /// The outer iterations since the residual last halved.
@@ -80,8 +98,15 @@ impl<'a> Iterate<'a> {
             is_read: false,
             is_measured: false,
             history: Vec::new(),
+            norms: Vec::new(),
             outer_iterations: 0,
+            confined_iterations: 0,
+            free_growth: FreeGrowth::Reflected,
+            is_near_stable_root: false,
+            peak_growth: 0.0,
             refreshes: 0,
+            is_near: false,
+            has_refreshed_near: false,
             passes: false,
             previous: None,
             stagnation: Stagnation::at(f64::INFINITY),
@@ -120,11 +145,17 @@ impl<'a> Iterate<'a> {
         (self.residual().norm + self.status.solution.norm + self.status.diagnostics.violation).is_finite()
     }
 
+    /// Whether a load grows so fast that the iterate may be leaving an unstable state.
+    pub(super) fn may_depart(&self) -> bool {
+        let diagnostics = self.status.diagnostics;
+        diagnostics.has_free_growth || diagnostics.growth * self.window.scheme().theta > 1.0 - KEPT_MASS
+    }
+
     /// Queues the residual.
     pub(super) fn evaluate(&mut self) -> Result<()> {
         self.is_read = false;
         self.is_measured = false;
-        self.backend.residual(self.window, self.gain)
+        self.backend.residual(self.window, self.gain, self.free_growth)
     }
 
     /// Queues its max norm.
@@ -163,13 +194,44 @@ impl<'a> Iterate<'a> {
     /// Adds the correction of a cycle that has estimated this reduction, and queues the new residual.
     pub(super) fn correct(&mut self, reduction: f64) -> Result<()> {
         let norm = self.residual().norm;
-        self.previous = Some(Previous { norm, relative_norm: self.relative_norm(), passed: self.passes });
+        self.previous = Some(Previous {
+            norm,
+            relative_norm: self.relative_norm(),
+            passed: self.passes,
+            may_depart: self.may_depart(),
+        });
+        self.norms.push(norm);
         self.outer_iterations += 1;
         self.stagnation.iterations += 1;
         self.stagnation.estimated_reduction *= reduction;
         self.backend.correct(self.window, self.gain)?;
         self.gain = norm.clamp(LARGEST_GAIN.recip(), LARGEST_GAIN).recip();
         self.evaluate()
+    }
+
+    /// Once the line search has left this share of a correction.
+    ///
+    /// With growth reflected, a whole step within a region of growth lowers the residual only near a stable root. The
+    /// first step says nothing of that, since it removes the fast modes near any root.
+    pub(super) fn note_step(&mut self, share: f64) {
+        self.confined_iterations += usize::from(self.status.diagnostics.is_confined);
+        let has_stayed = self.may_depart() && self.previous.is_some_and(|previous| previous.may_depart);
+        let is_lowest = self.norms.iter().all(|&earlier| self.residual().norm < earlier);
+        self.is_near_stable_root = self.outer_iterations > 1 && share == 1.0 && has_stayed && is_lowest;
+    }
+
+    /// Residuals are then in another norm, so the earlier ones are scaled as the newest is.
+    pub(super) fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
+        let before = self.read_norm()?;
+        self.refreshes += 1;
+        self.backend.set_preconditioner(equations)?;
+        self.evaluate()?;
+        let change = self.read_norm()? / before;
+        if change.is_normal() {
+            self.norms.iter_mut().chain([&mut self.stagnation.norm]).for_each(|norm| *norm *= change);
+            self.previous.iter_mut().for_each(|previous| previous.norm *= change);
+        }
+        Ok(())
     }
 
     /// Keeps a description of the coefficient that is not valid. A longer window is shortened, and needs none.

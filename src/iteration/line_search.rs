@@ -1,55 +1,51 @@
-//! A backtracking line search for Newton's method. It is nonmonotone: the residual may rise a little.
+//! The nonmonotone line search of Grippo, Lampariello and Lucidi. A step must fall below the largest of the last few
+//! residuals, and not below the last. So a moving front may raise the residual for a while, but no cycle can last.
 
 use super::iterate::Iterate;
 use crate::Result;
-use crate::discretize::terms::KEPT_MASS;
 
 pub(crate) struct LineSearch {
-    /// The factor by which a step may raise the residual.
-    pub tolerated_rise: f64,
+    /// The residuals that a step is compared with.
+    pub memory: usize,
+    /// Armijo's constant: a whole step must fall by this share of the last residual.
+    pub sufficient_decrease: f64,
+    /// As Li and Fukushima allow, step k may exceed that by this share over k².
+    pub slack: f64,
+    /// While u leaves an unstable state, the residual must rise. A step may then raise it by this factor.
+    pub rise_of_departure: f64,
     /// Of a correction.
     pub least_share: f64,
-    /// After so many outer iterations without a halved residual, it must fall.
-    pub cycling_iterations: usize,
-    /// Where fronts may need the rises, they are allowed and forbidden by turns, for so many outer iterations each.
-    pub iterations_of_a_turn: usize,
-    /// A correction that no longer share makes fall is no way down, and may rise after all.
-    pub least_falling_share: f64,
-    /// Whether a capacity or a conductivity varies.
-    pub may_have_fronts: bool,
 }
 
 impl LineSearch {
-    /// Halves the last correction until the residual is acceptable. Returns false if no share of it will do.
-    pub(super) fn backtrack(&self, iterate: &mut Iterate) -> Result<bool> {
-        // At the level of rounding, a residual rises and falls at random.
-        let before =
-            iterate.previous.filter(|previous| !previous.passed).map_or(f64::INFINITY, |previous| previous.norm);
-        let must_fall = self.must_fall(iterate);
+    /// Halves the last correction until the residual is acceptable. Returns the share that is left, unless none will do.
+    pub(super) fn backtrack(&self, iterate: &mut Iterate) -> Result<Option<f64>> {
+        let Some(previous) = iterate.previous else { return Ok(Some(1.0)) };
+        let largest = iterate.norms.iter().rev().take(self.memory).fold(0.0, |largest: f64, &norm| largest.max(norm));
+        let slack = self.slack / (iterate.outer_iterations as f64).powi(2);
         let mut share = 1.0;
         loop {
-            let rise = if must_fall && share >= self.least_falling_share { 1.0 } else { self.tolerated_rise };
-            if iterate.read_norm()? <= rise * before && iterate.is_finite() {
-                return Ok(true);
+            let norm = iterate.read_norm()?;
+            let allowed = if previous.passed {
+                // At the level of rounding, a residual rises and falls at random.
+                f64::INFINITY
+            } else if previous.may_depart || iterate.may_depart() || iterate.status.diagnostics.is_confined {
+                largest.max(self.rise_of_departure * previous.norm)
+            } else {
+                (1.0 + slack) * largest - self.sufficient_decrease * share * previous.norm
+            };
+            if norm <= allowed && iterate.is_finite() {
+                return Ok(Some(share));
             } else if iterate.status.diagnostics.violation.is_infinite() {
                 iterate.note_violation()?;
             }
             (iterate.tick)(iterate.iterations())?;
             share /= 2.0;
             if share < self.least_share {
-                return Ok(false);
+                return Ok(None);
             }
             iterate.backend.backtrack(share)?;
             iterate.evaluate()?;
-        }
-    }
-
-    fn must_fall(&self, iterate: &Iterate) -> bool {
-        let is_unstable = iterate.status.diagnostics.growth * iterate.window.scheme().theta > 1.0 - KEPT_MASS;
-        if self.may_have_fronts || is_unstable {
-            iterate.stagnation.iterations / self.iterations_of_a_turn % 2 == 1
-        } else {
-            iterate.stagnation.iterations > self.cycling_iterations
         }
     }
 }

@@ -19,7 +19,8 @@ pub(crate) use self::line_search::LineSearch;
 pub(crate) use self::nonlinearity::Nonlinearity;
 pub(crate) use self::refresh::{PreconditionerRefresh, RefreshCosts};
 use crate::Result;
-use crate::backend::{Diagnostics, Norms};
+use crate::backend::{Diagnostics, FreeGrowth, Norms};
+use crate::discretize::Bounds;
 
 /// Its parts learn from each window for the next.
 pub(crate) struct OuterIteration {
@@ -29,6 +30,8 @@ pub(crate) struct OuterIteration {
     /// Without one, every correction is taken whole.
     pub line_search: Option<LineSearch>,
     pub refresh: Option<PreconditionerRefresh>,
+    /// Whether a root that u would move away from will do.
+    pub takes_unstable_roots: bool,
 }
 
 /// How the solve of a window ended.
@@ -42,6 +45,8 @@ pub(crate) struct Outcome {
     pub solution: Norms,
     /// The factor by which the residual is still too large.
     pub shortfall: f64,
+    /// Of the last preconditioner, with the amplification that its cycles have shown.
+    pub bounds: Bounds,
     /// Of the last residual.
     pub diagnostics: Diagnostics,
     /// The fastest growth at any iterate, in the unit of [`Diagnostics::growth`].
@@ -63,8 +68,7 @@ impl Outcome {
 
 impl OuterIteration {
     pub fn solve(&mut self, mut iterate: Iterate) -> Result<Outcome> {
-        let mut peak_growth = 0.0;
-        let reason = self.converge(&mut iterate, &mut peak_growth)?;
+        let reason = self.converge(&mut iterate)?;
         if reason == ConvergenceReason::DomainViolation || iterate.status.diagnostics.violation.is_infinite() {
             iterate.note_violation()?;
         }
@@ -76,42 +80,86 @@ impl OuterIteration {
             refreshes: iterate.refreshes,
             solution: iterate.status.solution,
             shortfall: self.criterion.needed_reduction(&iterate).recip(),
+            bounds: self.criterion.bounds(),
             diagnostics: iterate.status.diagnostics,
-            peak_growth,
+            peak_growth: iterate.peak_growth,
             violation: iterate.violation_within(self.criterion.limits.stalled_iterations),
         })
     }
 
-    fn converge(&mut self, iterate: &mut Iterate, peak_growth: &mut f64) -> Result<ConvergenceReason> {
-        let Self { gmres, criterion, forcing_term, line_search, refresh } = self;
+    /// The next solve starts by building its preconditioner.
+    pub fn demand_refresh(&mut self) {
+        if let Some(refresh) = &mut self.refresh {
+            refresh.is_stale = true;
+        }
+    }
+
+    fn converge(&mut self, iterate: &mut Iterate) -> Result<ConvergenceReason> {
+        iterate.free_growth = self.free_growth(iterate);
         iterate.evaluate()?;
         loop {
-            *peak_growth = peak_growth.max(iterate.status.diagnostics.growth);
-            if forcing_term.needs_residual(iterate)
-                && let Some(reason) = criterion.check(iterate)?
+            if self.refresh.as_ref().is_some_and(|refresh| refresh.is_stale) {
+                self.refresh(iterate)?;
+            }
+            if self.forcing_term.needs_residual(iterate)
+                && let Some(reason) = self.criterion.check(iterate)?
             {
                 return Ok(reason);
             }
-            if let Some(refresh) = refresh {
-                refresh.refresh_if_due(iterate)?;
+            iterate.peak_growth = iterate.peak_growth.max(iterate.status.diagnostics.growth);
+            if self.refresh.as_ref().is_some_and(|refresh| refresh.is_due(iterate)) {
+                self.refresh(iterate)?;
             }
-            let target = forcing_term.target(iterate, criterion);
-            let cycle = gmres.cycle(iterate, target, criterion.limits.iterations)?;
-            criterion.observe(&cycle, refresh.as_ref().map(|refresh| &refresh.bounds));
-            if let Some(refresh) = refresh {
-                refresh.observe(&cycle);
+            if !self.correct(iterate)? {
+                return Ok(ConvergenceReason::Diverged);
             }
-            let may_pass = forcing_term.observe_cycle(iterate, criterion, &cycle);
-            iterate.correct(cycle.reduction)?;
-            if let Some(line_search) = line_search {
-                if !line_search.backtrack(iterate)? {
-                    return Ok(ConvergenceReason::Diverged);
-                }
-                forcing_term.observe_step(iterate, &cycle);
-            } else if may_pass && iterate.backend.runs_ahead() {
+        }
+    }
+
+    fn refresh(&mut self, iterate: &mut Iterate) -> Result<()> {
+        if let Some(refresh) = &mut self.refresh
+            && let Some(bounds) = refresh.rebuild(iterate)?
+        {
+            self.criterion.take_bounds(bounds, iterate.window.whole.steps == 1);
+            iterate.passes = self.criterion.passes(iterate)?;
+        }
+        Ok(())
+    }
+
+    /// One cycle of GMRES, and its correction. Returns false if no share of that will do.
+    fn correct(&mut self, iterate: &mut Iterate) -> Result<bool> {
+        let target = self.forcing_term.target(iterate, &self.criterion);
+        let cycle = self.gmres.cycle(iterate, target, self.criterion.limits.iterations)?;
+        self.criterion.observe(&cycle);
+        let has_kept_growth = iterate.free_growth == FreeGrowth::Kept && iterate.status.diagnostics.has_free_growth;
+        if has_kept_growth && cycle.runs_backwards && !iterate.passes && !self.takes_unstable_roots {
+            // The root ahead is not stable after all, so this correction is dropped.
+            iterate.is_near_stable_root = false;
+            iterate.free_growth = FreeGrowth::Reflected;
+            return iterate.evaluate().map(|()| true);
+        }
+        let may_pass = self.forcing_term.observe_cycle(iterate, &self.criterion, &cycle);
+        iterate.free_growth = self.free_growth(iterate);
+        iterate.correct(cycle.reduction)?;
+        let Some(line_search) = &self.line_search else {
+            if may_pass && iterate.backend.runs_ahead() {
                 // It then comes back with the same wait as the residual.
                 iterate.measure_max_norm()?;
             }
+            return Ok(true);
+        };
+        let Some(share) = line_search.backtrack(iterate)? else { return Ok(false) };
+        iterate.note_step(share);
+        self.forcing_term.observe_step(iterate, &cycle);
+        if let Some(refresh) = &mut self.refresh {
+            refresh.observe(&cycle, share);
         }
+        Ok(true)
+    }
+
+    /// For the next Jacobian.
+    fn free_growth(&self, iterate: &Iterate) -> FreeGrowth {
+        let is_kept = self.takes_unstable_roots || iterate.passes || iterate.is_near_stable_root;
+        if is_kept { FreeGrowth::Kept } else { FreeGrowth::Reflected }
     }
 }

@@ -19,7 +19,8 @@ impl<'a> Nonlinearity<'a> {
     pub(super) fn violation(self, backend: &mut dyn Frames, window: &SampledWindow) -> Result<Option<String>> {
         let before = backend.start()?;
         let frames = self.step([&before, backend.frames(0..1)?], window.scheme(), &window.loads.step_inputs);
-        Ok(self.terms.violation(self.volumes, &frames, window.whole.step(0).sample_time()).map(|(_, cause)| cause))
+        let violation = self.terms.violation(self.volumes, &frames, window.whole.step(0).sample_time());
+        Ok(violation.filter(|violation| !violation.is_overflow).map(|violation| violation.message))
     }
 
     /// The coefficients with the terms frozen at the middle of the window, if they are valid there.

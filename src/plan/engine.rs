@@ -25,6 +25,8 @@ pub(crate) enum Change {
     /// Multigrid is no longer to be tried, so the transform gets all the iterations that are allowed.
     KeepTransform,
     LongestWindow(usize),
+    /// In f64, where a GPU has taken them in double-single.
+    HostResidual,
     /// On the CPU.
     DoublePrecision,
     /// Fits the preconditioner to steps of this length.
@@ -71,7 +73,7 @@ impl Engine {
                 Resources { longest_window, ..*resources }
             }
             Change::LongestWindow(steps) => Resources { longest_window: steps.min(steps_left), ..*resources },
-            Change::DoublePrecision => Resources { longest_window, ..*resources },
+            Change::HostResidual | Change::DoublePrecision => Resources { longest_window, ..*resources },
             Change::StepLength(step) => Resources { step, ..*resources },
         };
         let changed = match self.rebuilt(problem, change, resources) {
@@ -90,7 +92,8 @@ impl Engine {
         let old = &self.configuration;
         let is_widened = change == Change::DoublePrecision;
         let precision = if is_widened { Precision::Double } else { old.options.precision };
-        let options = &Options { precision, ..old.options.clone() };
+        let host_residual = old.options.host_residual || change == Change::HostResidual;
+        let options = &Options { precision, host_residual, ..old.options.clone() };
         let (preconditioner, equations) = match change {
             Change::Multigrid => (Preconditioner::Multigrid, None),
             Change::StepLength(_) => (old.plan.setup.preconditioner, None),
@@ -128,6 +131,11 @@ impl Configuration {
                 format!(
                     "{cause}, so it was repeated on the CPU in f64 from that window on; --precision double saves the attempt"
                 )
+            }
+            Change::HostResidual => {
+                "the GPU's rounding of u stalled the solve, so the host took the residuals from that window on; \
+                 --host-residual saves the attempt"
+                    .into()
             }
             Change::LongestWindow(_) if self.options.window != WindowSize::Auto => {
                 "Newton's method failed on so long a window, so it was shortened; a smaller --window saves the attempts"

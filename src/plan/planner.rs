@@ -312,7 +312,8 @@ impl<'a> Planner<'a> {
         // A lone step is the last resort of Newton's method, and starts from the frame before.
         let is_last_resort = window == 1 && self.sizes.terms.sparsity.is_some();
         let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::earlier_frames_bytes(frame) <= gpu.binding_bytes);
-        let extrapolates = has_room && preconditioner.estimates_error() && is_short && !is_last_resort;
+        let may_guess = has_room && !self.sizes.terms.forbids_guesses;
+        let extrapolates = may_guess && preconditioner.estimates_error() && is_short && !is_last_resort;
         let place = options.ranks.place();
         let setup = Setup {
             window,

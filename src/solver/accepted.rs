@@ -35,6 +35,8 @@ pub(super) struct AcceptedWindow<'a> {
 pub(super) struct SourceGrowth {
     /// The fastest, times the length of a step.
     pub rate: f64,
+    /// The same on the way to the solution. A step may pass through it from one slow state to another.
+    pub peak_rate: f64,
     /// Whether u has jumped to a far hotter state.
     pub has_ignited: bool,
 }

@@ -12,6 +12,9 @@ const MANY_WINDOWS: f64 = 10.0;
 /// A looser tolerance promises less than two digits, and so is no cure.
 const LOOSEST_ADVISED: f64 = 1e-4;
 
+pub(super) const UNSTABLE: &str = "this steady state may be unstable: from the first guess, u does not settle but runs \
+    away, so a real body would not stay in it; solve in time to see what happens, or give another `initial`";
+
 struct Failure<'a> {
     time: &'a Time,
     rejection: &'a Rejection,
@@ -70,7 +73,7 @@ impl Failure<'_> {
         let outcome = &self.rejection.outcome;
         let (cause, cure) = match &outcome.violation {
             Some(violation) => (violation.as_str(), "keep its argument in range with `max`, `min` or `if`"),
-            None if self.configuration.has_residual_on_device() && outcome.diagnostics.violation.is_infinite() => {
+            None if self.is_beyond_the_device(has_run_away) => {
                 ("the GPU could not evaluate a formula", "use --host-residual")
             }
             None if self.time.is_steady => {
@@ -84,6 +87,11 @@ impl Failure<'_> {
         let nearer = if self.time.is_steady { "give an `initial` nearer to the solution" } else { "use more --steps" };
         let longer = (outcome.reason == ConvergenceReason::OutOfIterations).then_some("raise --max-iterations");
         (cause, [cure, nearer].into_iter().chain(longer).map(String::from).collect())
+    }
+
+    fn is_beyond_the_device(&self, has_run_away: bool) -> bool {
+        let has_no_value = self.rejection.outcome.diagnostics.violation.is_infinite();
+        self.configuration.has_residual_on_device() && has_no_value && !has_run_away && !self.time.is_steady
     }
 
     fn cures_for_slowness(&self) -> Vec<String> {

@@ -1,11 +1,11 @@
 //! Takes a run from one accepted window to the next. A rejected one is repeated from its state, in another way.
 
 use super::accepted::AcceptedWindow;
-use super::failure;
 use super::policy::{self, Backoff};
 use super::rejection::Rejection;
 use super::state::State;
 use super::stepper::{Attempt, Stepper};
+use super::{continuation, failure};
 use crate::discretize::Volumes;
 use crate::iteration::{Outcome, Tick};
 use crate::plan::{Change, Engine};
@@ -19,7 +19,8 @@ pub(super) struct Integrator<'a> {
     pub stepper: Stepper<'a>,
     pub state: State,
     backoff: Backoff,
-    /// Only the work is filled in.
+    recentrings: usize,
+    /// Only the work and its warnings are filled in.
     pub report: Report,
 }
 
@@ -32,6 +33,7 @@ impl<'a> Integrator<'a> {
             state: stepper.initial_state(),
             stepper,
             backoff: Backoff::default(),
+            recentrings: 0,
             report: Report { window_steps: setup.window, restart: setup.restart, ..Report::default() },
         })
     }
@@ -51,20 +53,52 @@ impl<'a> Integrator<'a> {
             self.stepper.change(&mut self.state, change)?;
         }
         while let Some(window) = self.window_after(self.state.steps()) {
-            match self.attempt(window, self.window_after(window.indices().end), tick)? {
-                Attempt::Accepted(outcome) => {
-                    self.backoff.note_acceptance(window, &outcome);
-                    self.count_work(&outcome);
-                    self.count_window(outcome, false);
-                    break;
-                }
+            let attempt = match self.past_singular_guess(window, tick)? {
+                Some(outcome) => Attempt::Accepted(outcome),
+                None => self.attempt(window, self.window_after(window.indices().end), tick)?,
+            };
+            let outcome = match attempt {
+                Attempt::Accepted(outcome) => outcome,
                 Attempt::Rejected(rejection) => {
-                    self.count_work(&rejection.outcome);
-                    self.recover(rejection)?;
+                    count_work(&mut self.report, &rejection.outcome);
+                    self.report.windows_rejected += 1;
+                    if self.recover(&rejection)? {
+                        continue;
+                    }
+                    self.persevere(rejection, tick)?
                 }
+            };
+            self.backoff.note_acceptance(window, &outcome);
+            count_work(&mut self.report, &outcome);
+            if !self.recentre()? {
+                self.count_window(outcome, false);
+                break;
             }
         }
         Ok(())
+    }
+
+    /// Where the Jacobian is singular, Newton's first step would go anywhere. So pseudo-time comes first.
+    fn past_singular_guess(&mut self, window: Window, tick: &Tick) -> Result<Option<Outcome>> {
+        let is_first = self.report.rounds == 0 && self.report.windows_rejected == 0 && self.recentrings == 0;
+        if is_first && self.stepper.configuration().equations.bounds.is_singular {
+            self.continuation(window, tick)
+        } else {
+            Ok(None)
+        }
+    }
+
+    fn continuation(&mut self, window: Window, tick: &Tick) -> Result<Option<Outcome>> {
+        let next = self.window_after(window.indices().end);
+        let Self { stepper, state, report, .. } = self;
+        continuation::solve(stepper, state, window, next, tick, &mut |outcome| count_work(report, outcome))
+    }
+
+    /// Returns whether a nonlinear steady state is to be solved again, from its own level.
+    fn recentre(&mut self) -> Result<bool> {
+        let may_recentre = self.time.is_steady && self.stepper.configuration().equations.has_terms();
+        self.recentrings += usize::from(may_recentre);
+        Ok(may_recentre && self.recentrings <= policy::MOST_RECENTRINGS && self.stepper.recentre(&mut self.state)?)
     }
 
     fn window_after(&self, steps: usize) -> Option<Window> {
@@ -79,36 +113,47 @@ impl<'a> Integrator<'a> {
             let message = "no preconditioner can be built for so different a step; use equal steps, or more --memory";
             return Err(Error::new(ErrorKind::Memory, message));
         }
-        self.stepper.step(&mut self.state, window, next, tick)
+        self.stepper.step_from(&mut self.state, window, next, None, tick)
     }
 
-    /// Applies the first remedy that can be had, or else fails.
-    fn recover(&mut self, rejection: Rejection) -> Result<()> {
+    /// Applies the first remedy that can be had. Returns whether there was one.
+    fn recover(&mut self, rejection: &Rejection) -> Result<bool> {
         let length = self.stepper.configuration().plan.setup.window;
-        for change in policy::remedies(&rejection, self.stepper.configuration()) {
+        for change in policy::remedies(rejection, self.stepper.configuration()) {
             if !self.stepper.change(&mut self.state, change)? {
                 continue;
             }
             let new_length = self.stepper.configuration().plan.setup.window;
             if let Change::LongestWindow(_) = change {
-                self.backoff.note_cut(length, &rejection);
+                self.backoff.note_cut(length, rejection);
                 self.report.window_steps = self.report.window_steps.min(new_length);
             } else if self.report.window_steps == length {
                 self.report.window_steps = new_length;
             }
-            self.report.windows_rejected += 1;
-            return Ok(());
+            return Ok(true);
         }
+        Ok(false)
+    }
+
+    /// The last resorts of Newton's method. If they fail too, the error is that of the `rejection`.
+    fn persevere(&mut self, rejection: Rejection, tick: &Tick) -> Result<Outcome> {
+        let window = rejection.window;
+        if policy::may_continue(&rejection, self.stepper.configuration()) {
+            if let Some(outcome) = self.continuation(window, tick)? {
+                return Ok(outcome);
+            }
+            if self.time.is_steady && rejection.outcome.diagnostics.has_free_growth {
+                self.stepper.take_unstable_roots()?;
+                if let Attempt::Accepted(outcome) = self.attempt(window, None, tick)? {
+                    self.report.warnings.push(failure::UNSTABLE.into());
+                    return Ok(outcome);
+                }
+            }
+        }
+        self.report.windows_rejected -= 1;
         let error = failure::error(&self.time, &rejection, self.stepper.configuration());
         self.count_window(rejection.outcome, true);
         Err(error)
-    }
-
-    fn count_work(&mut self, outcome: &Outcome) {
-        self.report.total_iterations += outcome.iterations();
-        self.report.rounds += outcome.outer_iterations;
-        self.report.rebuilds += outcome.refreshes;
-        self.report.restart = outcome.restart;
     }
 
     /// The report details the window that needed most, or the one that has failed.
@@ -121,4 +166,11 @@ impl<'a> Integrator<'a> {
             report.residual_history = outcome.history;
         }
     }
+}
+
+fn count_work(report: &mut Report, outcome: &Outcome) {
+    report.total_iterations += outcome.iterations();
+    report.rounds += outcome.outer_iterations;
+    report.rebuilds += outcome.refreshes;
+    report.restart = outcome.restart;
 }

@@ -5,6 +5,7 @@
 
 mod accepted;
 mod advice;
+mod continuation;
 mod engines;
 mod failure;
 mod integrator;

@@ -2,6 +2,7 @@
 //! to take that change back.
 
 use super::rejection::{Cause, Rejection};
+use crate::discretize::Bounds;
 use crate::discretize::terms::KEPT_MASS;
 use crate::iteration::{
     Accuracy, Confirmation, ConvergenceReason, ForcingTerm, Gmres, Limits, LineSearch, Outcome, OuterIteration,
@@ -29,9 +30,9 @@ const OF_REFINEMENT: Limits = Limits {
 };
 
 const OF_NEWTON: Limits = Limits {
-    // A window that needs more is solved sooner in shorter ones. A lone step has no such way out.
+    // A window that needs more is solved sooner in shorter ones. A lone step has only the dearer continuation.
     outer_iterations: 30,
-    outer_iterations_of_a_step: 400,
+    outer_iterations_of_a_step: 100,
     // Far from the solution, the residual may wander for long and still arrive.
     stalled_iterations: 15,
     stalled_residual: 1e-6,
@@ -39,28 +40,33 @@ const OF_NEWTON: Limits = Limits {
 };
 
 const LINE_SEARCH: LineSearch = LineSearch {
-    // Leaving an unstable root raises the residual, and so does moving a melting front.
-    tolerated_rise: 2.0,
+    // The usual choice.
+    memory: 10,
+    // Far above the usual one, so that a cycle dies out within the iterations that a window has.
+    sufficient_decrease: 0.1,
+    // A first step may double the residual, as it does where it moves a melting front.
+    slack: 1.0,
+    // A step along an exponential source raises it by about e.
+    rise_of_departure: 4.0,
     // Past this, a step is lost in the rounding of its own correction.
     least_share: 1e-9,
-    // Rises can also be a cycle, as round a thermostat.
-    cycling_iterations: 4,
-    iterations_of_a_turn: 20,
-    least_falling_share: 1e-4,
-    may_have_fronts: false,
 };
 
 /// The loosest forcing term.
 const SHALLOWEST_CYCLE: f64 = 0.02;
-/// A preconditioner that a correction has not exceeded by more than this is near the Jacobian.
-const TRUSTED_AMPLIFICATION: f64 = 4.0;
-/// Without an offset, the unknown of a steady state may far exceed the range of u. So Newton's method goes on for as
-/// long as it gains this factor.
-const POLISHING_GAIN: f64 = 10.0;
+/// A preconditioner that a correction has not exceeded by more than this is near the Jacobian. A cycle that
+/// misses the slowest errors shows a fraction of their amplification, so that is remembered for several cycles.
+const CONFIRMATION: Confirmation = Confirmation { trusted_amplification: 4.0, least_reduction: 0.5, memory: 0.75 };
+
+/// A step in pseudo-time has only to stay near the way that u would take. One that needs more is too long.
+const OF_PSEUDO_STEP: Limits = Limits { outer_iterations_of_a_step: 12, ..OF_NEWTON };
+const PSEUDO_TOLERANCE: f64 = 1e-4;
 
 /// Sampling the coefficients and building the operator take about as long as 15 iterations. An exact preconditioner
-/// needs an iteration or two for a digit, and without the doubt a melting front takes a third more iterations.
-const REFRESH: RefreshCosts = RefreshCosts { of_building: 15.0, of_fast_digit: 2.0, doubt: 0.2 };
+/// needs an iteration or two for a digit, and without the doubt a melting front takes a third more iterations. A dense
+/// basis of a few hundred cells is still built in about that time.
+const REFRESH: RefreshCosts =
+    RefreshCosts { of_building: 15.0, of_fast_digit: 2.0, doubt: 0.2, dense_entries: 64.0, telling_share: 1.0 / 16.0 };
 
 /// A solve that stalls above this residual is not cured by any useful tolerance.
 const FAR_FROM_SOLVED: f64 = 1e-3;
@@ -70,6 +76,10 @@ const BEYOND_F64_ROUNDING: f64 = 1e-8;
 const TOLERANCE_MARGIN: f64 = 10.0;
 /// An iterate that has grown by this factor within a window is running away.
 const RUNAWAY: f64 = 1e3;
+/// The unknown of a steady state may exceed the range of u by this factor, which the `SAFETY` covers.
+pub(super) const LARGEST_EXCESS: f64 = 1.5;
+/// Each solve from a nearer offset gains the promised digits. So many reach the rounding of u.
+pub(super) const MOST_RECENTRINGS: usize = 3;
 /// A window that fails is cut by this factor. Iterations fall only slowly with its length.
 const SHORTENING: usize = 8;
 /// A preconditioner serves steps that are up to this factor longer or shorter than those that it is fitted to. The
@@ -117,13 +127,17 @@ fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -
         limits.iterations = patience(time, equations.has_terms());
     }
     limits.iterations = limits.iterations.min(options.max_iterations);
-    let confirmation = equations.has_terms().then_some(Confirmation {
-        trusted_amplification: TRUSTED_AMPLIFICATION,
-        polishing_gain: if time.is_steady && offset == 0.0 { POLISHING_GAIN } else { f64::INFINITY },
-    });
+    let confirmation = equations.has_terms().then_some(CONFIRMATION);
     let entries = (equations.system.layout.unknowns() * plan.setup.window) as f64;
     // Until a residual has been measured, its entries are taken to be all of one size.
     StoppingCriterion::new(accuracy, limits, confirmation, equations.bounds, entries.sqrt().recip().min(1.0))
+}
+
+pub(super) fn pseudo_step_criterion(configuration: &Configuration) -> StoppingCriterion {
+    let accuracy =
+        Accuracy { tolerance: PSEUDO_TOLERANCE, promised_error: PSEUDO_TOLERANCE, window_error: f64::INFINITY };
+    let limits = Limits { iterations: configuration.options.max_iterations, ..OF_PSEUDO_STEP };
+    StoppingCriterion::new(accuracy, limits, Some(CONFIRMATION), configuration.equations.bounds, 1.0)
 }
 
 /// `offset` is what u has more than the unknown.
@@ -136,12 +150,15 @@ pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset
         forcing_term: ForcingTerm::linear(deepest, MARGIN, options.tolerance()),
         line_search: None,
         refresh: None,
+        takes_unstable_roots: false,
     };
-    let Some(sparsity) = plan.sizes.terms.sparsity else { return refinement };
+    if plan.sizes.terms.sparsity.is_none() {
+        return refinement;
+    }
     let has_preconditioner = setup.preconditioner != Preconditioner::None;
     OuterIteration {
         forcing_term: ForcingTerm::newton(deepest, MARGIN, SHALLOWEST_CYCLE),
-        line_search: Some(LineSearch { may_have_fronts: sparsity.has_storage || sparsity.axes > 0, ..LINE_SEARCH }),
+        line_search: Some(LINE_SEARCH),
         refresh: has_preconditioner.then(|| PreconditionerRefresh::new(REFRESH, equations, setup, options.omega)),
         ..refinement
     }
@@ -168,20 +185,22 @@ pub(super) fn reachable_tolerance(outcome: &Outcome, configuration: &Configurati
 
 /// Whether an accepted window has jumped an ignition. Newton's method has then crossed values of u at which a source
 /// outruns the step, and found a root far beyond them.
-pub(super) fn has_ignited(outcome: &Outcome, surge: f64) -> bool {
-    surge > RUNAWAY && outcome.peak_growth > 1.0
+pub(super) fn has_ignited(peak_growth: f64, jump: f64) -> bool {
+    jump > RUNAWAY && peak_growth > 1.0
 }
 
 pub(super) fn cause(Rejection { window, outcome, surge }: &Rejection, configuration: &Configuration) -> Cause {
-    use ConvergenceReason::{Diverged, DomainViolation, NotFinite, OutOfIterations, Stalled};
+    use ConvergenceReason::{Diverged, DomainViolation, MayBranch, NotFinite, OutOfIterations, Stalled};
     let is_of_newton = match outcome.reason {
         _ if !configuration.equations.has_terms() => false,
         _ if outcome.violation.is_some() => true,
-        Diverged | DomainViolation | NotFinite => true,
+        // The Jacobian is singular, as it is where u has run off to where nothing conducts.
+        Stalled if outcome.bounds.amplification > Bounds::LARGEST_AMPLIFICATION => true,
+        Diverged | DomainViolation | MayBranch | NotFinite => true,
         OutOfIterations => !configuration.may_change_over && outcome.outer_iterations > OF_NEWTON.outer_iterations,
         _ => *surge > RUNAWAY,
     };
-    let is_unstable = outcome.diagnostics.growth * window.scheme.theta > 1.0 - KEPT_MASS;
+    let is_unstable = outcome.peak_growth.max(outcome.diagnostics.growth) * window.scheme.theta > 1.0 - KEPT_MASS;
     let has_f32_products = configuration.options.precision == Precision::Mixed;
     match outcome.reason {
         _ if is_of_newton => Cause::Newton { has_run_away: *surge > RUNAWAY || is_unstable },
@@ -193,6 +212,13 @@ pub(super) fn cause(Rejection { window, outcome, surge }: &Rejection, configurat
         Stalled => Cause::RoundingOfResidual,
         _ => Cause::SlowConvergence,
     }
+}
+
+/// Whether pseudo-transient continuation may succeed where Newton's method has failed. Even a stall may be an
+/// iterate that has run far off.
+pub(super) fn may_continue(rejection: &Rejection, configuration: &Configuration) -> bool {
+    let has_converged = rejection.outcome.reason == ConvergenceReason::DomainViolation;
+    configuration.equations.has_terms() && rejection.window.steps == 1 && !has_converged
 }
 
 /// What may succeed where a window has failed, from the first choice on.
@@ -212,6 +238,10 @@ pub(super) fn remedies(rejection: &Rejection, configuration: &Configuration) -> 
         remedies.push(Change::LongestWindow(rejection.window.steps.div_ceil(SHORTENING)));
     }
     let has_stalled = rejection.outcome.reason == ConvergenceReason::Stalled;
+    // Terms see u itself, whose rounding may be far above that of the unknown.
+    if has_stalled && equations.has_terms() && configuration.has_residual_on_device() {
+        remedies.push(Change::HostResidual);
+    }
     let may_be_of_f32 = cause == Cause::RoundingOfProducts || cause == Cause::SlowConvergence && has_stalled;
     if may_be_of_f32 && options.precision == Precision::Mixed && options.device.allows_cpu() {
         remedies.push(Change::DoublePrecision);

@@ -1,8 +1,10 @@
 //! The size of the solution, from which follow the backend's unit and the size against which errors are judged.
 
+use super::policy;
 use crate::backend::{Norms, SampledWindow};
 use crate::discretize::Forcing;
 use crate::plan::Configuration;
+use crate::problem::Time;
 use crate::simd::max_norm;
 use crate::{Error, Result};
 
@@ -64,6 +66,7 @@ impl Scale {
 
 /// Finds the sizes that go with a window.
 pub(super) struct Sizing<'a> {
+    pub time: &'a Time,
     pub configuration: &'a Configuration,
     pub forcing: &'a Forcing,
 }
@@ -81,7 +84,8 @@ impl Sizing<'_> {
         let known = scale.size.max_norm * scale.unit / (response * gain);
         let terms = self.forcing.terms.as_ref();
         let of_terms = terms.map_or(0.0, |terms| gain * terms.largest_load(&window.loads, window.steps(), known));
-        let own = max_norm(&[response * window.loads.max_norm(), response * of_terms, max_norm(means)]);
+        let of_values = terms.map_or(0.0, |terms| terms.largest_held(&window.loads)).max(self.least_size());
+        let own = max_norm(&[response * window.loads.max_norm(), response * of_terms, of_values, max_norm(means)]);
         Some(window.slab.ranks.max(own)).filter(|largest| largest.is_finite()).ok_or_else(out_of_range)
     }
 
@@ -92,7 +96,7 @@ impl Sizing<'_> {
             return Norms::default();
         }
         let system = self.configuration.equations.fixed();
-        let least = self.least_size(scale.unit);
+        let least = self.least_size().max(Self::rounding_of_guess(scale, self.configuration)) / scale.unit;
         let mut floor = Norms { norm: least * ((steps * system.layout.len) as f64).sqrt(), max_norm: least };
         // The first guess of a steady state says nothing of its size.
         if !system.is_steady {
@@ -107,18 +111,22 @@ impl Sizing<'_> {
     }
 
     /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this.
-    fn least_size(&self, unit: f64) -> f64 {
+    pub fn least_size(&self) -> f64 {
         let Configuration { equations, options, .. } = self.configuration;
-        if equations.has_terms() {
-            f64::EPSILON * self.forcing.offset.abs() / unit / options.promised_error()
-        } else {
-            0.0
-        }
+        // Each window rounds anew, but has only its share of the tolerance.
+        let rounding = f64::EPSILON * self.forcing.offset.abs() * policy::windows_felt(self.time, self.configuration);
+        if equations.has_terms() { rounding / options.tolerance() } else { 0.0 }
+    }
+
+    /// The same for the first guess of a steady state, which may be zero everywhere.
+    pub fn rounding_of_guess(scale: Scale, Configuration { equations, options, .. }: &Configuration) -> f64 {
+        let is_guess = equations.has_terms() && equations.system.is_steady;
+        if is_guess { f64::EPSILON * scale.largest / options.promised_error() } else { 0.0 }
     }
 
     pub fn check_range(&self, scale: Scale, solution: Norms) -> Result<()> {
         // The unit rests on the terms at one value of u, which the solution may never come near.
-        let size = solution.max(scale.size).max_norm.max(self.least_size(scale.unit));
+        let size = solution.max(scale.size).max_norm.max(self.least_size() / scale.unit);
         let is_too_small = self.configuration.equations.has_terms() && size > 0.0 && size < LEAST_SIZE;
         let is_too_large = !(solution.max_norm * scale.unit + self.forcing.offset.abs()).is_finite();
         if is_too_small || is_too_large { Err(out_of_range()) } else { Ok(()) }

@@ -23,7 +23,7 @@ pub(crate) use self::transform::{
 pub(crate) use self::{
     lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands,
 };
-use super::{Backend, Frames, Iteration, Opening, Oscillation, Precision, SampledWindow, Setup, Status};
+use super::{Backend, Frames, FreeGrowth, Iteration, Opening, Oscillation, Precision, SampledWindow, Setup, Status};
 use crate::discretize::{Equations, Terms};
 use crate::ranks::Slab;
 use crate::simd::max_norm;
@@ -109,9 +109,9 @@ impl<W: Scalar, X: Scalar> super::Operator for CpuBackend<W, X> {
 }
 
 impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
-    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
+    fn residual(&mut self, window: &SampledWindow, gain: f64, growth: FreeGrowth) -> Result<()> {
         let frames = &mut self.krylov.work()[..window.steps() * self.frame];
-        self.status.solution = self.solution.residual(window, gain, frames, |group, threads| {
+        self.status.solution = self.solution.residual(window, gain, growth, frames, |group, threads| {
             self.operator.precondition_frames(group, threads);
         });
         self.operator.precondition_window(self.krylov.work());

@@ -28,8 +28,8 @@ pub(crate) use self::terms::size::excess as excess_of_formulas;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
 use super::{
-    Backend, Frames, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup, Sizes,
-    Status,
+    Backend, Frames, FreeGrowth, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup,
+    Sizes, Status,
 };
 use crate::discretize::{Equations, Terms};
 use crate::ranks::Slab;
@@ -214,12 +214,12 @@ impl super::Operator for GpuBackend {
 }
 
 impl Iteration for GpuBackend {
-    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
+    fn residual(&mut self, window: &SampledWindow, gain: f64, growth: FreeGrowth) -> Result<()> {
         match &mut self.solution {
-            WindowSolution::Device(solution) => solution.residual(&mut self.stream, &window.slab, gain)?,
+            WindowSolution::Device(solution) => solution.residual(&mut self.stream, &window.slab, gain, growth)?,
             WindowSolution::Host(solution, magnitude) => {
                 let mut residual = vec![0f32; window.steps() * self.equations.system.layout.len];
-                *magnitude = solution.residual(window, gain, &mut residual, |_, _| ());
+                *magnitude = solution.residual(window, gain, growth, &mut residual, |_, _| ());
                 self.stream.write(&self.krylov.newest, 0, &residual)?;
                 if let Some((jacobian, diagonals)) = self.jacobian.as_ref().zip(solution.diagonals()) {
                     self.stream.write(&jacobian.diagonals, 0, &diagonals.values)?;

@@ -33,7 +33,7 @@ fn shaders_of_terms() -> Vec<Shader> {
     let linear = text.replace("u^2 * x", "0").replace("k(u)", "1");
     let mut shaders =
         vec![terms::code::growth_shader(), terms::check::functions_shader(&terms::check::all_functions())];
-    for text in [format!("{text}; capacity = 'exp(u)'"), linear] {
+    for text in [format!("{text}; capacity = 'exp(u)'; [boundary.x_max]; flux = 'sin(u)'"), linear] {
         let problem = crate::ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().build().unwrap();
         let volumes = Volumes::new(&problem).unwrap();
         let equations = SampledCoefficients::new(&volumes, problem.time.scheme()).unwrap().unpreconditioned().unwrap();

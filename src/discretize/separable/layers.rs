@@ -34,7 +34,12 @@ pub(crate) struct Lines {
 }
 
 impl Lines {
-    pub(in crate::discretize) fn choose(volumes: &Volumes, coefficients: &Coefficients, follows_layers: bool) -> Self {
+    /// An axis of up to `longest_layered` cells may follow the layers.
+    pub(in crate::discretize) fn choose(
+        volumes: &Volumes,
+        coefficients: &Coefficients,
+        longest_layered: usize,
+    ) -> Self {
         let of_grid =
             |(geometry, &ends): (&Geometry, _)| match geometry.cells > LONGEST_DENSE || geometry.is_nearly_plain() {
                 true => Line::even(geometry, ends),
@@ -42,7 +47,8 @@ impl Lines {
             };
         let costed = |lines: Vec<Line>| Self { cost: cost_of(&lines, coefficients), lines };
         let mut best = costed(volumes.axes.iter().zip(&volumes.layout.ends).map(of_grid).collect());
-        for axis in (0..best.lines.len()).filter(|&axis| follows_layers && volumes.axes[axis].cells <= LONGEST_DENSE) {
+        for axis in (0..best.lines.len()).filter(|&axis| volumes.axes[axis].cells <= longest_layered.min(LONGEST_DENSE))
+        {
             let mut layered = best.lines.clone();
             layered[axis] = with_layers(&best.lines, coefficients, axis);
             best = std::cmp::min_by(best, costed(layered), |a, b| a.cost.total_cmp(&b.cost));

@@ -72,6 +72,11 @@ impl SeparableOperator {
         values.chain([&mut self.mass, &mut self.decay, &mut self.fastest_rate]).for_each(|value| *value *= gain);
     }
 
+    /// The cells of the longest line that is not even.
+    pub fn longest_uneven(&self) -> usize {
+        self.lines.iter().filter(|line| !line.is_even).map(|line| line.cells).max().unwrap_or(0)
+    }
+
     pub fn largest_contrast(&self) -> f64 {
         self.contrasts.iter().map(|contrast| contrast.ratio).fold(1.0, f64::max)
     }
@@ -149,6 +154,7 @@ impl SeparableOperator {
             largest_max_norm: self.largest_max_norm(),
             stiffness: greatest.max(1.0),
             is_doubtful: false,
+            is_singular: false,
             extreme_modes: [least / self.amplification, self.fastest_rate]
                 .map(|stiffness| Mode { mass: self.mass, stiffness }),
         }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::input_sampler::{InputSampler, InputSource};
+use super::needs::may_grow_on_surface;
 use super::{Coefficient, Input, Layer, Partner, Sparsity, Terms};
 use crate::discretize::Volumes;
 use crate::discretize::volumes::{Share, Support};
@@ -40,6 +41,7 @@ struct Builder<'a> {
     volumes: &'a Volumes<'a>,
     numbering: Numbering<'a>,
     offset: f64,
+    coefficients: Vec<Arc<Coefficient>>,
     layers: Vec<Layer>,
     input_sources: Vec<Vec<InputSource>>,
 }
@@ -57,11 +59,19 @@ impl Terms {
     }
 
     pub(super) fn new(volumes: &Volumes, terms: &[Varying], numbering: Numbering, offset: f64) -> (Self, InputSampler) {
-        let mut builder = Builder { volumes, numbering, offset, layers: Vec::new(), input_sources: Vec::new() };
+        let mut builder = Builder {
+            volumes,
+            numbering,
+            offset,
+            coefficients: Vec::new(),
+            layers: Vec::new(),
+            input_sources: Vec::new(),
+        };
         terms.iter().for_each(|term| builder.add_term(term));
         let Builder { layers, input_sources, .. } = builder;
         let sparsity = Sparsity::of(volumes.problem);
-        let terms = Self { layers, sparsity, offset, frame: numbering.len, steady_load: OnceLock::new() };
+        let terms =
+            Self { layers, sparsity, offset, frame: numbering.len, steady_load: OnceLock::new(), pseudo_layers: 0 };
         (terms, InputSampler::new(volumes, input_sources, offset))
     }
 }
@@ -80,7 +90,10 @@ fn dealt(mut sites: Vec<Site>) -> Vec<Vec<Site>> {
 impl Builder<'_> {
     fn add_term(&mut self, term: &Varying) {
         let (volumes, role) = (self.volumes, term.role);
-        let coefficient = Arc::new(Coefficient::new(volumes.problem, term, self.offset).with_content(self.offset));
+        let mut coefficient = Coefficient::new(volumes.problem, term, self.offset);
+        coefficient.tabulate(self.offset, &self.coefficients);
+        let coefficient = Arc::new(coefficient);
+        self.coefficients.push(coefficient.clone());
         let ambient = match role {
             Role::Decay => Some(0.0.into()),
             Role::Transfer(surface) => match volumes.problem.law(surface) {
@@ -96,7 +109,7 @@ impl Builder<'_> {
             let is_uniform = !parts.iter().any(|part| part.datum.field.depends_on_space());
             for shares in support.shares(volumes, is_uniform) {
                 for (looks_up, sites) in self.sites(role, &shares) {
-                    dealt(sites).iter().for_each(|sites| self.add_layer(role, &coefficient, &parts, sites, looks_up));
+                    dealt(sites).iter().for_each(|sites| self.add_layer(term, &coefficient, &parts, sites, looks_up));
                 }
             }
         }
@@ -129,7 +142,7 @@ impl Builder<'_> {
 
     fn add_layer(
         &mut self,
-        role: Role,
+        term @ &Varying { role, .. }: &Varying,
         coefficient: &Arc<Coefficient>,
         parts: &[Part],
         sites: &[Site],
@@ -163,6 +176,12 @@ impl Builder<'_> {
         };
         // As the system's masses, those of a term have the unit of time.
         let scale = if matches!(role, Role::Capacity(_)) { self.volumes.problem.time.tau().recip() } else { 1.0 };
+        let lacks_mass = match role {
+            Role::Flux(_) | Role::Transfer(_) => true,
+            Role::Source(_) | Role::Decay => self.volumes.problem.is_steady(),
+            Role::Conduction { .. } | Role::Capacity(_) => false,
+        };
+        let (problem, has_free_growth) = (self.volumes.problem, lacks_mass && coefficient.depends_on_u);
         self.layers.push(Layer {
             role,
             coefficient: coefficient.clone(),
@@ -172,6 +191,8 @@ impl Builder<'_> {
             inputs,
             partner,
             looks_up,
+            has_free_growth,
+            may_turn: has_free_growth && (problem.is_steady() || may_grow_on_surface(problem, term)),
             step_numbers: numbers.len(),
             step_columns: step_columns.len(),
         });

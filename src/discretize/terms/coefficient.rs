@@ -1,11 +1,12 @@
 //! A field as a function of u and of inputs, which are its parts that the host samples.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
-use super::antiderivative::{Antiderivative, Curve};
-use super::sampled::{SITES_PER_CALL, Sampled};
+use super::antiderivative::Antiderivative;
+use super::curve::Curve;
 use crate::problem::formula::{
-    BLOCK, Bounds, FIRST_INPUT, Formula, Function, Graph, Id, Machine, Node, Program, Registers, TIME, UNKNOWN,
+    Bounds, FIRST_INPUT, Formula, Function, Graph, Id, Machine, Node, Program, Registers, TIME, UNKNOWN,
 };
 use crate::problem::{Closure, Field, FieldKind, Problem, Role, Varying};
 
@@ -20,16 +21,32 @@ pub(crate) fn is_on_devices(function: Function) -> bool {
     function.name().is_none_or(|name| !RARE.contains(&name))
 }
 
+/// Fills a block with the values that the input of this number has at some sites.
+pub(super) type FillInput<'a> = &'a dyn Fn(usize, &mut [f64]);
+
 pub(crate) struct Coefficient {
     /// How messages name it.
     pub label: String,
     pub form: Form,
     /// The field of each input.
     pub parts: Vec<Field>,
-    /// For a capacity that is a product: its factor with u alone, which `form` then lacks.
-    pub of_u: Option<Formula>,
-    /// Of that factor, once the offset is known.
-    pub content: Option<Antiderivative>,
+    pub depends_on_u: bool,
+    /// For a capacity or a conductivity that is factor · g(u) + rest. `form` is then factor · u + rest.
+    pub function: Option<FunctionOfU>,
+}
+
+pub(crate) struct FunctionOfU {
+    program: Program,
+    /// Whether the coefficient has the function's sign, and must not be negative.
+    pub ends_at_zero: bool,
+    /// Once the offset is known.
+    pub table: Option<Arc<Antiderivative>>,
+}
+
+impl FunctionOfU {
+    pub(super) fn at(&self, u: f64) -> f64 {
+        Curve::new(&self.program, Vec::new(), u).at(0.0)
+    }
 }
 
 pub(crate) enum Form {
@@ -58,6 +75,21 @@ impl Compiled {
             results: roots.map(|root| both.index_of(root)),
             both,
         }
+    }
+
+    /// The values and the derivatives at a block of u.
+    pub(super) fn evaluate(
+        &self,
+        arguments: &[f64],
+        fill_input: FillInput,
+        registers: &mut Registers,
+        mut results: [&mut [f64]; 2],
+    ) {
+        let supply = |variable: usize, block: &mut [f64]| match variable.checked_sub(FIRST_INPUT) {
+            Some(input) => fill_input(input, block),
+            None => block.copy_from_slice(arguments),
+        };
+        self.machine.run(registers, &supply, &mut results);
     }
 
     pub fn functions(&self) -> impl Iterator<Item = Function> {
@@ -147,98 +179,56 @@ fn copy_node(graph: &mut Graph, formula: &Formula, node: Node) -> Id {
 impl Coefficient {
     /// `offset` is a value of u near the start.
     pub fn new(problem: &Problem, Varying { role, datum }: &Varying, offset: f64) -> Self {
-        let is_capacity = matches!(role, Role::Capacity(_));
-        let mut of_u = None;
+        let depends_on_u = datum.field.depends_on_u();
+        let is_integrated = depends_on_u && matches!(role, Role::Capacity(_) | Role::Conduction { .. });
+        let mut function = None;
         let (form, parts) = match &datum.field.0 {
-            FieldKind::Closure(closure) if closure.depends_on_u() => {
+            FieldKind::Closure(closure) if depends_on_u => {
                 let variables = [TIME].into_iter().chain(0..problem.axes.len());
                 (Form::Closure(closure.clone()), variables.map(|axis| Formula::variable(axis).into_field()).collect())
             }
             FieldKind::Formula(formula) => {
-                let (rest, factor) = is_capacity.then(|| formula.as_product()).flatten().map(Into::into).unzip();
-                of_u = factor;
-                let guard = || formula.short_of_poles(|part, of_u| problem.bounds_of(part, of_u));
-                let used = rest.or_else(|| (offset >= 0.0).then(guard));
-                let (compiled, parts) = lowered(problem, used.as_ref().unwrap_or(formula));
+                let bounds = |part: &Formula, of_u| problem.bounds_of(part, of_u);
+                let used = if let Some(separated) = formula.as_separated().filter(|_| is_integrated) {
+                    let has_its_sign =
+                        separated.rest.constant() == Some(0.0) && bounds(&separated.factor, Bounds::ALL).low >= 0.0;
+                    function = Some(FunctionOfU {
+                        program: separated.of_u.graph.program(separated.of_u.root),
+                        ends_at_zero: has_its_sign && matches!(role, Role::Conduction { .. }),
+                        table: None,
+                    });
+                    separated.without_its_function()
+                } else if offset >= 0.0 {
+                    formula.short_of_poles(bounds)
+                } else {
+                    formula.clone()
+                };
+                let (compiled, parts) = lowered(problem, &used);
                 (Form::Formula(Box::new(compiled)), parts)
             }
             FieldKind::Closure(_) | FieldKind::Array(_) => {
-                of_u = is_capacity.then(|| Formula::number(1.0));
                 let mut graph = Graph::default();
                 let input = graph.input(0);
                 (Form::Formula(Box::new(Compiled::new(graph, input))), vec![datum.field.clone()])
             }
         };
-        Self { label: problem.origins.label(&datum.key), form, parts, of_u, content: None }
+        Self { label: problem.origins.label(&datum.key), form, parts, depends_on_u, function }
     }
 
-    pub(super) fn with_content(self, offset: f64) -> Self {
-        let of_factor = |factor: &Formula| {
-            Antiderivative::new(&mut Curve::new(&factor.graph.program(factor.root), Vec::new(), offset))
-        };
-        Self { content: self.of_u.as_ref().map(of_factor), ..self }
+    /// It shares the table of any of the `others` that has the same function.
+    pub(super) fn tabulate(&mut self, offset: f64, others: &[Arc<Self>]) {
+        let Some(own) = &mut self.function else { return };
+        let is_like =
+            |other: &&FunctionOfU| other.ends_at_zero == own.ends_at_zero && other.program.is_like(&own.program);
+        let shared = others.iter().rev().filter_map(|other| other.function.as_ref()).find(is_like);
+        own.table = shared.and_then(|other| other.table.clone()).or_else(|| {
+            let mut curve = Curve::new(&own.program, Vec::new(), offset);
+            curve.ends_at_zero = own.ends_at_zero;
+            Some(Arc::new(Antiderivative::new(&mut curve)))
+        });
     }
 
-    /// The sites that are best evaluated together.
-    pub(super) fn block(&self) -> usize {
-        if matches!(self.form, Form::Closure(_)) { SITES_PER_CALL } else { BLOCK }
-    }
-
-    /// `fill_input` fills an input's block of `len` sites.
-    fn sampled<'a>(&self, closure: &'a Closure, len: usize, fill_input: &dyn Fn(usize, &mut [f64])) -> Sampled<'a> {
-        let mut inputs = vec![vec![0.0; len]; self.parts.len()];
-        inputs.iter_mut().enumerate().for_each(|(input, block)| fill_input(input, block));
-        let time = inputs.remove(0).first().copied().unwrap_or_default();
-        Sampled { closure, time, coordinates: inputs }
-    }
-
-    /// The values and the derivatives at a block of u. `fill_input` fills an input's block. `size` is about that of the
-    /// solution.
-    pub(super) fn evaluate(
-        &self,
-        arguments: &[f64],
-        fill_input: &dyn Fn(usize, &mut [f64]),
-        size: f64,
-        registers: &mut Registers,
-        mut results: [&mut [f64]; 2],
-    ) {
-        match &self.form {
-            Form::Formula(compiled) => {
-                let fill_input = |variable: usize, block: &mut [f64]| match variable.checked_sub(FIRST_INPUT) {
-                    Some(input) => fill_input(input, block),
-                    None => block.copy_from_slice(arguments),
-                };
-                compiled.machine.run(registers, &fill_input, &mut results);
-            }
-            Form::Closure(closure) => {
-                self.sampled(closure, arguments.len(), fill_input).evaluate(arguments, size, results)
-            }
-        }
-    }
-
-    /// For each span of u − `offset`: ∫ du of a capacity or of its factor with u, and the value at each end.
-    ///
-    /// `input` gives an input's value for the span of an index.
-    pub(super) fn stored(&self, spans: &[[f64; 2]], input: &dyn Fn(usize, usize) -> f64, offset: f64) -> Vec<[f64; 3]> {
-        match (&self.content, &self.form) {
-            (Some(content), _) => {
-                let between = |[[from, at_start], [to, at_end]]: [[f64; 2]; 2]| [to - from, at_start, at_end];
-                spans.iter().map(|span| between(span.map(|end| content.at(end)))).collect()
-            }
-            (None, Form::Formula(compiled)) => {
-                let of_span = |(index, &[from, to]): (usize, &[f64; 2])| {
-                    let inputs = (0..self.parts.len()).map(|part| input(part, index)).collect();
-                    let mut curve = Curve::new(&compiled.value, inputs, offset);
-                    [curve.integral(from, to), curve.at(from), curve.at(to)]
-                };
-                spans.iter().enumerate().map(of_span).collect()
-            }
-            (None, Form::Closure(closure)) => {
-                let fill_input = |part: usize, block: &mut [f64]| {
-                    block.iter_mut().enumerate().for_each(|(index, value)| *value = input(part, index));
-                };
-                self.sampled(closure, spans.len(), &fill_input).integrals(spans, offset)
-            }
-        }
+    pub fn table(&self) -> Option<&Antiderivative> {
+        self.function.as_ref()?.table.as_deref()
     }
 }

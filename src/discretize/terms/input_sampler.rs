@@ -12,6 +12,8 @@ pub(super) enum InputSource {
     Sampled { sampler: Sampler, samples: Vec<usize>, shift: f64 },
     /// The θ-mean of the held values at these nodes, less the offset.
     Dirichlet(Vec<usize>),
+    /// So many.
+    Zeros(usize),
 }
 
 pub(crate) struct InputSampler {
@@ -28,6 +30,10 @@ impl InputSampler {
         let has_dirichlet = layers.iter().flatten().any(|source| matches!(source, InputSource::Dirichlet(_)));
         let dirichlet = has_dirichlet.then(|| (Dirichlet::new(volumes), [nodes(), nodes()]));
         Self { offset, layers, dirichlet }
+    }
+
+    pub(super) fn add_layer_of_zeros(&mut self, inputs_per_step: usize) {
+        self.layers.push(vec![InputSource::Zeros(inputs_per_step)]);
     }
 
     /// For each layer, the inputs of these steps.
@@ -57,6 +63,7 @@ impl InputSampler {
                             step_inputs.extend(nodes.iter().map(mean));
                         }
                         (InputSource::Dirichlet(_), None) => {}
+                        (InputSource::Zeros(count), _) => step_inputs.resize(step_inputs.len() + *count, 0.0),
                     }
                 }
             }

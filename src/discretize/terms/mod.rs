@@ -8,11 +8,16 @@
 
 mod antiderivative;
 mod build;
+mod chebyshev;
 mod coefficient;
+mod curve;
 mod frozen;
 mod functionals;
 mod input_sampler;
+mod integrals;
+mod limiter;
 mod needs;
+mod pseudo_time;
 mod response;
 mod rows;
 mod sampled;
@@ -25,9 +30,14 @@ pub(crate) use self::coefficient::{Coefficient, Compiled, Form, is_on_devices};
 pub(super) use self::frozen::{FrozenTerms, freeze_at_start};
 pub(super) use self::functionals::TermFunctionals;
 pub(super) use self::input_sampler::InputSampler;
+pub(crate) use self::limiter::{
+    EXCESS_UPTAKE, HALVINGS, HALVINGS_OF_A_TURN, LEAST_GROWTH, LEAST_SHARE, LEAST_TELLING_CHANGE, LEAST_UPTAKE,
+    SCANNED_OCTAVES, SCANNED_SHARES,
+};
 pub(crate) use self::needs::{Needs, Sparsity};
-pub(crate) use self::response::{EXCESS_CONTENT, HALVINGS, Response, StepFrames};
+pub(crate) use self::response::{Response, StepFrames};
 pub(crate) use self::rows::add_to_rows;
+pub(crate) use self::sampled::RELATIVE_STEP;
 use crate::problem::Role;
 
 /// The Jacobian keeps at least this share of a node's mass, however fast a source grows. So the iteration moves as
@@ -44,6 +54,14 @@ pub(crate) struct Terms {
     frame: usize,
     /// Of the layers that are the same in every step.
     steady_load: OnceLock<f64>,
+    /// The last so many layers are the derivative in pseudo-time.
+    pseudo_layers: usize,
+}
+
+impl Terms {
+    pub fn has_closure(&self) -> bool {
+        self.layers.iter().any(|layer| matches!(layer.coefficient.form, Form::Closure(_)))
+    }
 }
 
 /// How a coefficient c loads a site of weight w. ū is the θ-mean of the step, and p is the site's partner.
@@ -53,7 +71,7 @@ pub(crate) enum Law {
     Source,
     /// w c(ū) (p − ū)
     Exchange,
-    /// w c((ū + p)/2) (p − ū)
+    /// w ∫ c du from ū to p. It falls as ū rises and rises with p, whatever c is, so no front stalls.
     Conduction,
     /// −w ∫ c du over the step
     Storage,
@@ -91,6 +109,10 @@ pub(crate) struct Layer {
     pub partner: Partner,
     /// For an edge, whether the partner lies above.
     pub looks_up: bool,
+    /// Whether its load may grow with u where no mass outweighs that: on a surface, or in a steady state.
+    pub has_free_growth: bool,
+    /// Whether that growth may begin or end on the way to the solution.
+    pub may_turn: bool,
     /// The single numbers and the columns among a step's inputs.
     pub step_numbers: usize,
     pub step_columns: usize,
@@ -104,6 +126,11 @@ impl Layer {
             Role::Conduction { .. } => Law::Conduction,
             Role::Capacity(_) => Law::Storage,
         }
+    }
+
+    /// Whether it may cut a correction of Newton's method.
+    pub fn is_limited(&self) -> bool {
+        self.may_turn || self.coefficient.depends_on_u && matches!(self.law(), Law::Conduction | Law::Storage)
     }
 
     pub fn inputs_per_step(&self) -> usize {

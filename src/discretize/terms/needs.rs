@@ -1,9 +1,10 @@
 //! What terms need, which is known before anything is sampled.
 
 use super::coefficient::{Coefficient, Form};
-use super::{Layer, Partner};
-use crate::problem::formula::Function;
+use super::{Law, Layer, Partner};
+use crate::problem::formula::{Bounds, Function};
 use crate::problem::{Problem, Role, Varying};
+use crate::time::Scheme;
 
 /// The derivatives of the terms, as arrays that each have a whole window's entries. With x̄ = H x, they add to row i
 ///
@@ -43,6 +44,21 @@ impl Sparsity {
         self.link(self.axes, false)
     }
 
+    /// The part of each array in the derivative of a row by its own entry.
+    pub fn own_weights(self, theta: f64) -> impl Iterator<Item = f64> {
+        (0..self.count()).map(move |index| match self.storage() {
+            Some([now, _]) if index == now => 1.0,
+            Some([_, before]) if index == before => 0.0,
+            _ => theta,
+        })
+    }
+
+    /// Takes a site's weight to its part in that derivative. An edge stands for all edges of its node, which mostly
+    /// rise and fall together.
+    pub fn gain_of_uptake(self, law: Law, scheme: Scheme) -> f64 {
+        if law == Law::Conduction { scheme.theta * (2 * self.axes) as f64 } else { scheme.rate() }
+    }
+
     /// Where a layer's own derivatives go, and its other ones if it has any.
     pub fn of_layer(self, layer: &Layer) -> (usize, Option<usize>) {
         match (layer.role, &layer.partner) {
@@ -65,8 +81,20 @@ pub(crate) struct Needs {
     pub widest: [usize; 2],
     /// Those that a device would have to run.
     pub functions: Vec<Function>,
+    /// Whether a window must start from the frame before it. A closure may have no value at an extrapolated guess, and
+    /// a surface whose load grows with u may have another root there.
+    pub forbids_guesses: bool,
     /// What keeps the terms from a device.
     pub obstacle: Option<String>,
+}
+
+/// As far as bounds can tell. Radiation grows only below 0 K, which is left out.
+pub(super) fn may_grow_on_surface(problem: &Problem, Varying { role, datum }: &Varying) -> bool {
+    match (role, datum.field.as_formula()) {
+        (Role::Flux(_), Some(flux)) => problem.bounds_of(&flux.derivative(), Bounds::NOT_NEGATIVE).high > 0.0,
+        (Role::Flux(_) | Role::Transfer(_), _) => datum.field.depends_on_u(),
+        _ => false,
+    }
 }
 
 impl Needs {
@@ -97,6 +125,7 @@ impl Needs {
                 None => needs.add_frames(frames),
             }
             needs.add_functions(&coefficient, term);
+            needs.forbids_guesses |= matches!(coefficient.form, Form::Closure(_)) || may_grow_on_surface(problem, term);
         }
         of_materials.into_iter().for_each(|frames| needs.add_frames(frames));
         needs
@@ -108,10 +137,11 @@ impl Needs {
     }
 
     fn add_functions(&mut self, coefficient: &Coefficient, term: &Varying) {
+        let is_integrated = matches!(term.role, Role::Capacity(_) | Role::Conduction { .. });
         let obstacle = match &coefficient.form {
             Form::Closure(_) => Some("is a function of u, not a formula".into()),
-            Form::Formula(_) if matches!(term.role, Role::Capacity(_)) && coefficient.of_u.is_none() => {
-                Some("is no product of a function of u and one of space and time".into())
+            Form::Formula(_) if is_integrated && coefficient.depends_on_u && coefficient.function.is_none() => {
+                Some("is not of the form a · g(u) + b, with a and b free of u".into())
             }
             Form::Formula(compiled) => {
                 for function in compiled.functions() {

@@ -2,17 +2,14 @@
 
 use std::ops::Range;
 
+use super::integrals::Integrals;
 use super::rows::gather;
-use super::{Law, Layer, Partner, Terms};
+use super::sampled::RELATIVE_STEP;
+use super::{Form, Law, Layer, Partner, Terms};
 use crate::discretize::Volumes;
-use crate::problem::formula::{Registers, VARIABLES};
+use crate::problem::formula::{Bounds, Registers, VARIABLES};
 use crate::simd::{Real, join, max_norm, update};
 use crate::time::Scheme;
-
-/// A correction is cut if it stores this many times what Newton's method expects.
-pub(crate) const EXCESS_CONTENT: f64 = 1.5;
-/// Of the search for the share to which it is cut.
-pub(crate) const HALVINGS: usize = 24;
 
 /// The two frames of a step.
 #[derive(Clone, Copy)]
@@ -41,6 +38,14 @@ pub(crate) struct DomainViolation {
     value: f64,
 }
 
+/// The worst domain violation in a step.
+pub(crate) struct Violation {
+    pub distance: f64,
+    pub message: String,
+    /// Whether it may only show that u has run away.
+    pub is_overflow: bool,
+}
+
 /// Of a block of sites.
 #[derive(Default)]
 pub(crate) struct Response {
@@ -49,14 +54,16 @@ pub(crate) struct Response {
     pub own_derivatives: Vec<f64>,
     /// The link to a neighbour, or for storage the derivative with the frame before.
     pub other_derivatives: Vec<f64>,
-    /// Of the coefficient.
-    pub values: Vec<f64>,
     /// The worst so far.
     pub violation: DomainViolation,
+    /// u − offset at each site, and at its partner or in the frame before.
     arguments: Vec<f64>,
     gaps: Vec<f64>,
+    /// Of the coefficient.
+    values: Vec<f64>,
     derivatives: Vec<f64>,
     registers: Registers,
+    integrals: Integrals,
 }
 
 impl Response {
@@ -74,33 +81,13 @@ impl Response {
     }
 }
 
-/// Of the unknown at one site.
-struct Correction {
-    site: usize,
-    from: f64,
-    change: f64,
-}
-
-impl Correction {
-    fn span(&self, share: f64) -> [f64; 2] {
-        [self.from, self.from + share * self.change]
-    }
-}
-
-/// The shares of a correction between which it stores what is expected.
-struct Cut {
-    correction: Correction,
-    expected: f64,
-    low: f64,
-    high: f64,
-}
-
 /// A layer in one step.
-struct Sites<'a> {
-    layer: &'a Layer,
-    step_inputs: &'a [f64],
-    offset: f64,
-    size: f64,
+pub(super) struct Sites<'a> {
+    pub layer: &'a Layer,
+    pub step_inputs: &'a [f64],
+    pub offset: f64,
+    /// About that of the solution.
+    pub size: f64,
 }
 
 impl Sites<'_> {
@@ -143,7 +130,7 @@ impl Sites<'_> {
                 .filter(|derivative| !derivative.is_finite())
                 .for_each(|derivative| *derivative = 0.0);
         }
-        for index in (0..len).filter(|_| matches!(layer.law(), Law::Exchange | Law::Conduction)) {
+        for index in (0..len).filter(|_| layer.law() == Law::Exchange) {
             let (u, value) = (response.arguments[index], response.values[index]);
             if value < 0.0 {
                 let distance = (value / std::mem::take(&mut response.derivatives[index])).abs();
@@ -153,109 +140,152 @@ impl Sites<'_> {
         }
     }
 
-    /// The response's arguments hold the mean unknown, and its gaps the partner.
-    fn load(&self, sites: Range<usize>, response: &mut Response) {
-        let (law, len) = (self.layer.law(), sites.len());
-        let share_of_gap = if law == Law::Conduction { 0.5 } else { 0.0 };
-        if law != Law::Source {
-            update(&mut response.gaps[..len], &response.arguments, |partner, mean| partner - mean);
+    /// Of a source or an exchange.
+    fn load_locally(&self, sites: Range<usize>, response: &mut Response) {
+        let law = self.layer.law();
+        if law == Law::Exchange {
+            update(&mut response.gaps, &response.arguments, |partner, mean| partner - mean);
         }
-        let with_gap =
-            |mean: f64, gap: f64| self.offset + if share_of_gap > 0.0 { mean + share_of_gap * gap } else { mean };
-        update(&mut response.arguments[..len], &response.gaps, with_gap);
+        update(&mut response.arguments, &response.gaps, |mean, _| self.offset + mean);
         self.evaluate(sites.clone(), response);
 
-        let Response { loads, own_derivatives, other_derivatives, values, gaps, derivatives, .. } = response;
+        let Response { loads, own_derivatives, values, gaps, derivatives, .. } = response;
+        let weights = &self.layer.weights[sites];
         if law == Law::Source {
-            let weights = &self.layer.weights[sites];
             join(loads, weights, values, |weight, value| weight * value);
             return join(own_derivatives, weights, derivatives, |weight, derivative| -(weight * derivative));
         }
-        // With known lengths the loop needs no checks, and is vectorised.
-        let [loads, own_derivatives, other_derivatives, values, gaps, derivatives] =
-            [loads, own_derivatives, other_derivatives, values, gaps, derivatives].map(|block| &mut block[..len]);
-        let has_neighbour = matches!(self.layer.partner, Partner::Neighbours(_));
-        for (index, &weight) in (0..len).zip(&self.layer.weights[sites]) {
-            let (value, derivative, gap) = (weight * values[index], weight * derivatives[index], gaps[index]);
-            if law == Law::Exchange {
-                loads[index] = value * gap;
-                own_derivatives[index] = value - derivative * gap;
-            } else {
-                // At a steep front a node draws more as it rises, which would send Newton's method the wrong way.
-                let [own, link] = [-0.5, 0.5].map(|share| (value + share * derivative * gap).max(0.0));
-                loads[index] = value * gap;
-                own_derivatives[index] = if has_neighbour { own - link } else { own };
-                other_derivatives[index] = link;
-            }
-        }
+        join(loads, values, gaps, |value, gap| value * gap);
+        join(own_derivatives, derivatives, gaps, |derivative, gap| derivative * gap);
+        update(own_derivatives, values, |steepening, value| value - steepening);
+        update(loads, weights, |load, weight| weight * load);
+        update(own_derivatives, weights, |derivative, weight| weight * derivative);
     }
 
-    /// As [`Coefficient::stored`](super::Coefficient::stored). `site` gives the site of a span's index.
-    fn stored(&self, spans: &[[f64; 2]], site: impl Fn(usize) -> usize) -> Vec<[f64; 3]> {
+    /// As [`Integrals::find`], for any sites.
+    pub fn integrate(&self, sites: &[usize], ends: [&[f64]; 2], integrals: &mut Integrals) {
+        integrals.find(self.layer, ends, &|input, block| self.gather_input(input, sites, block), self.offset);
+    }
+
+    pub fn gather_input(&self, input: usize, sites: &[usize], block: &mut [f64]) {
+        let Self { layer, step_inputs, .. } = *self;
+        update(block, sites, |_, site| layer.value(layer.inputs[input], step_inputs, site));
+    }
+
+    /// Of storage or conduction, which both integrate their coefficient from the other end to the node's own u.
+    fn load_integrals(&self, sites: Range<usize>, gain: f64, response: &mut Response) {
         let Self { layer, step_inputs, offset, .. } = *self;
-        layer.coefficient.stored(
-            spans,
-            &|input, index| layer.value(layer.inputs[input], step_inputs, site(index)),
-            offset,
-        )
+        let fill_input =
+            |input: usize, block: &mut [f64]| layer.fill(layer.inputs[input], step_inputs, sites.start, block);
+        response.integrals.find(layer, [&response.gaps, &response.arguments], &fill_input, offset);
+        self.check_domain(sites.start, response);
+        let Integrals { totals, at_start, at_end, .. } = &response.integrals;
+        let is_plain = |all: bool, &value: &f64| all & (value > 0.0) & (value < f64::INFINITY);
+        if !(max_norm(totals).is_finite() && [at_start, at_end].iter().all(|end| end.iter().fold(true, is_plain))) {
+            if layer.law() == Law::Conduction {
+                self.mend_below_zero(sites.start, response);
+                self.mend_signs(sites.start, response);
+            }
+            self.drop_invalid(sites.start, response);
+        }
+
+        let Response { loads, own_derivatives, other_derivatives, integrals, .. } = response;
+        let weights = &layer.weights[sites];
+        join(loads, weights, &integrals.totals, |weight, total| -gain * weight * total);
+        join(own_derivatives, weights, &integrals.at_end, |weight, value| gain * weight * value);
+        join(other_derivatives, weights, &integrals.at_start, |weight, value| gain * weight * value);
+        if matches!(layer.partner, Partner::Neighbours(_)) {
+            update(own_derivatives, other_derivatives, |own, link| own - link);
+        }
     }
 
-    /// For the corrections that would store far more than Newton's method expects, the share that stores just that.
-    ///
-    /// That makes it Newton's method in the content, which stops in a peak of the capacity and does not cycle across
-    /// it.
-    fn cuts(&self, corrections: Vec<Correction>) -> Vec<Cut> {
-        let spans: Vec<_> = corrections.iter().map(|correction| correction.span(1.0)).collect();
-        let whole = self.stored(&spans, |index| corrections[index].site);
-        let cut = |(correction, [stored, capacity, _]): (Correction, [f64; 3])| {
-            let expected = (correction.change * capacity).abs();
-            let is_modest = stored.abs() <= EXCESS_CONTENT * expected;
-            (!is_modest).then_some(Cut { correction, expected, low: 0.0, high: 1.0 })
-        };
-        let mut cuts: Vec<Cut> = corrections.into_iter().zip(whole).filter_map(cut).collect();
-        for _ in 0..HALVINGS {
-            let spans: Vec<_> = cuts.iter().map(|cut| cut.correction.span(cut.low.midpoint(cut.high))).collect();
-            let parts = self.stored(&spans, |index| cuts[index].correction.site);
-            for (cut, [stored, ..]) in cuts.iter_mut().zip(parts) {
-                let middle = cut.low.midpoint(cut.high);
-                *(if stored.abs() <= cut.expected { &mut cut.low } else { &mut cut.high }) = middle;
+    /// A table goes on beyond where its function is valid. A conductivity may stray there, and a capacity may not.
+    fn check_domain(&self, first: usize, response: &mut Response) {
+        let Some(domain) = self.layer.coefficient.table().map(|table| table.domain()) else { return };
+        let is_within = |all: bool, &x: &f64| all & (domain.low <= x) & (x <= domain.high);
+        if [&response.arguments, &response.gaps].iter().all(|end| end.iter().fold(true, is_within)) {
+            return;
+        }
+        for index in 0..response.arguments.len() {
+            for x in [response.arguments[index], response.gaps[index]] {
+                let beyond = (domain.low - x).max(x - domain.high);
+                let distance = if self.layer.law() == Law::Storage && beyond > 0.0 { f64::INFINITY } else { beyond };
+                if distance > response.violation.distance {
+                    let u = self.offset + x;
+                    let value = response.integrals.untabulated(self.layer, index, u);
+                    response.note(DomainViolation { distance, site: first + index, u, value });
+                }
             }
         }
-        cuts
     }
 
-    /// The response's arguments hold the unknown now, and its gaps that before.
-    fn store(&self, sites: Range<usize>, rate: f64, response: &mut Response) {
-        let spans: Vec<_> = response.gaps.iter().zip(&response.arguments).map(|(&from, &to)| [from, to]).collect();
-        let parts = self.stored(&spans, |index| sites.start + index);
-        if self.layer.coefficient.content.is_some() {
-            self.evaluate(sites.clone(), response);
-        } else {
-            response.values.fill(1.0);
+    /// Takes a conductivity that has no value below u = 0 at zero.
+    fn mend_below_zero(&self, first: usize, response: &mut Response) {
+        let Response { arguments, gaps, integrals, .. } = response;
+        let lowest = |index: usize| self.offset + arguments[index].min(gaps[index]);
+        let has_strayed =
+            |&index: &usize| lowest(index) < 0.0 && (integrals.totals[index] + integrals.at_end[index]).is_nan();
+        let strays: Vec<(usize, f64)> =
+            (0..arguments.len()).filter(has_strayed).map(|index| (index, lowest(index))).collect();
+        let raised = |end: &[f64]| strays.iter().map(|&(index, _)| end[index].max(-self.offset)).collect::<Vec<_>>();
+        let sites: Vec<_> = strays.iter().map(|(index, _)| first + index).collect();
+        let mut mended = Integrals::default();
+        self.integrate(&sites, [&raised(gaps), &raised(arguments)], &mut mended);
+        for (stray, (index, u)) in strays.into_iter().enumerate() {
+            response.integrals.totals[index] = mended.totals[stray];
+            response.integrals.at_start[index] = mended.at_start[stray];
+            response.integrals.at_end[index] = mended.at_end[stray];
+            response.note(DomainViolation { distance: -u, site: first + index, u, value: f64::NAN });
         }
-        for (index, site) in sites.enumerate() {
-            let factor = response.values[index];
-            let [stored, before, capacity] = parts[index].map(|part| factor * part);
-            let is_valid = capacity > 0.0 && (stored + before + capacity).is_finite();
-            if !is_valid {
-                let value = if capacity > 0.0 { f64::NAN } else { capacity };
-                response.note(DomainViolation {
-                    distance: f64::INFINITY,
-                    site,
-                    u: self.offset + spans[index][1],
-                    value,
-                });
+    }
+
+    /// Takes a negative conductivity as zero. Its slope shows how far off a valid u is.
+    fn mend_signs(&self, first: usize, response: &mut Response) {
+        let Response { arguments, gaps, integrals, .. } = response;
+        let mut negatives = Vec::new();
+        for index in 0..arguments.len() {
+            let before = negatives.len();
+            for (x, value) in [(arguments[index], &mut integrals.at_end), (gaps[index], &mut integrals.at_start)] {
+                if value[index] < 0.0 {
+                    negatives.push((first + index, x, std::mem::take(&mut value[index])));
+                }
             }
-            let weighed = |part: f64| if is_valid { rate * self.layer.weights[site] * part } else { 0.0 };
-            response.loads[index] = -weighed(stored);
-            response.own_derivatives[index] = weighed(capacity);
-            response.other_derivatives[index] = weighed(before);
+            if negatives.len() > before && integrals.totals[index] * (arguments[index] - gaps[index]) < 0.0 {
+                integrals.totals[index] = 0.0;
+            }
+        }
+        let step = |x: f64| RELATIVE_STEP * ((self.offset + x).abs() + self.size);
+        let beside = |side: f64| negatives.iter().map(|&(_, x, _)| x + side * step(x)).collect::<Vec<_>>();
+        let sites: Vec<_> = negatives.iter().map(|&(site, ..)| site).collect();
+        let mut near = Integrals::default();
+        self.integrate(&sites, [&beside(-1.0), &beside(1.0)], &mut near);
+        for (index, (site, x, value)) in negatives.into_iter().enumerate() {
+            let slope = (near.at_end[index] - near.at_start[index]) / (2.0 * step(x));
+            let distance = (value / slope).abs().min(f64::INFINITY);
+            response.note(DomainViolation { distance, site, u: self.offset + x, value });
+        }
+    }
+
+    fn drop_invalid(&self, first: usize, response: &mut Response) {
+        for index in 0..response.arguments.len() {
+            let Integrals { totals, at_start, at_end, .. } = &mut response.integrals;
+            let has_its_sign = at_end[index] > 0.0 || self.layer.law() == Law::Conduction;
+            // A conductivity may be singular at a held value, where it enters no derivative.
+            if !at_start[index].is_finite() {
+                at_start[index] = 0.0;
+            }
+            if !(has_its_sign && (totals[index] + at_end[index]).is_finite()) {
+                let value = if at_end[index] > 0.0 && at_end[index].is_finite() { f64::NAN } else { at_end[index] };
+                [totals[index], at_start[index], at_end[index]] = [0.0; 3];
+                let u = self.offset + response.arguments[index];
+                response.note(DomainViolation { distance: f64::INFINITY, site: first + index, u, value });
+            }
         }
     }
 }
 
 impl Terms {
-    fn sites<'a, X>(&'a self, layer: usize, frames: &StepFrames<'a, X>) -> Sites<'a> {
+    pub(super) fn sites<'a, X>(&'a self, layer: usize, frames: &StepFrames<'a, X>) -> Sites<'a> {
         let (step_inputs, layer) = (&frames.step_inputs[layer], &self.layers[layer]);
         Sites {
             layer,
@@ -272,7 +302,7 @@ impl Terms {
         sites: Range<usize>,
         frames: &StepFrames<X>,
         response: &mut Response,
-        mut take: impl FnMut(Range<usize>, &Response),
+        mut take: impl FnMut(Range<usize>, &mut Response),
     ) {
         let (own, shift) = (self.sites(layer, frames), frames.level - self.offset);
         let mean = |theta: f64| {
@@ -288,7 +318,6 @@ impl Terms {
             if own.layer.law() == Law::Storage {
                 gather(&mut response.arguments, rows, 1.0);
                 gather(&mut response.gaps, rows, 0.0);
-                own.store(block.clone(), frames.scheme.rate(), response);
             } else {
                 gather(&mut response.arguments, rows, frames.scheme.theta);
                 match &own.layer.partner {
@@ -303,49 +332,42 @@ impl Terms {
                         own.layer.fill(*input, own.step_inputs, block.start, &mut response.gaps[..rows.len()])
                     }
                 }
-                own.load(block.clone(), response);
+            }
+            match own.layer.law() {
+                Law::Source | Law::Exchange => own.load_locally(block.clone(), response),
+                Law::Conduction => own.load_integrals(block.clone(), 1.0, response),
+                Law::Storage => own.load_integrals(block.clone(), frames.scheme.rate(), response),
             }
             take(block, response);
         }
     }
 
-    /// Cuts the changes to these entries of the frame now that would jump a peak of the capacity.
-    pub fn limit<X: Real>(&self, frames: &StepFrames<X>, first_entry: usize, changes: &mut [f64]) {
-        for layer in (0..self.layers.len()).filter(|&layer| self.layers[layer].law() == Law::Storage) {
-            let own = self.sites(layer, frames);
-            let row = |site: usize| own.layer.rows[site] as usize;
-            let correction = |site| Correction {
-                site,
-                from: frames.unit * frames.now[row(site)].wide(),
-                change: frames.unit * changes[row(site) - first_entry],
-            };
-            let corrections = own.layer.sites_of(first_entry..first_entry + changes.len()).map(correction).collect();
-            for cut in own.cuts(corrections) {
-                changes[row(cut.correction.site) - first_entry] *= cut.high;
-            }
-        }
-    }
-
     /// ∫ capacity du from u = 0 to the frame now, times the weights, over the sites that have that integral.
+    ///
+    /// A closure may have no value as far down as zero, so between there and the offset it is taken as constant.
     pub(super) fn content(&self, frames: &StepFrames) -> f64 {
         let mut content = 0.0;
-        let mut response = Response::default();
-        for layer in (0..self.layers.len()).filter(|&layer| self.layers[layer].law() == Law::Storage) {
-            let own = self.sites(layer, frames);
-            self.respond(layer, 0..own.layer.rows.len(), frames, &mut response, |sites, response| {
-                let span = |site: usize| [-self.offset, frames.now[own.layer.rows[site] as usize] - self.offset];
-                let parts = own.stored(&sites.clone().map(span).collect::<Vec<_>>(), |index| sites.start + index);
-                for ((weight, factor), part) in own.layer.weights[sites].iter().zip(&response.values).zip(parts) {
-                    let stored = weight * factor * part[0];
+        let mut integrals = Integrals::default();
+        for (index, layer) in self.layers.iter().enumerate().filter(|(_, layer)| layer.law() == Law::Storage) {
+            let lowest = if matches!(layer.coefficient.form, Form::Closure(_)) { self.offset } else { 0.0 };
+            let domain = layer.coefficient.table().map_or(Bounds::ALL, |table| table.domain());
+            let sites: Vec<_> = (0..layer.rows.len()).filter(|_| domain.contains(lowest - self.offset)).collect();
+            for sites in sites.chunks(layer.coefficient.block()) {
+                let ends: Vec<_> =
+                    sites.iter().map(|&site| frames.now[layer.rows[site] as usize] - self.offset).collect();
+                let starts = vec![lowest - self.offset; sites.len()];
+                self.sites(index, frames).integrate(sites, [&starts, &ends], &mut integrals);
+                for (index, &site) in sites.iter().enumerate() {
+                    let below = if lowest == 0.0 { 0.0 } else { lowest * integrals.at_start[index] };
+                    let stored = layer.weights[site] * (below + integrals.totals[index]);
                     content += if stored.is_finite() { stored } else { 0.0 };
                 }
-            });
+            }
         }
         content
     }
 
-    /// The worst domain violation in a step: its distance, and what a message says of it.
-    pub fn violation(&self, volumes: &Volumes, frames: &StepFrames, sample_time: f64) -> Option<(f64, String)> {
+    pub fn violation(&self, volumes: &Volumes, frames: &StepFrames, sample_time: f64) -> Option<Violation> {
         let of_layer = |(index, layer): (usize, &Layer)| {
             let mut response = Response::default();
             self.respond(index, 0..layer.rows.len(), frames, &mut response, |_, _| ());
@@ -365,6 +387,10 @@ impl Terms {
         };
         let (label, place) = (&layer.coefficient.label, place.join(", "));
         let [value, u] = [worst.value, worst.u].map(|number| number as f32);
-        Some((worst.distance, format!("{label}: must be {rule}, but is {value:?} at u = {u:?}, near {place}")))
+        Some(Violation {
+            distance: worst.distance,
+            message: format!("{label}: must be {rule}, but is {value:?} at u = {u:?}, near {place}"),
+            is_overflow: !u.is_finite() || value.is_infinite() && u != 0.0,
+        })
     }
 }

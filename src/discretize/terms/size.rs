@@ -34,9 +34,10 @@ impl Terms {
             });
             largest
         };
-        let has_load = |layer: &Layer| layer.law() != Law::Storage && !matches!(layer.partner, Partner::Neighbours(_));
+        let has_load = |layer: &Layer| matches!(layer.law(), Law::Source | Law::Exchange);
         let (steady, moving): (Vec<_>, Vec<_>) = self
-            .layers
+            .own_and_pseudo_layers()
+            .0
             .iter()
             .enumerate()
             .filter(|(_, layer)| has_load(layer))
@@ -61,6 +62,18 @@ impl Terms {
         largest
     }
 
+    /// Of the held values that edges lead to in these steps, less the offset. Conduction moves no node further.
+    pub fn largest_held(&self, loads: &Loads) -> f64 {
+        let of_layer = |(layer, inputs): (&Layer, &Vec<f64>)| match (layer.law(), &layer.partner) {
+            (Law::Conduction, &Partner::Given(held)) => inputs
+                .chunks(layer.inputs_per_step())
+                .map(|step| max_norm(layer.values(held, step)))
+                .fold(0.0, f64::max),
+            _ => 0.0,
+        };
+        self.layers.iter().zip(&loads.step_inputs).map(of_layer).fold(0.0, f64::max)
+    }
+
     /// By interval arithmetic.
     fn bound(&self, layer: &Layer, step_inputs: &[f64]) -> f64 {
         let Form::Formula(compiled) = &layer.coefficient.form else { return f64::INFINITY };
@@ -75,8 +88,7 @@ impl Terms {
             Bounds::between(low, high)
         };
         let gap = if let Partner::Given(partner) = layer.partner { range(partner) } else { Bounds::point(1.0) };
-        let reach = if layer.law() == Law::Conduction { gap.map(|gap| gap / 2.0) } else { Bounds::ZERO };
-        let of_u = reach.map(|reach| self.offset + reach);
+        let of_u = Bounds::point(self.offset);
         let value = compiled
             .value
             .bounds(|variable| variable.checked_sub(FIRST_INPUT).map_or(of_u, |input| range(layer.inputs[input])));

@@ -1,6 +1,6 @@
 //! Interval arithmetic: the values that a function can take while its arguments stay within bounds.
 //!
-//! The bounds guide searches and prove nothing, so they are not rounded outwards, and they leave NaNs out.
+//! The bounds are not rounded outwards, and they leave NaNs out. Whatever rests a result on them must allow for both.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 

@@ -18,8 +18,19 @@ pub(super) struct Expression<'a> {
 }
 
 impl Expression<'_> {
+    pub fn constant(self) -> Option<f64> {
+        self.graph.borrow().constant(self.id)
+    }
+
     pub fn is_zero(self) -> bool {
-        self.graph.borrow().constant(self.id) == Some(0.0)
+        self.constant() == Some(0.0)
+    }
+
+    /// Whether it is a product with a positive number.
+    pub fn is_positive_multiple(self) -> bool {
+        let graph = self.graph.borrow();
+        let is_positive = |id| graph.constant(id).is_some_and(|value| value > 0.0);
+        matches!(graph.node(self.id), Node::Apply(Function::Multiply, [a, b, _]) if is_positive(a) || is_positive(b))
     }
 
     pub fn number(self, value: f64) -> Self {

@@ -88,8 +88,18 @@ impl Program {
 
     /// The same for bounds.
     pub fn bound(&self, variable: impl Fn(usize) -> Bounds, bounds: &mut [Bounds]) -> Bounds {
+        self.bound_with(variable, |_, own| own, bounds)
+    }
+
+    /// `adjust` may change the bounds of each node, given its index, before others use them.
+    pub fn bound_with(
+        &self,
+        variable: impl Fn(usize) -> Bounds,
+        adjust: impl Fn(usize, Bounds) -> Bounds,
+        bounds: &mut [Bounds],
+    ) -> Bounds {
         for (index, node) in self.nodes.iter().enumerate() {
-            bounds[index] = match *node {
+            let own = match *node {
                 Node::Number(bits) => Bounds::between(f64::from_bits(bits), f64::from_bits(bits)),
                 Node::Variable(number) => variable(number),
                 Node::Apply(Function::Multiply, [a, b, _]) if a == b => bounds[a].square(),
@@ -97,8 +107,18 @@ impl Program {
                 Node::Lookup(table, argument) => self.tables[table].bounds(bounds[argument]),
                 Node::Array(_) => Bounds::ALL,
             };
+            bounds[index] = adjust(index, own);
         }
         bounds[self.nodes.len() - 1]
+    }
+
+    /// Whether both compute the same thing in the same way.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let has_same_table = |node: &Node| match *node {
+            Node::Lookup(table, _) => self.tables[table].has_rows_of(&other.tables[table]),
+            _ => true,
+        };
+        self.nodes == other.nodes && self.nodes.iter().all(has_same_table)
     }
 
     pub fn bounds(&self, variable: impl Fn(usize) -> Bounds) -> Bounds {

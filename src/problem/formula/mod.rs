@@ -67,6 +67,13 @@ impl Formula {
         self.graph.program(self.root).nodes.into_iter().filter_map(number).collect()
     }
 
+    /// By u.
+    pub fn derivative(&self) -> Self {
+        let mut graph = Graph::clone(&self.graph);
+        let root = graph.derivative(self.root);
+        Self { graph: Arc::new(graph), root }
+    }
+
     pub fn is_variable(&self) -> bool {
         matches!(self.graph.node(self.root), Node::Variable(_))
     }

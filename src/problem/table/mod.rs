@@ -128,7 +128,7 @@ impl Table {
         }
     }
 
-    /// Its derivative. That has no bounds.
+    /// Its derivative.
     pub(crate) fn slopes(&self) -> Self {
         Self(Arc::new(Rows { rows: self.0.rows.clone(), blocks: Vec::new(), file: None, name: None, is_slope: true }))
     }
@@ -180,6 +180,13 @@ impl Table {
     }
 
     pub(crate) fn bounds(&self, arguments: Bounds) -> Bounds {
+        if self.0.is_slope {
+            let pieces = self.rows_up_to(arguments.low)..=self.rows_up_to(arguments.high);
+            return pieces
+                .map(|count| Bounds::point(self.slope_after(count)))
+                .reduce(Bounds::join)
+                .unwrap_or(Bounds::ALL);
+        }
         let (first, end) = (self.rows_up_to(arguments.low), self.rows_up_to(arguments.high));
         let end = end.max(first);
         let whole_first = first.next_multiple_of(BLOCK).min(end);
@@ -189,7 +196,7 @@ impl Table {
         loose.chain(whole).fold(arguments.map(|argument| self.at(argument)), Bounds::join)
     }
 
-    pub(super) fn has_rows_of(&self, other: &Self) -> bool {
+    pub(crate) fn has_rows_of(&self, other: &Self) -> bool {
         self.0.rows == other.0.rows && self.0.is_slope == other.0.is_slope
     }
 

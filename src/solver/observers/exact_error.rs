@@ -16,6 +16,7 @@ pub(super) struct ExactError<'a> {
     ranks: Ranks,
     /// Less the offset.
     series: Series,
+    offset: f64,
     buffer: Vec<f64>,
     /// Whether the last window could not be compared where it lies.
     needs_frames: bool,
@@ -33,6 +34,7 @@ impl<'a> ExactError<'a> {
             layout,
             ranks: ranks.clone(),
             series,
+            offset,
             buffer: vec![0.0; layout.len],
             needs_frames: false,
             error: 0.0,
@@ -63,6 +65,10 @@ impl<'a> ExactError<'a> {
 
 impl Observer for ExactError<'_> {
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
+        if window.offset != self.offset {
+            self.series.add_steady(self.layout, self.layout.constant(self.offset - window.offset));
+            self.offset = window.offset;
+        }
         self.needs_frames = false;
         let own = window.window.slab.own();
         match self.on_device(window)? {

@@ -28,7 +28,7 @@ impl Growth {
 impl Observer for Growth {
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
         let (equations, whole) = (&window.configuration.equations, window.window.whole);
-        self.fastest = self.fastest.max(window.growth.rate);
+        self.fastest = self.fastest.max(window.growth.rate).max(window.growth.peak_rate);
         if window.growth.has_ignited {
             self.ignition.get_or_insert(self.time.at(whole.start));
         }

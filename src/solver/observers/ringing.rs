@@ -12,7 +12,9 @@ const VISIBLE: f64 = 0.02;
 /// Ringing from the start only fades, so an amplitude this many times the early one has a later cause.
 const LATER_CAUSE: f64 = 1.5;
 
-/// In the problem's units.
+/// In the problem's units./// So many smoothing steps damp any rough start, so more are not advised.
+const MOST_SMOOTHING_STEPS: usize = 4;
+
 pub(super) struct Ringing {
     time: Time,
     ranks: Ranks,
@@ -38,6 +40,8 @@ impl Ringing {
     fn warning(&self, share: f64, has_later_cause: bool) -> String {
         let (cause, cure) = if has_later_cause {
             ("the data change abruptly for this time step", "`theta = 1` under [time]".into())
+        } else if self.time.smoothing_steps >= MOST_SMOOTHING_STEPS {
+            ("the smoothing steps have not ended its cause", "`theta = 1` under [time]".into())
         } else {
             let cure = format!("`smoothing_steps = {}` under [time], or `theta = 1`", self.time.smoothing_steps + 2);
             ("the data at the start are rough for this time step", cure)

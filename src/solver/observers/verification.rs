@@ -5,7 +5,7 @@ use super::observer::Observer;
 use crate::discretize::Volumes;
 use crate::extremes::Extremes;
 use crate::plan::Engine;
-use crate::simd::{distance, max_norm};
+use crate::simd::{add_scaled, distance, max_norm};
 use crate::solver::accepted::Frame;
 use crate::solver::integrator::Integrator;
 use crate::solver::progress::Monitor;
@@ -13,6 +13,7 @@ use crate::time::Step;
 use crate::{Report, Result};
 
 pub(super) struct Verification<'a, 'm> {
+    volumes: &'a Volumes<'a>,
     reference: Integrator<'a>,
     monitor: &'a Monitor<'m>,
     nodes: NodalValues<'a>,
@@ -26,6 +27,7 @@ impl<'a, 'm> Verification<'a, 'm> {
     pub fn new(volumes: &'a Volumes, engine: &'a mut Engine, monitor: &'a Monitor<'m>) -> Result<Self> {
         let reference = Integrator::new(volumes, engine)?;
         Ok(Self {
+            volumes,
             reference,
             monitor,
             nodes: NodalValues::new(volumes),
@@ -56,7 +58,11 @@ impl Observer for Verification<'_, '_> {
         if let Some(mut window) = self.reference.accepted() {
             let offset = frame.step.index - window.window.whole.first;
             window.for_frames(offset..offset + 1, |expected| {
-                difference = distance(frame.values, frame.unit, expected.values, expected.unit);
+                // Each solve of a steady state may have found its own offset.
+                let layout = &self.volumes.layout;
+                let mut shifted = layout.constant(expected.offset - frame.offset);
+                add_scaled(&mut shifted, expected.unit, expected.values);
+                difference = distance(frame.values, frame.unit, &shifted, 1.0);
                 Ok(())
             })?;
         }

@@ -1,5 +1,7 @@
 //! Tries one window from a state. If it is accepted the state moves on, and if it is rejected the state stays.
 
+mod restart;
+
 use super::accepted::{AcceptedWindow, SourceGrowth};
 use super::policy;
 use super::rejection::Rejection;
@@ -11,6 +13,7 @@ use crate::discretize::{Forcing, Loads, Means, System, Volumes, as_unknown, init
 use crate::iteration::{ConvergenceReason, Iterate, Nonlinearity, Outcome, OuterIteration, Tick};
 use crate::plan::{Change, Configuration, Engine, takes_moving_sources};
 use crate::ranks::Slab;
+use crate::simd::max_norm;
 use crate::time::Window;
 
 pub(super) enum Attempt {
@@ -32,6 +35,8 @@ pub(super) struct Stepper<'a> {
     open: Option<OpenWindow>,
     /// The mean of each floating piece after the last accepted step.
     last_means: Vec<f64>,
+    /// The fastest growth at any iterate of the open window, and of earlier attempts at a lone step.
+    peak_growth: f64,
 }
 
 /// What is made for one engine.
@@ -52,6 +57,18 @@ struct OpenWindow {
     findings: Option<Findings>,
 }
 
+/// A window that is ready to be solved.
+struct Trial {
+    open: OpenWindow,
+    scale: Scale,
+    /// Takes the last window's frames to the unit of that scale.
+    rescale: f64,
+    floor: Norms,
+    next_means: Option<Means>,
+    /// In that unit.
+    guess: Option<Vec<f64>>,
+}
+
 #[derive(Clone, Copy)]
 struct Findings {
     oscillation: Oscillation,
@@ -59,10 +76,13 @@ struct Findings {
 }
 
 impl Parts {
-    fn new(volumes: &Volumes, engine: &mut Engine, initial: &[f64]) -> Result<Self> {
+    fn new(volumes: &Volumes, engine: &mut Engine, initial: &[f64], has_pseudo_time: bool) -> Result<Self> {
         let Engine { configuration, backend, is_refreshed, .. } = engine;
         let samples_sources = !takes_moving_sources(configuration, volumes.problem)?;
-        let forcing = Forcing::new(volumes, configuration.equations.fixed(), initial, samples_sources)?;
+        let mut forcing = Forcing::new(volumes, configuration.equations.fixed(), initial, samples_sources)?;
+        if has_pseudo_time {
+            forcing.add_pseudo_time(volumes);
+        }
         if std::mem::take(is_refreshed) {
             backend.set_preconditioner(&configuration.equations)?;
         }
@@ -79,7 +99,7 @@ impl Parts {
 impl<'a> Stepper<'a> {
     pub fn new(volumes: &'a Volumes, engine: &'a mut Engine) -> Result<Self> {
         let initial = initial_frame(volumes)?;
-        let parts = Parts::new(volumes, engine, &initial)?;
+        let parts = Parts::new(volumes, engine, &initial, false)?;
         let spare_loads = Loads::default();
         Ok(Self {
             volumes,
@@ -90,6 +110,7 @@ impl<'a> Stepper<'a> {
             spare_loads,
             open: None,
             last_means: Vec::new(),
+            peak_growth: 0.0,
         })
     }
 
@@ -102,7 +123,7 @@ impl<'a> Stepper<'a> {
     }
 
     fn sizing(&self) -> Sizing<'_> {
-        Sizing { configuration: self.configuration(), forcing: &self.parts.forcing }
+        Sizing { time: &self.volumes.problem.time, configuration: self.configuration(), forcing: &self.parts.forcing }
     }
 
     /// Of u itself.
@@ -133,33 +154,39 @@ impl<'a> Stepper<'a> {
         as_unknown(self.system(), &self.initial, self.offset())
     }
 
-    /// `next` is the window that is likely to follow, if any does.
-    pub fn step(&mut self, state: &mut State, window: Window, next: Option<Window>, tick: &Tick) -> Result<Attempt> {
-        let sampled = self.right_hand_side(state, window)?;
-        let mut next_means = state.means.clone();
-        let means = self.advance_means(next_means.as_mut(), &sampled);
-        let sizing = self.sizing();
-        let (scale, rescale) = state.scale.with_room_for(sizing.largest_response(state.scale, &sampled, &means)?);
-        let floor = sizing.floor(scale, window.steps, &means);
-        let start = state.frame.as_deref().map_or(Start::Carried(rescale), Start::Given);
-        let opening = Opening { start, unit: scale.unit, from_zero: self.guesses_zero(window) };
-
-        let outcome = self.solve(
-            OpenWindow { window: sampled, unit: scale.unit, means, findings: None },
-            opening,
-            floor,
-            next,
-            tick,
-        )?;
+    /// `next` is the window that is likely to follow, if any does. A window of one step may have a `guess`.
+    pub fn step_from(
+        &mut self,
+        state: &mut State,
+        window: Window,
+        next: Option<Window>,
+        guess: Option<&[f64]>,
+        tick: &Tick,
+    ) -> Result<Attempt> {
+        let trial = self.trial(state, window, guess)?;
+        let (scale, next_means) = (trial.scale, trial.next_means.clone());
+        let mut outcome = self.solve(trial, state.frame.as_deref(), next, tick)?;
         let surge = if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 };
+        self.peak_growth = self.peak_growth.max(outcome.peak_growth);
+        let level = self.offset().abs() / scale.unit;
+        let jump = surge.max((outcome.solution.max_norm + level) / (scale.size.max_norm + level));
+        let has_ignited = policy::has_ignited(self.peak_growth, jump);
+        // Only a lone step shows when u ignites, and only pseudo-time where it stops among a range of steady states.
+        let is_in_doubt = has_ignited && window.steps > 1 || outcome.bounds.is_singular && guess.is_none();
+        if is_in_doubt && outcome.reason == ConvergenceReason::Converged {
+            outcome.reason = ConvergenceReason::MayBranch;
+        }
         if outcome.reason != ConvergenceReason::Converged {
+            if window.steps > 1 {
+                self.peak_growth = 0.0;
+            }
             self.checkpoint(state)?;
             self.check_moving_sources(window)?;
             return Ok(Attempt::Rejected(Rejection { window, outcome, surge }));
         }
         self.sizing().check_range(scale, outcome.solution)?;
-        let growth =
-            SourceGrowth { rate: outcome.diagnostics.growth, has_ignited: policy::has_ignited(&outcome, surge) };
+        let peak_rate = std::mem::take(&mut self.peak_growth);
+        let growth = SourceGrowth { rate: outcome.diagnostics.growth, peak_rate, has_ignited };
         self.close(&mut state.history, growth, next.is_some())?;
         state.last_step = Some(window.last_step());
         state.frame = None;
@@ -167,6 +194,22 @@ impl<'a> Stepper<'a> {
         state.means = next_means;
         state.has_grown |= outcome.diagnostics.growth > 0.0;
         Ok(Attempt::Accepted(outcome))
+    }
+
+    fn trial(&mut self, state: &mut State, window: Window, guess: Option<&[f64]>) -> Result<Trial> {
+        let sampled = self.right_hand_side(state, window)?;
+        let mut next_means = state.means.clone();
+        let means = self.advance_means(next_means.as_mut(), &sampled);
+        let sizing = self.sizing();
+        let response = match guess {
+            Some(guess) if max_norm(guess) > 0.0 => max_norm(guess).max(sizing.least_size()),
+            _ => sizing.largest_response(state.scale, &sampled, &means)?,
+        };
+        let (scale, rescale) = state.scale.with_room_for(response);
+        let floor = sizing.floor(scale, window.steps, &means);
+        let guess = guess.map(|guess| guess.iter().map(|value| value / scale.unit).collect());
+        let open = OpenWindow { window: sampled, unit: scale.unit, means, findings: None };
+        Ok(Trial { open, scale, rescale, floor, next_means, guess })
     }
 
     fn slab(&self, window: Window) -> Slab {
@@ -200,14 +243,11 @@ impl<'a> Stepper<'a> {
         !equations.has_terms() && (window.first == 0 || !plan.setup.preconditioner.estimates_error())
     }
 
-    fn solve(
-        &mut self,
-        open: OpenWindow,
-        opening: Opening,
-        floor: Norms,
-        next: Option<Window>,
-        tick: &Tick,
-    ) -> Result<Outcome> {
+    /// `start` is the frame before the window, unless the backend has it.
+    fn solve(&mut self, trial: Trial, start: Option<&[f64]>, next: Option<Window>, tick: &Tick) -> Result<Outcome> {
+        let Trial { open, rescale, floor, guess, .. } = trial;
+        let start = start.map_or(Start::Carried(rescale), Start::Given);
+        let opening = Opening { start, unit: open.unit, from_zero: self.guesses_zero(open.window.whole) };
         let ahead = next.filter(|_| self.engine.backend.runs_ahead()).map(|next| (next, self.slab(next)));
         let Engine { configuration, backend, is_refreshed, .. } = &mut *self.engine;
         let Parts { forcing, iteration, halo, .. } = &mut self.parts;
@@ -218,6 +258,10 @@ impl<'a> Stepper<'a> {
         self.open = None;
         let solve = || -> Result<Outcome> {
             halo.open(&mut **backend, system, &open.window, opening)?;
+            if let Some(guess) = &guess {
+                backend.set_guess(guess)?;
+                iteration.demand_refresh();
+            }
             let window = &self.open.insert(open).window;
             iteration.solve(Iterate::new(&mut **backend, window, nonlinearity, opening.from_zero, floor, tick))
         };
@@ -320,11 +364,18 @@ impl<'a> Stepper<'a> {
         if !self.engine.change(problem, change, problem.time.steps.saturating_sub(state.steps()).max(1))? {
             return Ok(false);
         }
+        self.renew_parts(false).map(|()| true)
+    }
+
+    /// The state's frame must be on the host.
+    fn renew_parts(&mut self, has_pseudo_time: bool) -> Result<()> {
         self.open = None;
         self.sampled_ahead = None;
         self.spare_loads = Loads::default();
-        self.parts = Parts::new(self.volumes, self.engine, &self.initial)?;
-        Ok(true)
+        let takes_unstable_roots = self.parts.iteration.takes_unstable_roots;
+        self.parts = Parts::new(self.volumes, self.engine, &self.initial, has_pseudo_time)?;
+        self.parts.iteration.takes_unstable_roots = takes_unstable_roots;
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Preconditioner::{Auto, Sine};
-use crate::backend::{Backend, Frames, Iteration, Opening, Operator, Oscillation, SampledWindow, Status};
+use crate::backend::{Backend, Frames, FreeGrowth, Iteration, Opening, Operator, Oscillation, SampledWindow, Status};
 use crate::discretize::{Equations, Terms};
 use crate::{Device, Error, ErrorKind, GpuCounters, Options, Problem, ProblemFile, Result, Solution, Solver};
 
@@ -57,7 +57,7 @@ impl Operator for Faulty {
 
 #[rustfmt::skip]
 impl Iteration for Faulty {
-    fn residual(&mut self, window: &SampledWindow, gain: f64) -> Result<()> { self.inner.residual(window, gain) }
+    fn residual(&mut self, window: &SampledWindow, gain: f64, growth: FreeGrowth) -> Result<()> { self.inner.residual(window, gain, growth) }
     fn measure_max_norm(&mut self) -> Result<()> { self.inner.measure_max_norm() }
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> { self.inner.begin(target, limit) }
     fn backtrack(&mut self, share: f64) -> Result<()> { self.inner.backtrack(share) }

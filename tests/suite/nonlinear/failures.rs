@@ -165,3 +165,38 @@ fn everyday_problems_that_are_hard_for_newton_are_solved() {
         solve(&problem, &Device::Cpu, |options| options.verify = true);
     }
 }
+
+/// The integral of each conductivity is bounded, so the bar cannot carry the flux however hot it gets.
+#[test]
+fn a_flux_that_no_temperature_can_carry_has_no_steady_state() {
+    let bars = [(1e-3, "150*(300/u)^1.3", 300, 1.5e8), (0.1, "10*exp(-u/100)", 0, 1e4), (1.0, "1/(1 + u^2)", 0, 1.571)];
+    for (length, conductivity, held, most) in bars {
+        for share in [1.05, 4.0 / 3.0, 2.0, 30.0] {
+            let text = format!(
+                "[grid]; domain = [[0, {length}]]; cells = 20; [time]; steady = true; [[material]]; \
+                 conductivity = '{conductivity}'; [boundary.x_min]; flux = {}; [boundary.x_max]; value = {held}",
+                share * most
+            );
+            assert_mentions(failure(&text, &Device::Cpu), &["no steady state"]);
+        }
+    }
+}
+
+#[test]
+fn an_overflow_is_not_blamed_on_the_formula() {
+    let blow_up = lump("end = 2; steps = 100", "diffusivity = 1; initial = 300; source = '10*exp((u - 300)/10)'");
+    assert_mentions(failure(&blow_up, &Device::Cpu), &["blow up"]);
+    let drained = "[grid]; domain = [[0, 0.1]]; cells = 20; [time]; steady = true; [equation]; diffusivity = 1; \
+                   initial = 300; [boundary.x_min]; flux = -1000; [boundary.x_max]; flux = '5.67e-8*(300^4 - u^4)'";
+    assert_mentions(failure(drained, &Device::Cpu), &["no steady state"]);
+}
+
+#[test]
+fn a_step_across_a_whole_reaction_warns() {
+    let text = lump(
+        "end = 200; steps = 10; theta = 1",
+        "diffusivity = 1; initial = 500; source = '1e5*(1500 - u)*exp(-1e4/u)'",
+    );
+    let solution = solve(&read(&text).unwrap(), &Device::Cpu, |_| ());
+    assert_mentions(solution.report().warnings.concat(), &["too long for the growth", "--steps"]);
+}

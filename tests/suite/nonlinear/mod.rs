@@ -1,5 +1,6 @@
 //! Terms that vary with u or t.
 
+mod arrival;
 mod failures;
 mod known;
 mod newton;

@@ -11,8 +11,8 @@ pub type Function = Arc<dyn Fn(&[f64], f64, f64) -> f64 + Send + Sync>;
 
 /// They multiply the body's conductivity, and replace its other fields.
 pub struct Laws {
-    pub conductivity: Function,
-    /// An antiderivative of the capacity.
+    /// The antiderivatives of the conductivity and of the capacity.
+    pub kirchhoff: Function,
     pub content: Function,
     pub source: Function,
     pub material_source: Function,
@@ -98,7 +98,7 @@ pub fn solve(body: &Body, laws: &Laws) -> Option<(Vec<Vec<f64>>, Vec<f64>)> {
             for [a, b] in [[a, b], [b, a]] {
                 let rate = move |own, other| {
                     let (own, other) = (mean(a, own), mean(b, other));
-                    factor * (laws.conductivity)(point, t, (own + other) / 2.0) * (own - other)
+                    factor * ((laws.kirchhoff)(point, t, own) - (laws.kirchhoff)(point, t, other))
                 };
                 outflows.push(Outflow { nodes: [a, b], face: None, rate: Box::new(rate) });
             }

@@ -16,14 +16,18 @@ use crate::support::{Dice, formula, on_both, on_two_threads, options, peak, try_
 type Choice = (&'static str, fn(f64, f64, f64) -> f64);
 
 const ZERO: Choice = ("0", |_, _, _| 0.0);
-/// None is so steep that a step could have several solutions.
-const CONDUCTIVITIES: [Choice; 6] = [
-    ("1", |_, _, _| 1.0),
-    ("1 + 0.7*tanh(v)", |_, _, v| 1.0 + 0.7 * v.tanh()),
-    ("exp(v*x)", |x, _, v| (v * x).exp()),
-    ("1 + abs(v)", |_, _, v| 1.0 + v.abs()),
-    ("1.5 + sin(5*T + x)", |x, t, _| 1.5 + (5.0 * t + x).sin()),
-    ("(1 + T) * sqrt(1 + v^2)", |_, t, v| (1.0 + t) * v.hypot(1.0)),
+/// Each with its antiderivative.
+const CONDUCTIVITIES: [[Choice; 2]; 7] = [
+    [("1", |_, _, _| 1.0), ("", |_, _, v| v)],
+    [("1 + 0.7*tanh(v)", |_, _, v| 1.0 + 0.7 * v.tanh()), ("", |_, _, v| v + 0.7 * v.cosh().ln())],
+    [("exp(v*(1 + x))", |x, _, v| (v * (1.0 + x)).exp()), ("", |x, _, v| (v * (1.0 + x)).exp_m1() / (1.0 + x))],
+    [("1 + abs(v)", |_, _, v| 1.0 + v.abs()), ("", |_, _, v| v + v * v.abs() / 2.0)],
+    [("1.5 + sin(5*T + x)", |x, t, _| 1.5 + (5.0 * t + x).sin()), ("", |x, t, v| (1.5 + (5.0 * t + x).sin()) * v)],
+    [
+        ("(1 + T) * exp(4*v)", |_, t, v| (1.0 + t) * (4.0 * v).exp()),
+        ("", |_, t, v| (1.0 + t) * (4.0 * v).exp_m1() / 4.0),
+    ],
+    [("1 + T + x*v^2", |x, t, v| 1.0 + t + x * v * v), ("", |x, t, v| (1.0 + t) * v + x * v.powi(3) / 3.0)],
 ];
 const SOURCES: [Choice; 7] = [
     ZERO,
@@ -39,8 +43,9 @@ const LOSSES: [Choice; 4] =
 const FLUXES: [Choice; 3] =
     [ZERO, ("0.3 - v*abs(v)", |_, _, v| 0.3 - v * v.abs()), ("T*x - sinh(v)", |x, t, v| t * x - v.sinh())];
 /// Each with its antiderivative.
-const CAPACITIES: [[Choice; 2]; 5] = [
+const CAPACITIES: [[Choice; 2]; 6] = [
     [("2", |_, _, _| 2.0), ("", |_, _, v| 2.0 * v)],
+    [("1 + abs(v) + x", |x, _, v| 1.0 + v.abs() + x), ("", |x, _, v| (1.0 + x) * v + v * v.abs() / 2.0)],
     [("1 + T*x", |x, t, _| 1.0 + t * x), ("", |x, t, v| (1.0 + t * x) * v)],
     [("(1 + x) * (1 + v^2)", |x, _, v| (1.0 + x) * (1.0 + v * v)), ("", |x, _, v| (1.0 + x) * (v + v.powi(3) / 3.0))],
     [("1 + 20/cosh(20*v)^2", |_, _, v| 1.0 + 20.0 / (20.0 * v).cosh().powi(2)), ("", |_, _, v| v + (20.0 * v).tanh())],
@@ -141,7 +146,9 @@ impl Draw {
             }
         }
 
-        let (conductivity, is_diffusivity) = (self.pick(&CONDUCTIVITIES, 1.0), self.dice.chance(0.3));
+        let [conductivity, kirchhoff] =
+            if self.dice.chance(0.3) { CONDUCTIVITIES[0] } else { self.dice.pick(&CONDUCTIVITIES) };
+        let (conductivity, is_diffusivity) = (self.both(conductivity, 1.0), self.dice.chance(0.3));
         let [capacity, content] =
             if scheme.order < 1.0 || self.dice.chance(0.3) { CAPACITIES[0] } else { self.dice.pick(&CAPACITIES) };
         let has_void = !is_diffusivity && dimension > 1 && self.dice.chance(0.3);
@@ -201,8 +208,14 @@ impl Draw {
             is_steady: self.is_steady,
         };
         let inflow = Arc::new(inflow);
-        let laws =
-            Laws { conductivity: conductivity.0, content, source: source.0, material_source, decay: decay.0, inflow };
+        let laws = Laws {
+            kirchhoff: self.function(kirchhoff, 1.0),
+            content,
+            source: source.0,
+            material_source,
+            decay: decay.0,
+            inflow,
+        };
         (body, laws, problem.build().unwrap())
     }
 }

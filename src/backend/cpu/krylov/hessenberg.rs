@@ -27,7 +27,7 @@ impl Hessenberg {
         (sin * remaining).abs()
     }
 
-    /// The weights of the basis vectors, and their norm over that of the residual that they remove.
+    /// The weights of the basis vectors, and the amplification as the status has it.
     pub fn solve(&self) -> (Vec<f64>, f64) {
         let norm = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>().sqrt();
         let mut weights = self.rotated[..self.columns.len()].to_vec();
@@ -37,6 +37,7 @@ impl Hessenberg {
             (0..index).for_each(|row| weights[row] -= column[row] * weights[index]);
         }
         let amplification = norm(&weights) / removed.max(f64::MIN_POSITIVE);
-        (weights, amplification)
+        let sign = weights.first().map_or(1.0, |first| first.signum());
+        (weights, sign * amplification)
     }
 }

@@ -1,5 +1,6 @@
 //! A window's solution and its residual, in the wider precision.
 
+mod confinement;
 pub(super) mod guess;
 pub(super) mod oscillation;
 pub(super) mod terms;
@@ -17,7 +18,7 @@ use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
 use crate::Result;
 use crate::backend::SampledWindow;
-use crate::backend::{Diagnostics, Norms, Opening, Oscillation, Setup, Start};
+use crate::backend::{Diagnostics, FreeGrowth, Norms, Opening, Oscillation, Setup, Start};
 use crate::discretize::{Equations, NullSpace, System, Terms};
 use crate::simd::{add_scaled, cast_all, combine, dot, join, max_norm, update};
 
@@ -92,6 +93,9 @@ impl<X: Scalar> HostSolution<X> {
     pub fn open(&mut self, window: &SampledWindow, opening: Opening) {
         let (frame, solved) = (self.frame, std::mem::replace(&mut self.steps, window.steps()));
         (self.unit, self.is_zero) = (opening.unit, opening.from_zero);
+        if let Some(terms) = &mut self.terms {
+            terms.diagnostics = Diagnostics::default();
+        }
         match (opening.start, &mut self.increments) {
             (Start::Given(_), Some(increments)) => increments.clear(),
             (Start::Carried(rescale), Some(increments)) if rescale != 1.0 => increments.rescale(rescale),
@@ -140,6 +144,7 @@ impl<X: Scalar> HostSolution<X> {
         &mut self,
         window: &SampledWindow,
         gain: f64,
+        growth: FreeGrowth,
         target: &mut [W],
         then: impl Fn(&mut [W], Threads) + Sync,
     ) -> Norms {
@@ -151,7 +156,7 @@ impl<X: Scalar> HostSolution<X> {
             matrix.apply(&window.slab, &self.frames[frame..], &mut product[..len]);
         }
         if let Some(terms) = &mut self.terms {
-            terms.evaluate(&Frames { values: &self.frames, unit: self.unit, window });
+            terms.evaluate(&Frames { values: &self.frames, unit: self.unit, window }, growth);
         }
         let this = &*self;
         let parts = this.groups.map(target, |start, group, threads| {

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use super::confinement::confine;
 use crate::Result;
-use crate::backend::Diagnostics;
-use crate::backend::SampledWindow;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::{Threads, runs};
-use crate::discretize::terms::{KEPT_MASS, Response, Sparsity, StepFrames, add_to_rows};
+use crate::backend::{Diagnostics, FreeGrowth, SampledWindow};
+use crate::discretize::terms::{KEPT_MASS, Layer, Response, Sparsity, StepFrames, add_to_rows};
 use crate::discretize::{System, Terms};
+use crate::extremes::Extremes;
 use crate::simd::{add_scaled, join, max_norm, update};
 use crate::time::Scheme;
 
@@ -37,6 +38,8 @@ pub(super) struct HostTerms {
     gain: f64,
     /// The diagonal of the fixed mass · M, unless the problem is steady.
     masses: Option<Vec<f32>>,
+    /// That of the fixed stiffness, if a correction may be cut.
+    stiffness: Option<Vec<f32>>,
     frame: usize,
     /// In the solution's unit.
     pub loads: Buffer<f64>,
@@ -76,6 +79,7 @@ impl HostTerms {
             terms: terms.clone(),
             gain: system.source_gain,
             masses: (!system.is_steady).then(|| crate::simd::cast_all(&system.mass_frame())),
+            stiffness: terms.layers.iter().any(Layer::is_limited).then(|| crate::simd::cast_all(&system.diagonal())),
             frame: system.layout.len,
             loads: Buffer::zeroed(entries)?,
             diagonals: Diagonals { sparsity, values: Buffer::zeroed(sparsity.count() * entries)? },
@@ -84,7 +88,7 @@ impl HostTerms {
         })
     }
 
-    pub fn evaluate<X: Scalar>(&mut self, frames: &Frames<X>) {
+    pub fn evaluate<X: Scalar>(&mut self, frames: &Frames<X>, free_growth: FreeGrowth) {
         let Self { terms, gain, masses, frame, loads, diagonals: Diagonals { sparsity, values }, .. } = self;
         let (len, per_unit) = (frames.window.steps() * *frame, *gain / frames.unit);
         let mut of_diagonals: Vec<_> =
@@ -95,7 +99,7 @@ impl HostTerms {
             loads.fill(0.0);
             diagonals.iter_mut().for_each(|diagonal| diagonal.fill(0.0));
             let mut response = Response::default();
-            let mut growth = 0.0;
+            let (mut growth, mut has_free_growth) = (0.0, false);
             for (step, first, loads) in runs(*frame, offset, loads) {
                 let (state, start) = (frames.state(terms, *frame, step), step * *frame + first - offset);
                 for (index, layer) in terms.layers.iter().enumerate() {
@@ -103,6 +107,15 @@ impl HostTerms {
                     let sites = layer.sites_of(first..first + loads.len());
                     terms.respond(index, sites, &state, &mut response, |sites, response| {
                         let rows = &layer.rows[sites];
+                        if layer.has_free_growth {
+                            has_free_growth |= response.own_derivatives.iter().any(|&derivative| derivative < 0.0);
+                            if free_growth == FreeGrowth::Reflected {
+                                response
+                                    .own_derivatives
+                                    .iter_mut()
+                                    .for_each(|derivative| *derivative = derivative.abs());
+                            }
+                        }
                         add_to_rows(loads, first, rows, per_unit, &response.loads);
                         let others = other_diagonal.map(|diagonal| (diagonal, &response.other_derivatives));
                         for (diagonal, values) in others.into_iter().chain([(own_diagonal, &response.own_derivatives)])
@@ -118,22 +131,50 @@ impl HostTerms {
                     growth = curb_growth(of_sources, &masses[first..], varying, state.scheme).max(growth);
                 }
             }
-            Diagnostics { growth, violation: response.violation.distance / frames.unit }
+            Diagnostics {
+                growth,
+                violation: response.violation.distance / frames.unit,
+                has_free_growth,
+                is_confined: false,
+            }
         });
         let worse = |a: Diagnostics, b: &Diagnostics| Diagnostics {
             growth: a.growth.max(b.growth),
             violation: a.violation.max(b.violation),
+            has_free_growth: a.has_free_growth || b.has_free_growth,
+            ..a
         };
-        self.diagnostics = diagnostics.iter().fold(Diagnostics::default(), worse);
+        let none = Diagnostics { is_confined: self.diagnostics.is_confined, ..Diagnostics::default() };
+        self.diagnostics = diagnostics.iter().fold(none, worse);
     }
 
-    /// Cuts the changes that would jump a peak of the capacity.
+    /// Cuts the changes that go further than the linearisation holds, or than a closure should be asked.
     pub fn limit<X: Scalar>(&mut self, frames: &Frames<X>) {
-        let Self { terms, frame, changes, diagonals, .. } = self;
-        let len = if diagonals.sparsity.has_storage { frames.window.steps() * *frame } else { 0 };
-        Threads::for_entries(COST * len).map_chunks(&mut changes[..len], PIECE, |offset, changes| {
+        let Self { terms, gain, masses, stiffness, frame, changes, diagonals, diagnostics, .. } = self;
+        let (changes, scheme) = (&mut changes[..frames.window.steps() * *frame], frames.window.scheme());
+        if terms.has_closure() {
+            let (start, iterate) = frames.values.split_at(*frame);
+            let mut known: Extremes =
+                frames.window.loads.extremes.mapped(frames.unit.recip(), -terms.offset / frames.unit);
+            start.iter().for_each(|value| known.include(value.wide()));
+            diagnostics.is_confined = confine(iterate, changes, known, terms.offset / frames.unit);
+        }
+        let Some(stiffness) = stiffness else { return };
+        Threads::for_entries(COST * changes.len()).map_chunks(changes, PIECE, |offset, changes| {
             for (step, first, changes) in runs(*frame, offset, changes) {
-                terms.limit(&frames.state(terms, *frame, step), first, changes);
+                with_scratch(changes.len(), 0.0, |diagonal| {
+                    update(diagonal, &stiffness[first..], |_, fixed| scheme.theta * f64::from(fixed) / *gain);
+                    let mut add = |weight: f64, part: &[f32]| {
+                        update(diagonal, part, |sum, part| sum + weight / *gain * f64::from(part));
+                    };
+                    if let Some(masses) = &*masses {
+                        add(scheme.rate(), &masses[first..]);
+                    }
+                    for (index, weight) in diagonals.sparsity.own_weights(scheme.theta).enumerate() {
+                        add(weight, &diagonals.diagonal(index)[step * *frame + first..]);
+                    }
+                    terms.limit(&frames.state(terms, *frame, step), first, diagonal, changes);
+                });
             }
         });
     }

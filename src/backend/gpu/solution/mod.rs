@@ -22,7 +22,7 @@ use super::runtime::stream::{Stream, TRANSFER_BYTES};
 use super::terms::{Arrays, DeviceTerms};
 use crate::Result;
 use crate::backend::SampledWindow;
-use crate::backend::{Diagnostics, Opening, Oscillation, Precision, Setup, Sizes, Start};
+use crate::backend::{Diagnostics, FreeGrowth, Opening, Oscillation, Precision, Setup, Sizes, Start};
 use crate::discretize::{Equations, System, Terms};
 use crate::ranks::Slab;
 
@@ -212,7 +212,10 @@ impl DeviceSolution {
             stream.run([&kernels.total])?;
         }
         // Sources without u are the same in every outer iteration.
-        self.terms.iter_mut().filter(|terms| !terms.has_jacobian).try_for_each(|terms| terms.evaluate(stream))
+        self.terms
+            .iter_mut()
+            .filter(|terms| !terms.has_jacobian())
+            .try_for_each(|terms| terms.evaluate(stream, FreeGrowth::Kept))
     }
 
     pub fn set_guess(&mut self, stream: &mut Stream, frames: &[f64]) -> Result<()> {
@@ -225,7 +228,7 @@ impl DeviceSolution {
         self.increments.iter().try_for_each(|increments| increments.set(stream, values))
     }
 
-    pub fn residual(&mut self, stream: &mut Stream, slab: &Slab, gain: f64) -> Result<()> {
+    pub fn residual(&mut self, stream: &mut Stream, slab: &Slab, gain: f64, growth: FreeGrowth) -> Result<()> {
         let Some(kernels) = &self.kernels else { return Ok(()) };
         if slab.is_shared() {
             let Frames { start, solution, len, number, .. } = &self.frames;
@@ -235,7 +238,10 @@ impl DeviceSolution {
         // With a zero guess, only the frame before the window has a product.
         self.frames.params.product_steps = if self.is_zero { 1 } else { self.frames.params.steps };
         kernels.residual.multiply(stream, &self.frames, self.is_zero)?;
-        self.terms.iter_mut().filter(|terms| terms.has_jacobian).try_for_each(|terms| terms.evaluate(stream))?;
+        self.terms
+            .iter_mut()
+            .filter(|terms| terms.has_jacobian())
+            .try_for_each(|terms| terms.evaluate(stream, growth))?;
         kernels.residual.finish(stream, &self.frames, gain)
     }
 

@@ -5,7 +5,9 @@ use std::collections::HashMap;
 use super::wide::{Wide, call, with_functions};
 use crate::backend::gpu::runtime::shader::{Shader, wgsl};
 use crate::discretize::terms::{
-    Antiderivative, Compiled, EXCESS_CONTENT, HALVINGS, Input, Law, Layer, PANEL_NUMBERS, Partner,
+    Antiderivative, Compiled, EXCESS_UPTAKE, HALVINGS, HALVINGS_OF_A_TURN, Input, LEAST_GROWTH, LEAST_SHARE,
+    LEAST_TELLING_CHANGE, LEAST_UPTAKE, Law, Layer, PANEL_NUMBERS, Partner, RELATIVE_STEP, SCANNED_OCTAVES,
+    SCANNED_SHARES, Sparsity,
 };
 use crate::problem::formula::{FIRST_INPUT, Node};
 
@@ -14,7 +16,7 @@ pub(super) const FAR_VIOLATION: f32 = 1e30;
 
 pub(super) struct LayerCode {
     pub load: Shader,
-    /// For a capacity.
+    /// If it may cut a correction.
     pub limit: Option<Shader>,
     /// What the layer's data start with.
     pub tables: Vec<f64>,
@@ -22,6 +24,17 @@ pub(super) struct LayerCode {
 
 pub(in crate::backend::gpu) fn growth_shader() -> Shader {
     Shader::new("growth", wgsl!("terms/growth", "terms/diagnostics")).size("DIAGNOSTICS_BINDING", 3)
+}
+
+pub(super) fn uncut_shader(sparsity: Sparsity) -> Shader {
+    Shader::new("uncut", wgsl!("terms/uncut"))
+        .size("DIAGONALS", sparsity.count())
+        .size("MAIN_DIAGONALS", sparsity.main_diagonals)
+        .constant("HAS_STORAGE", sparsity.has_storage)
+}
+
+fn single(value: impl std::fmt::LowerExp) -> String {
+    format!("{value:e}f")
 }
 
 fn read(input: Input) -> String {
@@ -67,39 +80,50 @@ impl LayerCode {
         let mut tables = Vec::new();
         let coefficient = coefficient_code(compiled, &layer.inputs, &mut tables);
         let first_panel = tables.len();
-        tables.extend(layer.coefficient.content.iter().flat_map(Antiderivative::numbers));
+        tables.extend(layer.coefficient.table().into_iter().flat_map(Antiderivative::numbers));
+        let panels = (tables.len() - first_panel) / PANEL_NUMBERS;
         let partner = if let Partner::Given(input) = layer.partner { read(input) } else { "ZERO".into() };
+        let laws = [
+            ("SOURCE", Law::Source),
+            ("CONDUCTION", Law::Conduction),
+            ("STORAGE", Law::Storage),
+            ("EXCHANGE", Law::Exchange),
+            ("LAW", layer.law()),
+        ];
         let on_sites = |shader: Shader| {
+            let shader = laws.into_iter().fold(shader, |shader, (name, law)| shader.size(name, law as usize));
             with_functions(shader)
                 .with(wgsl!("terms/sites"))
                 .with(&coefficient)
                 .with(&format!("fn given_partner(site: Site) -> Wide {{ return {partner}; }}\n"))
+                .constant("HAS_TABLE", panels > 0)
+                .constant("ENDS_AT_ZERO", layer.coefficient.function.as_ref().is_some_and(|own| own.ends_at_zero))
                 .size("FIRST_PANEL", first_panel)
-                .size("PANELS", (tables.len() - first_panel) / PANEL_NUMBERS)
+                .size("JOINTS", panels.saturating_sub(1))
                 .size("PANEL_NUMBERS", PANEL_NUMBERS)
                 .size("FIRST_COLUMN", tables.len())
                 .size("STEP_NUMBERS", layer.step_numbers)
         };
-        let laws = [
-            ("SOURCE", Law::Source),
-            ("EXCHANGE", Law::Exchange),
-            ("CONDUCTION", Law::Conduction),
-            ("STORAGE", Law::Storage),
-        ];
         let load = on_sites(Shader::new("load", wgsl!("terms/load", "terms/diagnostics")))
             .size("DIAGNOSTICS_BINDING", 8)
-            .constant("FAR_VIOLATION", format_args!("{FAR_VIOLATION:e}f"))
+            .constant("FAR_VIOLATION", single(FAR_VIOLATION))
+            .constant("RELATIVE_STEP", single(RELATIVE_STEP))
             .constant("HAS_NEIGHBOURS", matches!(layer.partner, Partner::Neighbours(_)))
+            .constant("HAS_FREE_GROWTH", layer.has_free_growth)
             .constant("HAS_JACOBIAN", has_jacobian)
             .constant("LOAD_SIGN", if has_jacobian { "-1f" } else { "1f" });
-        let load = laws
-            .into_iter()
-            .chain([("LAW", layer.law())])
-            .fold(load, |shader, (name, law)| shader.size(name, law as usize));
-        let limit = (layer.law() == Law::Storage).then(|| {
-            on_sites(Shader::new("limit", wgsl!("terms/limit")))
+        let limit = layer.is_limited().then(|| match layer.has_free_growth {
+            true => on_sites(Shader::new("turn", wgsl!("terms/turn")))
+                .size("SCANNED_SHARES", SCANNED_SHARES)
+                .size("HALVINGS_OF_A_TURN", HALVINGS_OF_A_TURN)
+                .constant("SCANNED_OCTAVES", single(SCANNED_OCTAVES))
+                .constant("LEAST_GROWTH", single(LEAST_GROWTH)),
+            false => on_sites(Shader::new("limit", wgsl!("terms/limit")))
                 .size("HALVINGS", HALVINGS)
-                .constant("EXCESS_CONTENT", format_args!("{EXCESS_CONTENT:e}f"))
+                .constant("LEAST_SHARE", single(LEAST_SHARE))
+                .constant("LEAST_TELLING_CHANGE", single(LEAST_TELLING_CHANGE))
+                .constant("LEAST_UPTAKE", single(LEAST_UPTAKE))
+                .constant("EXCESS_UPTAKE", single(EXCESS_UPTAKE)),
         });
         Self { load, limit, tables }
     }

@@ -1,7 +1,7 @@
 //! How much code and arithmetic the formulas make on a device, counted in double-single sums and products.
 
 use crate::backend::gpu::runtime::shader::Number;
-use crate::discretize::terms::{Coefficient, Form, HALVINGS, Layer, PANEL_NUMBERS};
+use crate::discretize::terms::{Coefficient, Form, HALVINGS, HALVINGS_OF_A_TURN, Layer, PANEL_NUMBERS, SCANNED_SHARES};
 use crate::problem::formula::Function;
 use crate::problem::{Problem, Varying};
 
@@ -35,8 +35,9 @@ fn of_coefficient(coefficient: &Coefficient) -> usize {
 /// Roughly the most operations on f32 that a site takes in one dispatch.
 pub(super) fn flops_per_site(layer: &Layer) -> u64 {
     // Horner's rule gives an antiderivative and its slope, for each halving of a change.
-    let of_content = if layer.coefficient.content.is_some() { 4 * PANEL_NUMBERS * HALVINGS } else { 0 };
-    (OF_A_LAW + of_coefficient(&layer.coefficient) + of_content) as u64 * Number::DoubleSingle.flops()
+    let of_table = if layer.coefficient.function.is_some() { 4 * PANEL_NUMBERS * HALVINGS } else { 0 };
+    let evaluations = if layer.may_turn { 1 + SCANNED_SHARES + HALVINGS_OF_A_TURN } else { 1 };
+    (OF_A_LAW + evaluations * of_coefficient(&layer.coefficient) + of_table) as u64 * Number::DoubleSingle.flops()
 }
 
 /// Why the shaders of these terms would take too long to compile, if they would.
