@@ -29,9 +29,13 @@ def backend(request):
 
 
 @pytest.fixture(scope="session")
-def command():
+def program():
     """The binary that cargo built if PARASINE names it, or else the command that pip installed."""
-    program = os.environ.get("PARASINE") or shutil.which("parasine", path=os.path.dirname(sys.executable))
+    return os.environ.get("PARASINE") or shutil.which("parasine", path=os.path.dirname(sys.executable))
+
+
+@pytest.fixture(scope="session")
+def command(program):
     return lambda *arguments: subprocess.run([program, *map(str, arguments)], check=True, capture_output=True)
 
 
