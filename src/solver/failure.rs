@@ -12,6 +12,8 @@ const MANY_WINDOWS: f64 = 10.0;
 /// A looser tolerance promises less than two digits, and so is no cure.
 const LOOSEST_ADVISED: f64 = 1e-4;
 
+const NO_STEADY_STATE: &str = "there may be no steady state, or none near the first guess";
+const NEARER_GUESS: &str = "give an `initial` nearer to the solution";
 pub(super) const UNSTABLE: &str = "this steady state may be unstable: from the first guess, u does not settle but runs \
     away, so a real body would not stay in it; solve in time to see what happens, or give another `initial`";
 
@@ -69,24 +71,30 @@ impl Failure<'_> {
         }
     }
 
-    fn of_newton(&self, has_run_away: bool) -> (&str, Vec<String>) {
+    fn of_newton(&self, has_run_away: bool) -> (String, Vec<String>) {
         let outcome = &self.rejection.outcome;
+        // An iterate that has lost its way to a steady state may have strayed anywhere.
+        let has_strayed = self.time.is_steady && outcome.reason != ConvergenceReason::DomainViolation;
         let (cause, cure) = match &outcome.violation {
+            Some(violation) if has_strayed => {
+                return (
+                    format!("{NO_STEADY_STATE}; on the way, {violation}"),
+                    vec!["solve in time".into(), NEARER_GUESS.into()],
+                );
+            }
             Some(violation) => (violation.as_str(), "keep its argument in range with `max`, `min` or `if`"),
             None if self.is_beyond_the_device(has_run_away) => {
                 ("the GPU could not evaluate a formula", "use --host-residual")
             }
-            None if self.time.is_steady => {
-                ("there may be no steady state, or none near the first guess", "solve in time")
-            }
+            None if self.time.is_steady => (NO_STEADY_STATE, "solve in time"),
             None if has_run_away => {
                 ("u grows faster than a step can follow, and may blow up", "end the run before that")
             }
             None => ("the coefficients change too abruptly", "smooth their jumps in u"),
         };
-        let nearer = if self.time.is_steady { "give an `initial` nearer to the solution" } else { "use more --steps" };
+        let nearer = if self.time.is_steady { NEARER_GUESS } else { "use more --steps" };
         let longer = (outcome.reason == ConvergenceReason::OutOfIterations).then_some("raise --max-iterations");
-        (cause, [cure, nearer].into_iter().chain(longer).map(String::from).collect())
+        (cause.into(), [cure, nearer].into_iter().chain(longer).map(String::from).collect())
     }
 
     fn is_beyond_the_device(&self, has_run_away: bool) -> bool {

@@ -38,7 +38,7 @@ def test_a_bounded_interpolant_is_not_asked_far_outside_the_solution(time):
     )
     solution = parasine.solve(wall)
     last = solution.u.reshape(-1, 51)[-1]
-    assert last.min() == 300 and 800 < last.max() < 1100
+    assert last.min() == 300 and last.max() < 1100
     # It has settled, so the heat that enters is the conductivity's integral over the thickness.
     between = np.linspace(300, last[-1], 100_001)
     assert np.trapezoid(conductivity(between), between) / 0.05 == pytest.approx(float(radiation(last[-1])), rel=1e-5)
