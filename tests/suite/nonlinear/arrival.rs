@@ -34,6 +34,8 @@ fn steady_states_do_not_run_away(device: &Device) {
         ("vacuum", 1382.0, 0.5),
     ];
     assert_probes(&cases, device);
+    // A millionth of the 3.4 mK across the plate.
+    assert_probes(&[("sunlit-plate", (1361.0 / (0.9 * SIGMA) + 81.0).sqrt().sqrt(), 3.4e-9)], device);
     assert!(with_probes(fault("flat"), device).values().iter().all(|&u| u == 0.05));
 }
 
