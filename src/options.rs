@@ -1,4 +1,4 @@
-use crate::{Basis, Device, Error, Precision, Preconditioner, Ranks, Result};
+use crate::{Basis, Device, Error, Precision, Preconditioner, Problem, Ranks, Result};
 
 const MAX_THREADS: usize = 1024;
 /// The promised error, in tolerances.
@@ -6,6 +6,9 @@ const PROMISE: f64 = 100.0;
 /// About the rounding of f32 and of f64. A residual below that proves nothing, since it is itself rounded.
 const FINEST_SINGLE_TOLERANCE: f64 = 1e-7;
 const FINEST_TOLERANCE: f64 = 1e-16;
+/// The error of a step is a small share of the accuracy, and its estimate must stand out from the rounding.
+const FINEST_SINGLE_ACCURACY: f64 = 1e-3;
+const FINEST_ACCURACY: f64 = 1e-9;
 
 /// How to solve. Start from the default, and set the fields that you need.
 ///
@@ -135,7 +138,7 @@ impl Options {
         }
     }
 
-    pub(crate) fn validate(&self, is_fractional: bool) -> Result<()> {
+    pub(crate) fn validate(&self, problem: &Problem) -> Result<()> {
         let rules = [
             (self.tolerance() > 0.0 && self.tolerance() < 1.0, "--tol must be above 0 and below 1"),
             (self.restart > 0, "--restart must be at least 1"),
@@ -155,12 +158,36 @@ impl Options {
                 "--precision double runs on the CPU only; use --backend cpu, or --precision mixed, which reaches 1e-8",
             ),
             (
-                self.time_solve != TimeSolve::Recurrence || !is_fractional,
+                self.time_solve != TimeSolve::Recurrence
+                    || !problem.time.is_fractional()
+                    || problem.accuracy().is_some(),
                 "--time-solve recurrence needs the θ-method, but `order` is below 1; use --time-solve fft",
             ),
         ];
         rules.iter().find(|rule| !rule.0).map_or(Ok(()), |rule| Err(Error::input(rule.1)))?;
-        self.check_tolerance_is_reachable()
+        self.check_tolerance_is_reachable()?;
+        self.check_accuracy_is_reachable(problem)
+    }
+
+    pub(crate) fn finest_accuracy(&self) -> f64 {
+        if self.precision == Precision::Single { FINEST_SINGLE_ACCURACY } else { FINEST_ACCURACY }
+    }
+
+    fn check_accuracy_is_reachable(&self, problem: &Problem) -> Result<()> {
+        let Some(accuracy) = problem.accuracy() else { return Ok(()) };
+        let finest = self.finest_accuracy();
+        let cause = if self.preconditioner == Preconditioner::None {
+            "cannot be kept with --preconditioner none, whose residual bounds no error; state `steps` alone, or use \
+             --preconditioner auto"
+                .into()
+        } else if accuracy >= finest {
+            return Ok(());
+        } else if self.precision == Precision::Single {
+            format!("{accuracy:e} is finer than f32 can deliver; ask for {finest:e} or more, or use --precision mixed")
+        } else {
+            format!("{accuracy:e} is finer than f64 can deliver over many steps; ask for {finest:e} or more")
+        };
+        Err(problem.origins.error("time.accuracy", cause))
     }
 
     fn check_tolerance_is_reachable(&self) -> Result<()> {

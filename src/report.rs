@@ -16,6 +16,8 @@ pub struct Report {
     pub precision: &'static str,
     /// The one that was used: `"sine"`, `"multigrid"` or `"none"`.
     pub preconditioner: &'static str,
+    /// How time was advanced: `"windows"`.
+    pub method: &'static str,
     /// The nodes that are neither held nor void, times the steps.
     pub unknowns: u64,
     /// The processes that shared the solve.
@@ -24,10 +26,16 @@ pub struct Report {
     pub bytes_sent: u64,
     /// The messages in which they sent it.
     pub messages_sent: u64,
-    /// The time that was reached. It is the problem's end, unless the solve failed or was stopped.
+    /// The time that was reached. It is the problem's end, unless `stop` held, or the solve failed or was cancelled.
     pub end_time: f64,
+    /// Whether the run ended because its `stop` held.
+    pub stopped: bool,
     /// The steps up to that time. A steady state has none.
     pub steps_taken: usize,
+    /// The steps that were solved and then thrown away, to be repeated with another length.
+    pub steps_rejected: usize,
+    /// The estimated error in time, relative to the range of u, if the steps were chosen for an accuracy.
+    pub time_error: Option<f64>,
     /// The number of windows, not counting those that were repeated.
     pub windows: usize,
     /// The attempts at a window that failed, and were repeated in another way.

@@ -9,8 +9,8 @@ use super::{console, count, launch};
 use crate::output::{Paths, Save};
 use crate::ranks::fingerprint;
 use crate::{
-    Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemFile, Ranks, Result,
-    TimeSolve, WindowSize,
+    Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemBuilder, ProblemFile,
+    Ranks, Result, TimeSolve, WindowSize,
 };
 
 /// What messages and titles call the problem file `-`.
@@ -35,9 +35,18 @@ pub struct Overrides {
     /// Intervals on each axis, or in each of its segments; one number serves all axes
     #[arg(long, value_name = "N[,N[,N]]", value_delimiter = ',', value_parser = count::parse)]
     cells: Vec<usize>,
-    /// Time steps
+    /// Equal time steps; with an accuracy, equal intervals between the frames
     #[arg(long, value_name = "M", value_parser = count::parse)]
     steps: Option<usize>,
+    /// Choose the time steps, so that the error in time is at most this share of the range of u
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    accuracy: Option<f64>,
+    /// The longest time step that may be chosen
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    max_step: Option<f64>,
+    /// End the run when a condition on probes, flows and t holds, such as "core >= 72"
+    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
+    stop: Option<String>,
     /// From 0.5 (Crank–Nicolson) to 1 (backward Euler)
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     theta: Option<f64>,
@@ -57,10 +66,18 @@ impl Overrides {
             builder = builder.cells(&self.cells);
         }
         builder = self.steps.into_iter().fold(builder, |builder, steps| builder.steps(steps));
+        builder = self.accuracy.into_iter().fold(builder, ProblemBuilder::accuracy);
+        builder = self.max_step.into_iter().fold(builder, ProblemBuilder::max_step);
+        builder = self.stop.as_deref().into_iter().fold(builder, ProblemBuilder::stop);
         self.theta.into_iter().fold(builder, |builder, theta| builder.theta(theta)).build()
     }
 
     pub fn warning(&self, problem: &Problem) -> Option<&'static str> {
+        if problem.accuracy().is_some() && self.theta.is_some() {
+            return Some(
+                "--theta has no effect where the steps are chosen for an accuracy; it belongs to `steps` alone",
+            );
+        }
         let is_idle = problem.is_steady() && (self.steps.is_some() || self.theta.is_some());
         is_idle.then_some("a steady state has no time, so --steps and --theta have no effect")
     }
@@ -96,8 +113,9 @@ impl ProblemArguments {
 
     pub fn load(&self, ranks: &Ranks) -> Result<Problem> {
         let file = self.read(ranks)?;
-        let Overrides { cells, steps, theta, set } = &self.overrides;
-        let statement = fingerprint((file.text(), cells, steps, theta.map(f64::to_bits), set));
+        let Overrides { cells, steps, accuracy, max_step, stop, theta, set } = &self.overrides;
+        let numbers = [accuracy, max_step, theta].map(|number| number.map(f64::to_bits));
+        let statement = fingerprint((file.text(), cells, steps, numbers, stop, set));
         let problem = self.overrides.apply(file)?;
         launch::check_same_problem(ranks, statement, &problem)?;
         if let Some(warning) = self.overrides.warning(&problem) {

@@ -2,9 +2,9 @@ use std::collections::BTreeMap;
 
 use super::{
     Condition, Coordinates, Datum, Faces, Field, Fields, Hold, Law, Material, Operator, Origins, Probe, Problem,
-    RieszScheme, Segments, Stretch, Time,
+    RieszScheme, Schedule, Segments, Stop, Stretch, Times,
 };
-use crate::{Error, Result};
+use crate::Result;
 
 /// Collects the parts of a [`Problem`]. The methods are named after the keys of the problem file.
 ///
@@ -16,13 +16,7 @@ pub struct ProblemBuilder {
     cells: Vec<Vec<usize>>,
     stretch: Vec<Stretch>,
     coordinates: Coordinates,
-    is_steady: bool,
-    start: f64,
-    end: Option<f64>,
-    steps: Option<usize>,
-    theta: Option<f64>,
-    smoothing_steps: usize,
-    order: f64,
+    schedule: Schedule,
     operator: Option<Operator>,
     fields: Fields,
     conditions: BTreeMap<Faces, Law<Datum>>,
@@ -39,13 +33,7 @@ impl Default for ProblemBuilder {
             cells: Vec::new(),
             stretch: vec![Stretch::none()],
             coordinates: Coordinates::Cartesian,
-            is_steady: false,
-            start: 0.0,
-            end: None,
-            steps: None,
-            theta: None,
-            smoothing_steps: 0,
-            order: 1.0,
+            schedule: Schedule::default(),
             operator: None,
             fields: Fields {
                 decay: zero(),
@@ -106,39 +94,73 @@ impl ProblemBuilder {
         self.set("grid.coordinates", |this| this.coordinates = coordinates)
     }
 
-    /// Whether to ask for the steady state. `start`, `end`, `steps` and the time scheme then play no part.
+    /// Whether to ask for the steady state. What was stated about time before then plays no part.
     pub fn steady(self, is_steady: bool) -> Self {
-        self.set("time.steady", |this| this.is_steady = is_steady)
+        self.set("time.steady", |Self { schedule, .. }| {
+            schedule.is_steady = is_steady;
+            if is_steady {
+                *schedule = Schedule { accuracy: None, max_step: None, times: None, stop: None, ..*schedule };
+            }
+        })
     }
 
     /// The time of the initial value, 0 by default. A Caputo derivative remembers nothing before it.
     pub fn start(self, start: f64) -> Self {
-        self.set("time.start", |this| this.start = start)
+        self.set("time.start", |this| this.schedule.start = start)
     }
 
     /// The final time, not the duration. Required.
     pub fn end(self, end: f64) -> Self {
-        self.set("time.end", |this| this.end = Some(end))
+        self.set("time.end", |this| this.schedule.end = Some(end))
     }
 
-    /// The number of time steps. Required.
+    /// The number of equal time steps. With an [`accuracy`](Self::accuracy), that of equal intervals between frames.
     pub fn steps(self, steps: usize) -> Self {
-        self.set("time.steps", |this| this.steps = Some(steps))
+        self.set("time.steps", |this| this.schedule.steps = Some(steps))
+    }
+
+    /// Has the steps chosen, so that each frame's error in time is at most this share of the range of u so far.
+    ///
+    /// It is 1e-3 where [`steps`](Self::steps) is left out. `theta` and `smoothing_steps` play no part with it.
+    pub fn accuracy(self, accuracy: f64) -> Self {
+        self.set("time.accuracy", |this| this.schedule.accuracy = Some(accuracy))
+    }
+
+    /// The longest step that may be chosen. It keeps steps from passing over a short pulse in a closure.
+    pub fn max_step(self, step: f64) -> Self {
+        self.set("time.max_step", |this| this.schedule.max_step = Some(step))
+    }
+
+    /// The rising times of the frames that follow the one at the start, in place of equal intervals.
+    pub fn times(self, times: &[f64]) -> Self {
+        self.set("time.times", |this| this.schedule.times = Some(Times::Listed(times.into())))
+    }
+
+    /// As [`times`](Self::times), with `count` times from `first` to the end, evenly spaced in log(t − start).
+    pub fn log_times(self, first: f64, count: usize) -> Self {
+        self.set("time.times", |this| this.schedule.times = Some(Times::Logarithmic { first, count }))
+    }
+
+    /// Ends the run when a condition such as `core >= 72` first holds. The last frame is at that time.
+    ///
+    /// It may use the probes, the flows as in `flow_x_min`, `t`, and the names under a file's `[define]`.
+    pub fn stop(self, condition: &str) -> Self {
+        self.set("time.stop", |this| this.schedule.stop = Some(condition.into()))
     }
 
     /// From 0.5 (Crank–Nicolson, the default) to 1 (backward Euler).
     pub fn theta(self, theta: f64) -> Self {
-        self.set("time.theta", |this| this.theta = Some(theta))
+        self.set("time.theta", |this| this.schedule.theta = Some(theta))
     }
 
     /// This many first steps use θ = 1, which damps rough initial data.
     pub fn smoothing_steps(self, steps: usize) -> Self {
-        self.set("time.smoothing_steps", |this| this.smoothing_steps = steps)
+        self.set("time.smoothing_steps", |this| this.schedule.smoothing_steps = steps)
     }
 
     /// The order of the time derivative. Below 1 it is a Caputo derivative, by the L1 scheme.
     pub fn order(self, order: f64) -> Self {
-        self.set("time.order", |this| this.order = order)
+        self.set("time.order", |this| this.schedule.order = Some(order))
     }
 
     /// Makes L the operator ∇·(a∇) with this positive a.
@@ -213,7 +235,7 @@ impl ProblemBuilder {
     /// Checks the parts, and names the first that is missing or out of range.
     pub fn build(self) -> Result<Problem> {
         let segments = self.checked_segments()?;
-        let time = if self.is_steady { Time::STEADY } else { self.time()? };
+        let time = self.schedule.time(&self.origins)?;
         let mut problem = Problem {
             operator: self.checked_operator()?,
             axes: Vec::new(),
@@ -221,7 +243,9 @@ impl ProblemBuilder {
             segments,
             coordinates: self.coordinates,
             time,
-            stated_theta: self.theta,
+            schedule: self.schedule,
+            frame_times: None,
+            stop: None,
             fields: self.fields,
             conditions: self.conditions,
             holds: self.holds,
@@ -230,16 +254,14 @@ impl ProblemBuilder {
         };
         problem.place_nodes()?;
         problem.validate()?;
+        problem.frame_times = problem.schedule.frame_times(&time, &problem.origins)?.map(Into::into);
+        problem.stop = problem.schedule.stop.as_ref().map(|text| Stop::new(text, &problem)).transpose()?;
         problem.enlarge_arrays().map(|()| problem)
-    }
-
-    fn missing(&self, key: &str, example: &str) -> Error {
-        self.origins.error(key, format!("missing; give it, as in `{example}`"))
     }
 
     fn checked_segments(&self) -> Result<Vec<Segments>> {
         match self.domain.len() {
-            0 => return Err(self.missing("grid.domain", "domain = [[0, 1], [0, 1]]")),
+            0 => return Err(self.origins.missing("grid.domain", "domain = [[0, 1], [0, 1]]")),
             1..=3 => {}
             count => return Err(self.origins.error("grid.domain", format!("{count} axes are given; at most 3 work"))),
         }
@@ -283,31 +305,21 @@ impl ProblemBuilder {
                 );
                 Err(self.origins.error("grid.domain", cause))
             }
-            None => Err(self.missing("grid.cells", "cells = 64")),
+            None => Err(self.origins.missing("grid.cells", "cells = 64")),
         }
-    }
-
-    fn time(&self) -> Result<Time> {
-        Ok(Time {
-            start: self.start,
-            end: self.end.ok_or_else(|| self.missing("time.end", "end = 1`, or ask for `steady = true"))?,
-            steps: self.steps.ok_or_else(|| self.missing("time.steps", "steps = 100"))?,
-            theta: self.theta.unwrap_or(if self.order < 1.0 { 1.0 } else { 0.5 }),
-            smoothing_steps: self.smoothing_steps,
-            order: self.order,
-            is_steady: false,
-        })
     }
 
     fn checked_operator(&self) -> Result<Operator> {
         let example = "diffusivity = 1`, `riesz = { alpha = 1.5 }` or `[[material]]";
-        match self.operator.clone().ok_or_else(|| self.missing("equation.diffusivity", example))? {
+        match self.operator.clone().ok_or_else(|| self.origins.missing("equation.diffusivity", example))? {
             Operator::Riesz { alpha, coefficient, scheme } => Ok(Operator::Riesz {
                 alpha: self.per_axis(&alpha, "equation.riesz.alpha")?,
                 coefficient: self.per_axis(&coefficient, "equation.riesz.coefficient")?,
                 scheme,
             }),
-            Operator::Materials(materials) if materials.is_empty() => Err(self.missing("material", "[[material]]")),
+            Operator::Materials(materials) if materials.is_empty() => {
+                Err(self.origins.missing("material", "[[material]]"))
+            }
             Operator::Materials(materials) => {
                 for (index, material) in materials.iter().enumerate() {
                     self.per_axis(&material.conductivity, &format!("{}.conductivity", Material::key(index)))?;
@@ -339,13 +351,7 @@ impl Problem {
             cells: self.segments.iter().map(|segments| segments.cells.clone()).collect(),
             stretch: self.stated_stretch(),
             coordinates: self.coordinates,
-            is_steady: self.is_steady(),
-            start: self.time.start,
-            end: (!self.is_steady()).then_some(self.time.end),
-            steps: (!self.is_steady()).then_some(self.time.steps),
-            theta: self.stated_theta,
-            smoothing_steps: self.time.smoothing_steps,
-            order: self.time.order,
+            schedule: self.schedule.clone(),
             operator: Some(self.operator.clone()),
             fields: self.fields.clone(),
             conditions: self.conditions.clone(),

@@ -12,7 +12,9 @@ mod material;
 mod refine;
 mod ruler;
 mod sameness;
+mod schedule;
 mod segments;
+mod stop;
 mod table;
 mod text;
 mod validate;
@@ -20,6 +22,7 @@ mod varying;
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use boundary::{Condition, Faces, Hold};
 pub(crate) use boundary::{Face, Law, Surface};
@@ -33,8 +36,10 @@ pub use grid::{Axis, Coordinates};
 pub use material::Material;
 pub(crate) use material::Property;
 pub(crate) use ruler::Ruler;
+use schedule::{Schedule, Times};
 use segments::Segments;
 pub use segments::Stretch;
+pub(crate) use stop::Stop;
 pub use table::{Column, Table};
 pub(crate) use varying::{Role, Varying};
 
@@ -52,8 +57,10 @@ pub struct Problem {
     pub(crate) rulers: Vec<Ruler>,
     pub(crate) coordinates: Coordinates,
     pub(crate) time: Time,
-    /// θ as it was stated. The default depends on the order, which a builder may yet change.
-    stated_theta: Option<f64>,
+    schedule: Schedule,
+    /// Those of all frames, unless they are at equal intervals. With a `stop`, the last is always the end.
+    frame_times: Option<Arc<[f64]>>,
+    pub(crate) stop: Option<Stop>,
     pub(crate) operator: Operator,
     pub(crate) fields: Fields,
     conditions: BTreeMap<Faces, Law<Datum>>,
@@ -76,21 +83,41 @@ pub struct Probe {
 pub(crate) struct Time {
     pub start: f64,
     pub end: f64,
+    /// The equal intervals of the span. One of them is the unit of a position, and without `accuracy` it is a step.
     pub steps: usize,
     pub theta: f64,
     pub smoothing_steps: usize,
     pub order: f64,
+    /// The error in time that chosen steps keep to, relative to the range of u. Without it the steps are equal.
+    pub accuracy: Option<f64>,
+    /// The longest step that may be chosen, in units of t.
+    pub max_step: f64,
     pub is_steady: bool,
 }
 
 impl Time {
     /// A steady state is solved as one implicit step, of a body that stores nothing.
-    const STEADY: Self =
-        Self { start: 0.0, end: 1.0, steps: 1, theta: 1.0, smoothing_steps: 0, order: 1.0, is_steady: true };
+    const STEADY: Self = Self {
+        start: 0.0,
+        end: 1.0,
+        steps: 1,
+        theta: 1.0,
+        smoothing_steps: 0,
+        order: 1.0,
+        accuracy: None,
+        max_step: f64::INFINITY,
+        is_steady: true,
+    };
 
     /// The time after `position` steps, which may be a fraction.
     pub fn at(&self, position: f64) -> f64 {
         self.ruler().at(position)
+    }
+
+    /// The inverse of [`at`](Self::at). It is exact at both ends.
+    pub fn position_of(&self, time: f64) -> f64 {
+        let position = (time - self.start) / (self.end - self.start) * self.steps as f64;
+        if self.at(position.round()) == time { position.round() } else { position }
     }
 
     pub fn ruler(&self) -> Ruler {
@@ -190,6 +217,8 @@ pub(crate) struct Origins {
     pub data_files: Vec<std::path::PathBuf>,
     /// Those of them under [define], which no field need use.
     defined_files: Vec<std::path::PathBuf>,
+    /// The names under [define], which a `stop` may use.
+    definitions: Arc<formula::Scope>,
 }
 
 impl Origins {
@@ -200,6 +229,10 @@ impl Origins {
 
     pub fn error(&self, key: &str, cause: impl Into<String>) -> Error {
         Error::input(cause).within(self.label(key))
+    }
+
+    fn missing(&self, key: &str, example: &str) -> Error {
+        self.error(key, format!("missing; give it, as in `{example}`"))
     }
 
     pub fn require(&self, key: &str, value: f64, holds: bool, rule: &str) -> Result<()> {
@@ -241,14 +274,33 @@ impl Problem {
         self.time.is_steady
     }
 
-    /// The number of time steps. A steady problem has none, and its one frame is that of step 0.
+    /// The number of frames after the start. Without an accuracy or `times`, each follows one time step.
+    ///
+    /// A run that meets its `stop` has fewer. A steady problem has none, and its one frame has the number 0.
     pub fn steps(&self) -> usize {
-        if self.is_steady() { 0 } else { self.time.steps }
+        match &self.frame_times {
+            _ if self.is_steady() => 0,
+            Some(times) => times.len() - 1,
+            None => self.time.steps,
+        }
     }
 
-    /// The time after `step` steps. It is exactly the start time after none, and the end time after the last.
-    pub fn time(&self, step: usize) -> f64 {
-        self.time.at(step as f64)
+    /// The time of a frame. That of frame 0 is exactly the start time, and without `times` the last is the end time.
+    pub fn time(&self, frame: usize) -> f64 {
+        match &self.frame_times {
+            Some(times) => times[frame.min(times.len() - 1)],
+            None => self.time.at(frame as f64),
+        }
+    }
+
+    /// Where a frame lies, in equal intervals of the time span.
+    pub(crate) fn frame_position(&self, frame: usize) -> f64 {
+        if self.frame_times.is_some() { self.time.position_of(self.time(frame)) } else { frame as f64 }
+    }
+
+    /// The accuracy for which the time steps are chosen. There is none with equal steps, or in a steady state.
+    pub fn accuracy(&self) -> Option<f64> {
+        self.time.accuracy
     }
 
     /// In the order of [`Reading::probes`](crate::Reading::probes).
@@ -333,7 +385,7 @@ impl Problem {
     /// Whether it says anything that probes and flows would answer.
     pub(crate) fn asks_for_readings(&self) -> bool {
         let is_body = !self.conditions.is_empty() || !self.materials().is_empty() || !self.holds.is_empty();
-        self.is_steady() || !self.probes.is_empty() || is_body
+        self.is_steady() || !self.probes.is_empty() || is_body || self.stop.is_some()
     }
 
     /// Whether its unknowns may not fill the box. It is known before anything is sampled.

@@ -9,13 +9,16 @@ use crate::{Result, memory};
 impl Problem {
     /// The same problem with `space` times the cells in every segment, and `time` times the steps if it has any.
     ///
+    /// An accuracy is divided by the square of `time`, as the error of equal steps of second order would be.
     /// Arrays on nodes are interpolated linearly, and an image of materials keeps its shapes.
     pub fn refined(&self, space: usize, time: usize) -> Result<Self> {
         let mut fine = self.clone();
         let cells = fine.segments.iter_mut().flat_map(|segments| &mut segments.cells);
         cells.for_each(|cells| *cells = cells.saturating_mul(space));
         if !self.is_steady() {
-            fine.time.steps = self.time.steps.saturating_mul(time);
+            fine.schedule.steps = Some(self.time.steps.saturating_mul(time));
+            fine.schedule.accuracy = self.time.accuracy.map(|accuracy| accuracy / (time as f64).powi(2));
+            fine.time = fine.schedule.time(&self.origins)?;
         }
         fine.place_nodes()?;
         fine.validate_time_span()?;

@@ -8,7 +8,7 @@ use super::formula::{Formula, Node};
 use super::{Field, FieldKind, Fields, Law, Operator, Problem};
 
 impl Problem {
-    /// Whether all is the same but the initial value, the source, the boundary values and the known solution.
+    /// Whether all is the same but the data, the known solution, the times of the frames and the stop.
     pub(crate) fn has_operator_of(&self, other: &Self) -> bool {
         // Every part is named, so that a new one cannot be forgotten here.
         let Self {
@@ -23,7 +23,9 @@ impl Problem {
             fields:
                 Fields { decay, source: _, initial: _, is_initial_stated: _, boundary: _, is_boundary_stated: _, exact: _ },
             segments: _,
-            stated_theta: _,
+            schedule: _,
+            frame_times: _,
+            stop: _,
             origins: _,
         } = self;
         let is_same_grid = *axes == other.axes && *rulers == other.rulers && *coordinates == other.coordinates;

@@ -66,7 +66,7 @@ impl Solver {
 
     fn of_this_rank(problem: &Problem, options: &Options) -> Result<Self> {
         let start = Instant::now();
-        options.validate(problem.time.is_fractional())?;
+        options.validate(problem)?;
         let threads = options.threads.or(options.ranks.threads());
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
         let pool = pool.map_err(|cause| Error::new(ErrorKind::Memory, format!("{cause}; use fewer --threads")))?;
@@ -128,7 +128,7 @@ impl Solver {
     }
 
     fn plan_for(&mut self, problem: &Problem) -> Result<()> {
-        let validated = self.options.validate(problem.time.is_fractional());
+        let validated = self.options.validate(problem);
         let gpu = self.engines.gpu.clone();
         let built = validated.and_then(|()| self.pool.install(|| Engines::new(problem, &self.options, gpu)));
         self.engines = self.options.ranks.agree(built)?;

@@ -4,6 +4,7 @@ use super::body::{CONDITION_KEYS, MATERIAL_KEYS};
 use super::reader::{Entry, Reader, named};
 use super::value::Kind;
 use super::{ProblemFile, Value};
+use crate::problem::Schedule;
 use crate::{Coordinates, ProblemBuilder, Result, RieszScheme, Stretch};
 
 type Setter = fn(&mut Reader, ProblemBuilder, &Entry) -> Result<ProblemBuilder>;
@@ -27,6 +28,13 @@ const TIME: &[(&str, Setter)] = &[
     ("start", |reader, builder, entry| Ok(builder.start(reader.scalar(entry)?))),
     ("end", |reader, builder, entry| Ok(builder.end(reader.scalar(entry)?))),
     ("steps", |reader, builder, entry| Ok(builder.steps(reader.count(entry)?))),
+    ("accuracy", |reader, builder, entry| Ok(builder.accuracy(reader.scalar(entry)?))),
+    ("max_step", |reader, builder, entry| Ok(builder.max_step(reader.scalar(entry)?))),
+    ("times", |reader, builder, entry| reader.times(builder, entry)),
+    ("stop", |reader, builder, entry| {
+        let expected = "a condition in quotes, as in \"core >= 72\"";
+        Ok(builder.stop(entry.text().ok_or_else(|| reader.mismatch(entry, expected))?))
+    }),
     ("theta", |reader, builder, entry| Ok(builder.theta(reader.scalar(entry)?))),
     ("smoothing_steps", |reader, builder, entry| Ok(builder.smoothing_steps(reader.count(entry)?))),
     ("order", |reader, builder, entry| Ok(builder.order(reader.scalar(entry)?))),
@@ -99,6 +107,7 @@ pub(super) fn read(file: &ProblemFile, text: &str, root: Value) -> Result<Proble
             _ => builder,
         };
     }
+    reader.origins.definitions = reader.scope.into();
     builder.origins = reader.origins;
     Ok(builder)
 }
@@ -117,9 +126,20 @@ impl Reader<'_> {
         }
         let is_steady = find("steady").map_or(Ok(false), |entry| self.flag(entry))?;
         match entries.iter().find(|entry| is_steady && entry.key.starts_with("time.") && entry.name != "steady") {
-            Some(entry) => Err(self.error(entry, "a steady state has no time; leave out this or `steady`")),
+            Some(entry) => Err(self.error(entry, Schedule::NOT_STEADY)),
             None => Ok(()),
         }
+    }
+
+    fn times(&mut self, builder: ProblemBuilder, parent: &Entry) -> Result<ProblemBuilder> {
+        if !parent.is_table() {
+            return Ok(builder.times(&self.list(parent, Self::scalar)?));
+        }
+        let entries = self.table(parent, &["first", "count"])?;
+        let (Some(first), Some(count)) = (named(&entries, "first"), named(&entries, "count")) else {
+            return Err(self.error(parent, "give both `first` and `count`, as in `{ first = 1e-6, count = 46 }`"));
+        };
+        Ok(builder.log_times(self.scalar(first)?, self.count(count)?))
     }
 
     fn stretch(&mut self, entry: &Entry) -> Result<Stretch> {

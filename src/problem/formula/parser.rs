@@ -40,13 +40,15 @@ pub(crate) struct FormulaError {
 type Parsed<T> = Result<T, FormulaError>;
 
 /// Named formulas, and a graph of all that were read, in which each definition is expanded once.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Scope {
     definitions: BTreeMap<String, Arc<str>>,
     /// Their numbers in the graph.
     tables: BTreeMap<String, usize>,
     expanded: HashMap<String, Id>,
     expanding: Vec<String>,
+    /// The names of the graph's inputs. Outside definitions they hide all others.
+    inputs: Vec<String>,
     graph: Graph,
     depth: usize,
 }
@@ -61,6 +63,10 @@ fn check_name(name: &str) -> Result<(), String> {
 }
 
 impl Scope {
+    pub fn with_inputs(self, inputs: Vec<String>) -> Self {
+        Self { inputs, ..self }
+    }
+
     pub fn define(&mut self, name: &str, text: &str) -> Result<(), String> {
         check_name(name)?;
         self.definitions.insert(name.into(), text.into());
@@ -269,6 +275,11 @@ impl Parser<'_> {
     }
 
     fn value_of(&mut self, name: &str) -> Parsed<Id> {
+        if let Some(input) = self.scope.inputs.iter().position(|input| input == name)
+            && self.scope.expanding.is_empty()
+        {
+            return Ok(self.scope.graph.input(input));
+        }
         if let Some(variable) = VARIABLES.iter().position(|&variable| variable == name) {
             return Ok(self.scope.graph.variable(variable));
         }
@@ -305,8 +316,10 @@ impl Parser<'_> {
             format!("unknown function `{name}`; {}", suggest(name, functions))
         } else {
             let defined: BTreeSet<_> = self.scope.definitions.keys().chain(self.scope.expanded.keys()).collect();
-            let defined = defined.into_iter().map(String::as_str);
-            format!("unknown name `{name}`; {}", suggest(name, defined.chain(VARIABLES).chain(["u", "pi", "e"])))
+            let defined = self.scope.inputs.iter().chain(defined).map(String::as_str);
+            let built_in =
+                if self.scope.inputs.is_empty() { &["x", "y", "z", "t", "u", "pi", "e"][..] } else { &["t"] };
+            format!("unknown name `{name}`; {}", suggest(name, defined.chain(built_in.iter().copied())))
         };
         self.error(&self.previous, &cause)
     }

@@ -4,10 +4,12 @@ mod faces;
 mod fields;
 
 use super::formula::VARIABLES;
-use super::{Coordinates, Hold, Operator, Probe, Problem};
+use super::{Coordinates, Hold, Operator, Probe, Problem, Time};
 use crate::Result;
 
 const MAX_STEPS: usize = 1_000_000_000;
+/// Estimates of the error hold only while it is small.
+const COARSEST_ACCURACY: f64 = 0.1;
 /// A probe may lie outside by this share of the domain, as after a sum that rounds up.
 const PROBE_ROUNDING: f64 = 1e-12;
 
@@ -16,6 +18,7 @@ impl Problem {
         self.validate_coordinates()?;
         self.validate_time_span()?;
         self.validate_time_scheme()?;
+        self.validate_step_choice()?;
         self.validate_faces()?;
         self.validate_riesz()?;
         self.validate_fields()?;
@@ -106,6 +109,26 @@ impl Problem {
             return Err(self.origins.error("time.start", cause));
         }
         Ok(())
+    }
+
+    fn validate_step_choice(&self) -> Result<()> {
+        let Time { start, end, max_step, .. } = self.time;
+        let Some(accuracy) = self.time.accuracy else {
+            let cause = "limits chosen steps, but `steps` alone makes them equal; add `accuracy`, or leave this out";
+            return if self.schedule.max_step.is_some() {
+                Err(self.origins.error("time.max_step", cause))
+            } else {
+                Ok(())
+            };
+        };
+        let rule = format!("above 0 and at most {COARSEST_ACCURACY} (it is a share of the range of u, such as 1e-3)");
+        self.origins.require("time.accuracy", accuracy, accuracy > 0.0 && accuracy <= COARSEST_ACCURACY, &rule)?;
+        let shortest = (end - start) / MAX_STEPS as f64;
+        if max_step >= shortest {
+            return Ok(());
+        }
+        let rule = format!("at least {shortest:e}, or the run needs more than {MAX_STEPS:e} steps");
+        Err(self.origins.error("time.max_step", format!("must be {rule}, but is {max_step:e}")))
     }
 
     fn validate_time_scheme(&self) -> Result<()> {
