@@ -1,6 +1,6 @@
 """The finite volumes of a problem file, as sparse arrays. It shares no code with the crate.
 
-It reads only what harsh.py writes, and takes each conductivity's antiderivative from a closed form.
+It reads only what the generators here write, and takes each conductivity's antiderivative from a closed form.
 """
 
 import ast
@@ -15,6 +15,7 @@ import scipy.sparse as sp
 # An area is the factor times the radius to the power.
 SURFACES = {"cartesian": (1, 0), "cylindrical": (2 * np.pi, 1), "spherical": (4 * np.pi, 2)}
 FUNCTIONS = dict(sin=np.sin, exp=np.exp, tanh=np.tanh, abs=np.abs, min=np.minimum, max=np.maximum, where=np.where)
+FUNCTIONS |= dict(mod=np.mod, floor=np.floor, heaviside=lambda a: np.heaviside(a, 0.5), pi=np.pi)
 NUMBER = r"(-?[\d.]+(?:e[-+]?\d+)?)"
 
 

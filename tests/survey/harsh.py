@@ -6,18 +6,8 @@
 
 import sys
 
-import numpy as np
+from dice import MATERIALS, Dice, random_grid
 
-MATERIALS = dict(
-    copper=(400, 3.45e6),
-    air=(0.026, 1.2e3),
-    aerogel=(0.013, 1.5e5),
-    silicon=(148, 1.66e6),
-    water=(0.6, 4.18e6),
-    steel=(45, 3.8e6),
-    concrete=(1.4, 2e6),
-    diamond=(2000, 1.8e6),
-)
 FAMILIES = [
     "linear",
     "linear",
@@ -33,42 +23,17 @@ FAMILIES = [
 
 
 def problem(seed):
-    r = np.random.default_rng(seed)
+    dice = Dice(seed)
+    r, pick, chance, decades = dice.generator, dice.pick, dice.chance, dice.decades
     family = FAMILIES[seed % 10]
-
-    def pick(*options):
-        return options[r.integers(len(options))]
-
-    def chance(p):
-        return r.random() < p
-
-    def decades(low, high):
-        return float(f"{10 ** r.uniform(low, high):.3g}")
-
     linear = family in ("linear", "caputo")
 
     dim = pick(1, 1, 2, 2, 3)
     coordinates = pick(*["cartesian", "cartesian", "cylindrical", "spherical"][: 5 - dim])
     steady = family not in ("caputo", "latent") and chance(0.25)
     length, most = decades(-3, 0.5), (120, 20, 7)[dim - 1]
-    domain, cells, film = [], [], None
-    for axis in range(dim):
-        size = float(f"{length * (decades(-2, 0) if axis and chance(0.4) else 1):.3g}")
-        start = size * pick(0, 0, 0.01, 10) if axis == 0 and coordinates != "cartesian" else 0
-        if film is None and chance(0.4):
-            width, at = min(decades(-6, -4), size / 20), start + size * pick(0, 0.4)
-            ends = sorted({start, at, at + width, start + size})
-            film = f"{at!r} < {'xyz'[axis]} < {at + width!r}"
-            cells.append([int(r.integers(2, most // 2 + 2)) for _ in ends[1:]])
-        else:
-            ends = [start, start + size]
-            cells.append(int(r.integers(4, most + 2)))
-        domain.append(ends)
-    define = {"XYZ"[a]: f"({'xyz'[a]} - {e[0]!r}) / {e[-1] - e[0]!r}" for a, e in enumerate(domain)}
+    grid, domain, define, film = random_grid(dice, dim, coordinates, length, most)
     last = "XYZ"[dim - 1]
-    grid = f'[grid]\ncoordinates = "{coordinates}"\ndomain = {domain}\ncells = {cells}\n'
-    if chance(0.3):
-        grid += f'stretch = "{pick("s^2", "s^3", "s^2*(3 - 2*s)", "(exp(8*s) - 1)/(exp(8) - 1)")}"\n'
 
     names = [pick(*MATERIALS) for _ in range(pick(1, 2, 2, 3))]
     k0, c0 = MATERIALS[names[0]]
