@@ -9,6 +9,8 @@ from scipy.integrate import Radau
 
 # Radau's estimate is of order 3 and its result of order 5, so its error is far smaller still.
 TOLERANCE = 3e-8
+# That is not so at the edges of a latent peak.
+LATENT_TOLERANCE = 1e-9
 # Data are sampled this far from a knot, as a share of its time, to be on a known side of it.
 BESIDE = 1e-14
 # No error is asked to be smaller than this share of u, which is lost in the rounding of the rates.
@@ -107,14 +109,15 @@ class Lines:
             u = self.values(state)
             return equations.jacobian(u, time(lag)) / np.outer(equations.masses, self.enthalpy.slope(u))
 
+        tolerance = LATENT_TOLERANCE if self.enthalpy.varies else TOLERANCE
         noise = NOISE * (abs(self.level) + self.rise)
-        solver = Radau(derivative, 0, state, end - start, rtol=TOLERANCE, atol=noise, jac=jacobian)
+        solver = Radau(derivative, 0, state, end - start, rtol=tolerance, atol=noise, jac=jacobian)
         found = []
         while solver.status == "running":
             # The promise is relative to the range so far, so the reference's tolerance must be too.
             self.extent = max(self.extent, abs(self.values(solver.y) - self.values(state)).max())
-            solver.atol = TOLERANCE * self.extent + noise
-            solver.newton_tol = max(TOLERANCE**0.5, 0.1 * noise / solver.atol)
+            solver.atol = tolerance * self.extent + noise
+            solver.newton_tol = max(tolerance**0.5, 0.1 * noise / solver.atol)
             if message := solver.step():
                 raise ArithmeticError(message)
             found += [*solver.dense_output()(lags[len(found) : np.searchsorted(lags, solver.t, "right")]).T]
