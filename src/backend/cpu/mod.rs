@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use self::krylov::{Krylov, hessenberg::Hessenberg};
 use self::operator::{Operator, entries_per_node, jacobian::Jacobian};
-pub(super) use self::operator::{blocks::TimeBlocks, caputo::Caputo};
+pub(super) use self::operator::{blocks::TimeBlocks, derivative::DerivativeMatrix};
 use self::threads::Groups;
 pub(crate) use self::transform::{
     basis::BasisChange, dense::Dense, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,

@@ -1,6 +1,6 @@
 //! The product with a whole window's system, for where the preconditioner misses the masses too.
 
-use super::caputo::Caputo;
+use super::derivative::DerivativeMatrix;
 use super::stiffness::Stiffness;
 use super::weigh::weigh;
 use crate::Result;
@@ -19,12 +19,12 @@ pub(super) struct MassOperator<T> {
     /// The window that is multiplied, after a frame of zeros or the last frame of the slab before.
     frames: Buffer<T>,
     /// T, for a Caputo derivative.
-    caputo: Option<Caputo<T>>,
+    caputo: Option<DerivativeMatrix<T>>,
 }
 
 impl<T: Scalar> MassOperator<T> {
     pub fn new(system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
-        let caputo = setup.scheme.derivative.is_fractional().then(|| Caputo::new(system, 1.0, setup));
+        let caputo = setup.scheme.derivative.is_fractional().then(|| DerivativeMatrix::new(system, 1.0, setup));
         Ok(Self { masses: cast_all(masses), frames: Buffer::zeroed((setup.local_steps() + 1) * masses.len())?, caputo })
     }
 

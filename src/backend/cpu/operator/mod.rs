@@ -1,7 +1,7 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
 pub(super) mod blocks;
-pub(super) mod caputo;
+pub(super) mod derivative;
 pub(super) mod jacobian;
 mod mass_operator;
 mod modes;

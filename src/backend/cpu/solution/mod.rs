@@ -12,7 +12,7 @@ use self::guess::Extrapolation;
 use self::oscillation::Increments;
 use self::terms::{Diagonals, Frames, HostTerms};
 use super::lane::Scalar;
-use super::operator::caputo::Caputo;
+use super::operator::derivative::DerivativeMatrix;
 use super::operator::stiffness::Stiffness;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
@@ -30,7 +30,7 @@ pub(crate) struct HostSolution<X> {
     stiffness: Stiffness<X>,
     null_space: Option<Arc<NullSpace>>,
     /// For a Caputo derivative: mass · T, and room for its product with the window.
-    caputo: Option<(Caputo<X>, Buffer<X>)>,
+    caputo: Option<(DerivativeMatrix<X>, Buffer<X>)>,
     spatial_factors: Vec<Vec<X>>,
     terms: Option<HostTerms>,
     /// The frame before the window, then the window's.
@@ -49,7 +49,7 @@ impl<X: Scalar> HostSolution<X> {
         let (system, bounds) = (equations.fixed(), equations.bounds);
         let frame = system.layout.len;
         let caputo = setup.scheme.derivative.is_fractional().then(|| {
-            let matrix = Caputo::new(system, system.mass, setup);
+            let matrix = DerivativeMatrix::new(system, system.mass, setup);
             Buffer::zeroed(setup.local_steps() * frame).map(|product| (matrix, product))
         });
         Ok(Self {

@@ -47,14 +47,14 @@ pub(super) struct MassOperator {
 enum Caputo {
     OnDevice(Toeplitz),
     /// Ranks that share the window transpose it on the host.
-    OnHost(Arc<cpu::Caputo<f32>>),
+    OnHost(Arc<cpu::DerivativeMatrix<f32>>),
 }
 
 impl MassOperator {
     pub fn new(stream: &mut Stream, system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
         let caputo = setup.scheme.derivative.is_fractional().then(|| {
             if setup.place.is_shared() {
-                return Ok(Caputo::OnHost(Arc::new(cpu::Caputo::new(system, 1.0, setup))));
+                return Ok(Caputo::OnHost(Arc::new(cpu::DerivativeMatrix::new(system, 1.0, setup))));
             }
             let embedding = Embedding::lower(&setup.scheme.derivative_column(1.0, setup.window));
             Toeplitz::new(stream, &embedding, Number::Single).map(Caputo::OnDevice)

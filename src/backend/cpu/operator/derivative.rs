@@ -13,7 +13,7 @@ use crate::ranks::Slab;
 /// Up to so many steps, the plain sums are faster than two FFTs.
 const LONGEST_DENSE: usize = 64;
 
-pub(crate) struct Caputo<T> {
+pub(crate) struct DerivativeMatrix<T> {
     /// The entries of a frame that this rank takes through all steps.
     band: usize,
     engine: LineEngine,
@@ -25,7 +25,7 @@ enum Matrix<T> {
     Toeplitz(Toeplitz<T>),
 }
 
-impl<T: Scalar> Caputo<T> {
+impl<T: Scalar> DerivativeMatrix<T> {
     /// Of `mass` · rate · T, for the setup's scheme.
     pub fn new(system: &System, mass: f64, setup: &Setup) -> Self {
         let (Lines { len: steps, inner: band }, engine) = setup.time_axis(&system.layout);
@@ -53,7 +53,7 @@ impl<T: Scalar> Caputo<T> {
     }
 }
 
-impl<T: Scalar> LineKernel<T> for Caputo<T> {
+impl<T: Scalar> LineKernel<T> for DerivativeMatrix<T> {
     fn engine(&self) -> LineEngine {
         self.engine
     }
