@@ -4,6 +4,8 @@ use std::ops::{AddAssign, SubAssign};
 
 use rustfft::{FftNum, num_traits::Float};
 
+use crate::extremes::Extremes;
+
 /// f32 or f64.
 pub trait Real: FftNum + Float + Default + AddAssign + SubAssign + bytemuck::Pod {
     fn of(value: f64) -> Self;
@@ -119,6 +121,25 @@ pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
 /// The largest magnitude, or NaN if there is one.
 pub(crate) fn max_norm<T: Real>(values: &[T]) -> f64 {
     max_norm_of(values, values, |value, _| value)
+}
+
+/// Of values that are no NaN.
+pub(crate) fn extremes(values: &[f64]) -> Extremes {
+    let origin = values.first().copied().unwrap_or_default();
+    vectorized(
+        #[inline(always)]
+        || {
+            let lesser = |a: f64, b: f64| if a < b { a } else { b };
+            let [below, above] = [1.0, -1.0].map(
+                #[inline(always)]
+                |sign| {
+                    let chains = fold_chains(values, values, |low, value, _| lesser(sign * (value - origin), low));
+                    chains.into_iter().fold(0.0, lesser)
+                },
+            );
+            Extremes { low: origin + below, high: origin - above }
+        },
+    )
 }
 
 /// The max norm of the difference of two weighted slices.

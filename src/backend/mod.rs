@@ -7,6 +7,7 @@ mod carry;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod halo;
+mod multistep;
 pub(crate) mod predictor;
 pub(crate) mod recipe;
 #[cfg(test)]
@@ -19,12 +20,13 @@ use std::sync::Arc;
 pub(crate) use self::caputo_history::CaputoHistory;
 use self::cpu::HostSolution;
 pub(crate) use self::halo::HaloExchange;
+pub(crate) use self::multistep::{ErrorLoad, Multistep, Past, Weights};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Equations, Loads, Terms};
 use crate::extremes::Extremes;
 use crate::ranks::{Place, Slab};
-use crate::time::{Scheme, Window};
+use crate::time::{Mesh, Scheme, Window};
 use crate::{GpuCounters, Result};
 
 /// The arithmetic of a solve.
@@ -97,7 +99,10 @@ impl Preconditioner {
 /// How matrices along the time axis are applied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Blocks {
+    /// Of the θ-method's two terms.
     Recurrence,
+    /// Forward substitution with T's first column, for windows so short that spectra would not repay their making.
+    Substitution,
     Fft,
 }
 
@@ -106,8 +111,10 @@ pub(crate) enum Blocks {
 pub(crate) struct Setup {
     /// The steps of all ranks together.
     pub window: usize,
-    /// That for which the preconditioner is fitted. A window may have another θ, and steps of a similar length.
+    /// That for which the preconditioner is fitted. A window may have another θ or degree, and shorter steps.
     pub scheme: Scheme,
+    /// Whether the steps are chosen, so that the backend is used as a [`Multistep`].
+    pub is_multistep: bool,
     pub place: Place,
     pub restart: usize,
     pub precision: Precision,
@@ -129,6 +136,11 @@ impl Setup {
     /// As `extrapolate`, if the backend makes the guesses. It lacks the earlier frames of a shared window.
     pub fn extrapolates_itself(&self) -> Option<f64> {
         self.extrapolate.filter(|_| !self.place.is_shared())
+    }
+
+    /// Whether T is more than the difference of two frames.
+    pub fn has_derivative_matrix(&self) -> bool {
+        self.is_multistep || self.scheme.derivative.is_fractional()
     }
 
     /// Whether each mode, or each node of a hierarchy, has a spectrum in time of its own.
@@ -200,6 +212,8 @@ pub(crate) struct SampledWindow {
     pub slab: Slab,
     /// Of the slab's steps.
     pub loads: Loads,
+    /// With a multistep scheme.
+    pub weights: Option<Weights>,
 }
 
 impl SampledWindow {
@@ -210,6 +224,10 @@ impl SampledWindow {
 
     pub fn scheme(&self) -> Scheme {
         self.whole.scheme
+    }
+
+    pub fn mesh(&self) -> Mesh {
+        self.weights.as_ref().map_or(self.whole.into(), |weights| weights.mesh)
     }
 }
 
@@ -273,6 +291,18 @@ pub(crate) struct Diagnostics {
     pub is_confined: bool,
 }
 
+impl Diagnostics {
+    /// Of two parts of a window together.
+    fn worse(self, other: Self) -> Self {
+        Self {
+            growth: self.growth.max(other.growth),
+            violation: self.violation.max(other.violation),
+            has_free_growth: self.has_free_growth || other.has_free_growth,
+            is_confined: self.is_confined || other.is_confined,
+        }
+    }
+}
+
 /// What the Jacobian makes of a load that grows with u where no mass outweighs that.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FreeGrowth {
@@ -320,7 +350,7 @@ impl Status {
 ///
 /// Where ranks share a window, all make each call together. The status is that of the window, and frames are the
 /// slab's.
-pub(crate) trait Backend: Operator + Iteration + Frames + Send {
+pub(crate) trait Backend: Operator + Iteration + Multistep + Send {
     /// The counters since they were last taken.
     fn take_counters(&mut self) -> Option<GpuCounters>;
 }

@@ -36,7 +36,8 @@ impl Boundary {
     /// Adds its share of a step's right-hand side, for the unknown u − `offset`.
     pub fn add_load(&mut self, system: &System, step: Step, offset: f64, frame: &mut [f64]) -> Result<()> {
         let (theta, gain) = (step.scheme.theta, system.source_gain);
-        let both_ends = [(step.start, 1.0 - theta), (step.end(), theta)];
+        let [start, end] = step.sampled_ends();
+        let both_ends = [(start, 1.0 - theta), (end, theta)];
         let ends: &[_] = if self.dirichlet.moves() { &both_ends } else { &[(0.0, 1.0)] };
         for &(position, weight) in ends {
             self.dirichlet.sample(position)?;

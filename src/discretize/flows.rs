@@ -8,7 +8,7 @@ use super::volumes::{Block, Integral, Member, Volumes};
 use crate::Result;
 use crate::problem::Time;
 use crate::time::Step;
-use crate::time::exponentials::FadingMemory;
+use crate::time::exponentials::{FINEST, FadingMemory};
 
 pub(super) struct Flows {
     time: Time,
@@ -125,10 +125,7 @@ impl Flows {
             memory: (problem.time.is_fractional() && dirichlet.moves()).then(|| Memory {
                 nodes: [nodes(), nodes()],
                 steps: 0,
-                increments: vec![
-                    FadingMemory::new(problem.time.derivative(), problem.time.steps);
-                    dirichlet.surfaces.len()
-                ],
+                increments: vec![FadingMemory::new(problem.exponentials(FINEST)); dirichlet.surfaces.len()],
                 stored: vec![0.0; dirichlet.surfaces.len()],
                 dirichlet,
             }),
@@ -178,7 +175,7 @@ impl Flows {
             }
             for ((balance, increments), stored) in self.balances.iter().zip(&mut *increments).zip(&mut *stored) {
                 let increment = balance.stored_between(&nodes[0], &nodes[1]);
-                *stored = increment + increments.recall();
+                *stored = increment + increments.recall(step.scheme.step);
                 increments.push(increment);
             }
             *steps = done + 1;

@@ -145,7 +145,8 @@ impl Forcing {
         }
         let has_held_values = boundary.dirichlet.extremes().range() >= 0.0;
         let moving_boundary = Boundary::moves(problem).then_some(boundary);
-        let remembered_initial = (problem.time.is_fractional() && !problem.fields.initial.is_zero()).then(|| {
+        let is_l1 = problem.time.is_fractional() && !problem.time.has_chosen_steps();
+        let remembered_initial = (is_l1 && !problem.fields.initial.is_zero()).then(|| {
             let mut content = as_unknown(system, initial, offset);
             if let Some(masses) = &system.masses {
                 update(&mut content, masses, |value, mass| value * mass);

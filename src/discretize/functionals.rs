@@ -80,7 +80,7 @@ impl Functionals {
         }
         // A steady state is called step 0.
         let stepped = step.filter(|_| !self.time.is_steady);
-        let (step, position) = stepped.map_or((0, 0.0), |(step, _)| (step.index + 1, step.end()));
+        let (step, position) = stepped.map_or((0, 0.0), |(step, _)| (step.index + 1, step.end));
         Ok(Reading {
             step,
             time: self.time.at(position),

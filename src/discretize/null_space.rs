@@ -7,10 +7,10 @@ use super::partition::{Partition, Sets};
 use super::volumes::{Block, Volumes};
 use super::{Layout, System};
 use crate::Result;
-use crate::problem::Time;
+use crate::problem::Problem;
 use crate::simd::Real;
 use crate::time::Scheme;
-use crate::time::exponentials::FadingMemory;
+use crate::time::exponentials::{FINEST, FadingMemory};
 
 /// Where conduction exceeds what a step stores by more than this, f32 starts to blur the mean.
 const STIFF: f64 = 1e5;
@@ -49,7 +49,10 @@ pub(super) fn floating_pieces(system: &System) -> Option<Sets> {
 
 impl NullSpace {
     pub(super) fn find(volumes: &Volumes, system: &System) -> Result<Option<Self>> {
-        let Some(pieces) = floating_pieces(system) else { return Ok(None) };
+        // The error of chosen steps is estimated from the backend's frames, which must then have the means.
+        let Some(pieces) = floating_pieces(system).filter(|_| !volumes.problem.time.has_chosen_steps()) else {
+            return Ok(None);
+        };
         let mut shares = volumes.masses(Block::FRAME)?;
         let mut conduction = vec![0.0; pieces.count];
         let mut capacities = vec![0.0; pieces.count];
@@ -125,8 +128,8 @@ struct Mean {
 
 impl Means {
     /// From their values at the start.
-    pub fn new(time: &Time, null_space: &NullSpace, initial: Vec<f64>) -> Self {
-        let memory = FadingMemory::new(time.derivative(), time.steps);
+    pub fn new(problem: &Problem, null_space: &NullSpace, initial: Vec<f64>) -> Self {
+        let (time, memory) = (problem.time, FadingMemory::new(problem.exponentials(FINEST)));
         let mean = |(initial, capacity): (f64, &f64)| Mean {
             initial,
             gain: if time.is_steady { 0.0 } else { time.tau() / capacity },
@@ -142,7 +145,7 @@ impl Means {
         let mut means = Vec::new();
         for of_step in net_loads.chunks(self.pieces.len()) {
             for (mean, net) in self.pieces.iter_mut().zip(of_step) {
-                let increment = mean.gain * (net / scale) - mean.memory.recall();
+                let increment = mean.gain * (net / scale) - mean.memory.recall(scheme.step) / scheme.rate();
                 mean.memory.push(increment);
                 mean.rise += increment;
                 means.push(mean.initial + mean.rise);

@@ -83,7 +83,7 @@ impl Assembly<'_> {
 
     fn cpu_seconds(&mut self) -> Result<f64> {
         let (plan, equations) = self.plan(self.resources)?;
-        Ok(workload::cpu_seconds(&plan, self.problem.time.steps, &equations, self.resources.threads))
+        Ok(workload::cpu_seconds(&plan, self.problem.time.expected_steps(), &equations, self.resources.threads))
     }
 
     fn configuration(&self, equations: Arc<Equations>, plan: Plan) -> Configuration {
@@ -115,8 +115,9 @@ impl Assembly<'_> {
                 "this driver breaks double-single arithmetic, so residuals are taken on the host: {cure}"
             ));
         }
-        // Ranks transpose a Caputo derivative's window on the host anyway.
-        let is_transposed = options.ranks.is_shared() && self.problem.time.is_fractional();
+        // For any derivative but the θ-method's, ranks transpose the window on the host anyway.
+        let time = &self.problem.time;
+        let is_transposed = options.ranks.is_shared() && (time.is_fractional() || time.has_chosen_steps());
         let is_on_host =
             is_broken || is_transposed || options.host_residual || options.tolerance() < DOUBLE_SINGLE_ROUNDING;
         let obstacle = if is_on_host { None } else { formulas::obstacle_to_terms(self.problem, options, gpu)? };

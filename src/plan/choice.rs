@@ -1,6 +1,6 @@
 //! Chooses the preconditioner, and builds the equations with its preconditioner.
 
-use super::planner::{Method, Plan, Resources, sizes_of};
+use super::planner::{Method, Plan, Resources, fitted_scheme, sizes_of};
 use crate::Options;
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::{Equations, SampledCoefficients, Volumes};
@@ -24,7 +24,7 @@ pub(crate) const MOST_E_FOLDS: f64 = 14.0;
 
 /// For each step.
 fn multigrid_cost(time: &Time) -> f64 {
-    STEP_COST + HIERARCHY_COST / time.steps as f64
+    STEP_COST + HIERARCHY_COST / time.expected_steps() as f64
 }
 
 /// The iterations in a window after which the transform gives way to multigrid, where the choice is open.
@@ -93,7 +93,7 @@ impl Choice<'_> {
     }
 
     fn scheme(&self) -> Scheme {
-        self.resources.scheme(self.problem)
+        fitted_scheme(self.problem)
     }
 
     fn least_plan(&self, preconditioner: Preconditioner) -> Result<Plan> {
@@ -136,7 +136,7 @@ impl Choice<'_> {
         let share = if self.problem.axes.len() == 1 { COST_SHARE_IN_1D } else { 1.0 };
         let time = &self.problem.time;
         let is_enough = lines.cost <= share * multigrid_cost(time)
-            && time.derivative().e_folds(sampled.growth(), time.steps) <= MOST_E_FOLDS;
+            && time.derivative().e_folds(sampled.growth(), time.steps) / self.scheme().step <= MOST_E_FOLDS;
         // The allocator may keep the memory of a hierarchy that is given up, so one is begun only if it should fit.
         if is_enough || !self.has_room_for_hierarchy() {
             return sampled.with_separable(lines, None);

@@ -29,8 +29,6 @@ pub(crate) enum Change {
     HostResidual,
     /// On the CPU.
     DoublePrecision,
-    /// Fits the preconditioner to steps of this length.
-    StepLength(f64),
 }
 
 impl From<Assembled> for Engine {
@@ -74,7 +72,6 @@ impl Engine {
             }
             Change::LongestWindow(steps) => Resources { longest_window: steps.min(steps_left), ..*resources },
             Change::HostResidual | Change::DoublePrecision => Resources { longest_window, ..*resources },
-            Change::StepLength(step) => Resources { step, ..*resources },
         };
         let changed = match self.rebuilt(problem, change, resources) {
             Ok(engine) => Some(engine),
@@ -96,7 +93,6 @@ impl Engine {
         let options = &Options { precision, host_residual, ..old.options.clone() };
         let (preconditioner, equations) = match change {
             Change::Multigrid => (Preconditioner::Multigrid, None),
-            Change::StepLength(_) => (old.plan.setup.preconditioner, None),
             _ => (old.plan.setup.preconditioner, Some(old.equations.clone())),
         };
         let mut assembly = Assembly { problem, options, resources, candidates: &[preconditioner], equations };

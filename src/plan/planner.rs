@@ -5,7 +5,7 @@ use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, bytes_of_parts, separable};
 use crate::memory::describe;
-use crate::time::Scheme;
+use crate::time::{EARLIER, Scheme};
 use crate::{
     Coordinates, Error, ErrorKind, Options, Precision, Preconditioner, Problem, Result, TimeSolve, WindowSize,
 };
@@ -29,6 +29,10 @@ const LONGEST_EXTRAPOLATION: usize = 32;
 const MOST_SINGLE_WINDOWS: usize = 256;
 /// Newton's method needs a guess near the solution, and so a short window.
 const LONGEST_FOR_NEWTON: usize = 16;
+/// The best length of a step seldom stays the same for longer than this.
+const LONGEST_CHOSEN: usize = 32;
+/// A preconditioner for chosen steps is fitted to this share of the run. They are seldom longer, and it serves shorter.
+const FITTED_SHARE: f64 = 1.0 / 32.0;
 const SHORTEST_RESTART: usize = 4;
 /// On the host, for the initial value, samples, frames on their way to the sink, and readings.
 const WORKING_FRAMES: f64 = 11.0;
@@ -50,20 +54,21 @@ pub(crate) struct Resources {
     pub threads: usize,
     /// Lowered each time that a window cannot be allocated, or does not converge.
     pub longest_window: usize,
-    /// The length of step to which the preconditioner is fitted.
-    pub step: f64,
     pub gpu: Option<GpuLimits>,
 }
 
 impl Resources {
     /// At the start of a run, on the host.
     pub const fn new(free_bytes: f64, threads: usize) -> Self {
-        Self { free_bytes, taken_bytes: 0.0, threads, longest_window: usize::MAX, step: 1.0, gpu: None }
+        Self { free_bytes, taken_bytes: 0.0, threads, longest_window: usize::MAX, gpu: None }
     }
+}
 
-    pub(super) fn scheme(&self, problem: &Problem) -> Scheme {
-        Scheme { step: self.step, ..problem.time.scheme() }
-    }
+/// That to which the preconditioner is fitted.
+pub(super) fn fitted_scheme(Problem { time, .. }: &Problem) -> Scheme {
+    let step =
+        if time.has_chosen_steps() { (FITTED_SHARE * time.span()).min(time.max_step / time.step()) } else { 1.0 };
+    Scheme { step, ..time.scheme() }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -183,7 +188,7 @@ impl Plan {
 /// On the host, for what ranks exchange.
 fn frames_between_ranks(setup: &Setup) -> usize {
     let guesses = usize::from(setup.extrapolate.is_some());
-    let transposed = if setup.blocks == Blocks::Fft { TRANSPOSED_COPIES } else { 0 };
+    let transposed = if setup.blocks != Blocks::Recurrence { TRANSPOSED_COPIES } else { 0 };
     if setup.place.is_shared() { RELAYED_FRAMES + (guesses + transposed) * setup.local_steps() } else { 0 }
 }
 
@@ -224,12 +229,15 @@ impl<'a> Planner<'a> {
             .sparsity
             .map_or(0.0, |_| 2.0 * of_preconditioner + 2.0 * (sizes.stencil_frames() + sizes.terms.frames));
         let of_parts = bytes_of_parts(problem) / (8.0 * sizes.frame());
-        let host_frames = of_preconditioner + of_terms + of_parts + series as f64 + readings + WORKING_FRAMES;
+        // The past on its way to another engine, and the frames between which the output interpolates.
+        let of_past = if problem.time.has_chosen_steps() { 4 * EARLIER + 2 } else { 0 };
+        let host_frames =
+            of_preconditioner + of_terms + of_parts + (series + of_past) as f64 + readings + WORKING_FRAMES;
         Self { problem, options, resources, sizes, host_frames, exact_spatial_factors: exact.spatial_factors, method }
     }
 
     fn choose(&self) -> Result<Plan> {
-        let steps = self.problem.time.steps;
+        let steps = self.steps();
         let longest_cycle = if self.resources.gpu.is_some() { gpu::MAX_RESTART } else { usize::MAX };
         let restart = self.options.restart.min(self.options.max_iterations).min(longest_cycle);
         let window = match self.options.window {
@@ -249,7 +257,7 @@ impl<'a> Planner<'a> {
     }
 
     fn fastest_window(&self) -> usize {
-        let (steps, ranks) = (self.problem.time.steps, self.options.ranks.count());
+        let (steps, ranks) = (self.steps(), self.options.ranks.count());
         let entries = if self.resources.gpu.is_some() { self.entries_on_gpu() } else { self.entries_on_cpu() };
         let for_messages = if ranks > 1 { SHORTEST_SLAB * ranks } else { 1 };
         let for_history = if self.sizes.is_fractional { SHORTEST_CAPUTO_WINDOW } else { 1 };
@@ -285,8 +293,7 @@ impl<'a> Planner<'a> {
         let (frame, ranks) = (self.sizes.frame(), self.options.ranks.count());
         // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
         let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / self.method.contrast()).min(1.0).powi(2);
-        let cheapest =
-            gpu::cost::cheapest_window(frame, self.problem.time.steps.div_ceil(ranks), LONGEST_EXTRAPOLATION);
+        let cheapest = gpu::cost::cheapest_window(frame, self.steps().div_ceil(ranks), LONGEST_EXTRAPOLATION);
         ranks as f64 * most.max(self.entries_at_high_contrast()).min(cheapest as f64 * frame)
     }
 
@@ -301,33 +308,48 @@ impl<'a> Planner<'a> {
         }
     }
 
+    fn blocks(&self) -> Blocks {
+        match self.options.time_solve {
+            TimeSolve::Fft => Blocks::Fft,
+            _ if self.problem.time.has_chosen_steps() => Blocks::Substitution,
+            _ if self.method.preconditioner() == Preconditioner::None || self.sizes.is_fractional => Blocks::Fft,
+            _ => Blocks::Recurrence,
+        }
+    }
+
+    /// The most that a window can have.
+    fn steps(&self) -> usize {
+        let for_ranks = SHORTEST_SLAB * self.options.ranks.count();
+        if self.problem.time.has_chosen_steps() { LONGEST_CHOSEN.max(for_ranks) } else { self.problem.time.steps }
+    }
+
     fn plan(&self, window: usize, restart: usize) -> Plan {
         let Self { options, resources, .. } = self;
-        let (steps, frame) = (self.problem.time.steps, self.sizes.frame());
+        let (steps, frame) = (self.steps(), self.sizes.frame());
         let preconditioner = self.method.preconditioner();
-        let by_fft =
-            preconditioner == Preconditioner::None || options.time_solve == TimeSolve::Fft || self.sizes.is_fractional;
-        let blocks = if by_fft { Blocks::Fft } else { Blocks::Recurrence };
+        let is_multistep = self.problem.time.has_chosen_steps();
         let is_short = window < steps && window <= LONGEST_EXTRAPOLATION;
         // A lone step is the last resort of Newton's method, and starts from the frame before.
         let is_last_resort = window == 1 && self.sizes.terms.sparsity.is_some();
         let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::earlier_frames_bytes(frame) <= gpu.binding_bytes);
         let may_guess = has_room && !self.sizes.terms.forbids_guesses;
-        let extrapolates = may_guess && preconditioner.estimates_error() && is_short && !is_last_resort;
+        let extrapolates =
+            !is_multistep && may_guess && preconditioner.estimates_error() && is_short && !is_last_resort;
         let place = options.ranks.place();
         let setup = Setup {
             window,
-            scheme: resources.scheme(self.problem),
+            scheme: fitted_scheme(self.problem),
+            is_multistep,
             place,
             restart,
             precision: options.precision,
             basis: options.basis,
             preconditioner,
-            blocks,
+            blocks: self.blocks(),
             extrapolate: extrapolates.then_some(options.tolerance() / 100.0),
             residual_on_host: resources.gpu.is_some_and(|gpu| gpu.residual_on_host),
         };
-        let has_history = self.sizes.is_fractional && window < steps;
+        let has_history = self.sizes.is_fractional && (is_multistep || window < steps);
         let sizes = Sizes { has_dense_forcing: self.sizes.has_dense_forcing || has_history, ..self.sizes.clone() };
         let (backend, sampled_windows) = match resources.gpu {
             Some(_) => (gpu::memory::bytes(&sizes, &setup, resources.threads), 2.0),
@@ -336,14 +358,18 @@ impl<'a> Planner<'a> {
         let sampled_frames = f64::from(sizes.has_dense_forcing) + sizes.terms.moving_frames;
         // A GPU holds the exact solution, and a window's frames wait on the host while it solves the next.
         let local = setup.local_steps();
-        let pending = if window < steps { local } else { 0 };
+        let pending = if is_multistep || window < steps { local } else { 0 };
         let on_the_way =
             resources.gpu.map_or(0, |_| self.exact_spatial_factors + pending) + frames_between_ranks(&setup);
         let forcing = sampled_windows * local as f64 * (sizes.spatial_factors as f64 + sampled_frames * frame);
         let band = (frame / place.count as f64).ceil();
-        let past_bytes =
-            || CaputoHistory::bytes(&self.problem.time, options.tolerance(), band, window, resources.threads);
-        let history = if has_history { past_bytes() } else { 0.0 };
+        let of_history = |tolerance| CaputoHistory::bytes(self.problem, tolerance, band, window, resources.threads);
+        let history = match self.problem.time.accuracy {
+            _ if !has_history => 0.0,
+            // The errors have a history too, with loads and frames of their own.
+            Some(accuracy) => of_history(accuracy) + of_history(1.0) + 16.0 * local as f64 * frame,
+            None => of_history(options.tolerance()),
+        };
         let host_frames = self.host_frames + on_the_way as f64;
         Plan { bytes: backend + history + 8.0 * (forcing + host_frames * frame), sizes, setup, resources: *resources }
     }

@@ -43,6 +43,7 @@ pub(crate) use stop::Stop;
 pub use table::{Column, Table};
 pub(crate) use varying::{Role, Varying};
 
+use crate::time::exponentials::Exponential;
 use crate::time::{Derivative, Scheme, Step};
 use crate::{Error, Result};
 
@@ -78,6 +79,12 @@ pub struct Probe {
     /// One coordinate for each axis.
     pub point: Vec<f64>,
 }
+
+/// The examples take from a hundred to a few thousand.
+const USUAL_CHOSEN_STEPS: usize = 256;
+/// The shortest step of a Caputo derivative, over the accuracy times the way to the first frame. What so short a step
+/// gets wrong has long faded there.
+const SHORTEST_CAPUTO_STEP: f64 = 1e-7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Time {
@@ -124,7 +131,21 @@ impl Time {
         Ruler::new(self.start, self.end, self.steps)
     }
 
-    /// The length of a step.
+    pub fn has_chosen_steps(&self) -> bool {
+        self.accuracy.is_some()
+    }
+
+    /// The position of the end.
+    pub fn span(&self) -> f64 {
+        self.steps as f64
+    }
+
+    /// About how many steps a run takes.
+    pub fn expected_steps(&self) -> usize {
+        if self.has_chosen_steps() { USUAL_CHOSEN_STEPS } else { self.steps }
+    }
+
+    /// The length of an interval.
     pub fn step(&self) -> f64 {
         (self.end - self.start) / self.steps as f64
     }
@@ -134,7 +155,7 @@ impl Time {
     }
 
     pub fn derivative(&self) -> Derivative {
-        Derivative { order: self.order }
+        Derivative::new(self.order)
     }
 
     /// The τ of the equal steps. Masses are divided by it, which makes such a step their unit of time.
@@ -150,7 +171,7 @@ impl Time {
     /// The equal step that follows `index` others.
     pub fn equal_step(&self, index: usize) -> Step {
         let theta = if index < self.smoothing_steps { 1.0 } else { self.theta };
-        Step { index, start: index as f64, scheme: Scheme { theta, ..self.scheme() } }
+        Step::new(index, index as f64, Scheme { theta, ..self.scheme() })
     }
 }
 
@@ -296,6 +317,17 @@ impl Problem {
     /// Where a frame lies, in equal intervals of the time span.
     pub(crate) fn frame_position(&self, frame: usize) -> f64 {
         if self.frame_times.is_some() { self.time.position_of(self.time(frame)) } else { frame as f64 }
+    }
+
+    /// The least length for which a Caputo derivative's history is to be right.
+    pub(crate) fn shortest_caputo_step(&self) -> f64 {
+        let to_first_frame = self.frame_position(1).clamp(f64::EPSILON, 1.0);
+        self.time.accuracy.map_or(1.0, |accuracy| SHORTEST_CAPUTO_STEP * accuracy * to_first_frame)
+    }
+
+    /// Those that stand for the kernel of a Caputo derivative in this run, with this relative error.
+    pub(crate) fn exponentials(&self, error: f64) -> Vec<Exponential> {
+        self.time.derivative().exponentials(self.shortest_caputo_step(), self.time.span(), error)
     }
 
     /// The accuracy for which the time steps are chosen. There is none with equal steps, or in a steady state.

@@ -12,7 +12,7 @@ use crate::plan::{Change, Engine};
 use crate::problem::Time;
 use crate::simd::max_norm;
 use crate::time::Window;
-use crate::{Error, ErrorKind, Report, Result};
+use crate::{Report, Result};
 
 pub(super) struct Integrator<'a> {
     time: Time,
@@ -107,12 +107,6 @@ impl<'a> Integrator<'a> {
 
     /// Tries any window that begins at the state, once. `next` is the one that is likely to follow.
     pub fn attempt(&mut self, window: Window, next: Option<Window>, tick: &Tick) -> Result<Attempt> {
-        if let Some(change) = policy::refit_for(window, self.stepper.configuration())
-            && !self.stepper.change(&mut self.state, change)?
-        {
-            let message = "no preconditioner can be built for so different a step; use equal steps, or more --memory";
-            return Err(Error::new(ErrorKind::Memory, message));
-        }
         self.stepper.step_from(&mut self.state, window, next, None, tick)
     }
 

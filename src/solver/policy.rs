@@ -82,9 +82,6 @@ pub(super) const LARGEST_EXCESS: f64 = 1.5;
 pub(super) const MOST_RECENTRINGS: usize = 3;
 /// A window that fails is cut by this factor. Iterations fall only slowly with its length.
 const SHORTENING: usize = 8;
-/// A preconditioner serves steps that are up to this factor longer or shorter than those that it is fitted to. The
-/// weights of its norm are then off by at most the root of that, which is within the `SAFETY`.
-const DEAD_BAND: f64 = 2.0;
 
 /// The windows whose errors are still felt at any one time.
 pub(super) fn windows_felt(time: &Time, configuration: &Configuration) -> f64 {
@@ -93,7 +90,7 @@ pub(super) fn windows_felt(time: &Time, configuration: &Configuration) -> f64 {
     let windows = (smoothed.div_ceil(setup.window) + (time.steps - smoothed).div_ceil(setup.window)) as f64;
     let [slowest, fastest] = configuration.equations.bounds.step_factors(setup.scheme).map(f64::abs);
     let kept_by_step = if time.is_fractional() { 1.0 } else { slowest.max(fastest).min(1.0) };
-    (windows / setup.scheme.step).clamp(1.0, (1.0 - kept_by_step.powf(setup.window as f64)).recip())
+    windows.clamp(1.0, (1.0 - kept_by_step.powf(setup.window as f64)).recip())
 }
 
 /// The reduction that one cycle can deliver before its rounding takes over.
@@ -169,13 +166,7 @@ pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset
 pub(super) fn window_after(time: &Time, configuration: &Configuration, steps: usize) -> Option<Window> {
     let first = time.equal_step(steps);
     let end = if first.scheme.theta == time.theta { time.steps } else { time.smoothing_steps.min(time.steps) };
-    (steps < end).then(|| Window { steps: configuration.plan.setup.window.min(end - steps), ..first.into() })
-}
-
-/// What the window needs first, if the preconditioner does not serve its steps.
-pub(super) fn refit_for(window: Window, configuration: &Configuration) -> Option<Change> {
-    let ratio = window.scheme.step / configuration.plan.setup.scheme.step;
-    (ratio.max(ratio.recip()) > DEAD_BAND).then_some(Change::StepLength(window.scheme.step))
+    (steps < end).then(|| Window::of(first, configuration.plan.setup.window.min(end - steps)))
 }
 
 /// The finest tolerance that the rounding which has stalled a window is likely to allow.

@@ -2,22 +2,22 @@
 
 use super::Derivative;
 
-/// The θ-method, or the L1 scheme with θ = 1. A steady state is one step with θ = 1, of a system that has no M.
+/// The θ-method, or with θ = 1 any other derivative. A steady state is one step with θ = 1, of a system that has no M.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Scheme {
     pub derivative: Derivative,
     pub theta: f64,
-    /// The length of a step. A Caputo derivative takes one length for a whole run.
+    /// The length of a step.
     pub step: f64,
 }
 
 impl Scheme {
     /// Steps of unit length.
-    pub const BACKWARD_EULER: Self = Self { derivative: Derivative { order: 1.0 }, theta: 1.0, step: 1.0 };
+    pub const BACKWARD_EULER: Self = Self { derivative: Derivative::new(1.0), theta: 1.0, step: 1.0 };
 
     /// What M T is multiplied by.
     pub fn rate(self) -> f64 {
-        self.step.powf(-self.derivative.order)
+        self.derivative.leading * self.step.powf(-self.derivative.order)
     }
 
     /// The factor by which a step multiplies a mode with this mass and stiffness.
@@ -28,7 +28,7 @@ impl Scheme {
     /// The first column of `mass` · rate · T.
     pub fn derivative_column(self, mass: f64, len: usize) -> Vec<f64> {
         let factor = mass * self.rate();
-        (0..len).map(|lag| factor * self.derivative.weight(lag)).collect()
+        self.derivative.column(len).into_iter().map(|weight| factor * weight).collect()
     }
 
     /// The first columns of H⁻¹ and of `mass` · rate · H⁻¹ T, which GMRES needs where it has no preconditioner.

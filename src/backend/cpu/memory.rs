@@ -6,6 +6,7 @@ use super::threads::Groups;
 use crate::backend::predictor;
 use crate::backend::{Basis, Blocks, Precision, Setup, Sizes};
 use crate::discretize::multigrid::Footprint;
+use crate::time::EARLIER;
 
 /// Plans, tables and a thread's tiles for lines of `len` entries, `lines` of which are at hand.
 pub(crate) fn transform_bytes(len: usize, lines: f64, threads: usize) -> f64 {
@@ -34,7 +35,9 @@ pub(crate) fn solution_bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f6
     // Their loads, the last correction, and the derivatives.
     let terms =
         sizes.terms.sparsity.map_or(0.0, |_| frame * (4.0 + window * (16.0 + 4.0 * sizes.jacobian_diagonals())));
-    wide * frame * (frames + sizes.stencil_frames()) + terms + increments + 24.0 * in_work + space + time
+    // Three sequences, the masses, and a frame on its way into the past.
+    let multistep = f64::from(setup.is_multistep) * 8.0 * frame * (3.0 * (window + EARLIER as f64) + 2.0);
+    wide * frame * (frames + sizes.stencil_frames()) + terms + multistep + increments + 24.0 * in_work + space + time
 }
 
 /// The bytes in a number of GMRES.
@@ -49,7 +52,7 @@ fn spectra_bytes(setup: &Setup, lines: f64, len: usize) -> f64 {
 
 fn separable_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
     let (frame, narrow) = (sizes.frame(), narrow_bytes(setup));
-    // The stencil, the eigenvalues, and the weights with their reciprocals.
+    // The stencil, the eigenvalues, and the weights with their reciprocals. Substitution's two numbers fit there too.
     let coefficients = (narrow + 8.0) * frame * (sizes.stencil_frames() + 3.0);
     let mass_operator = f64::from(sizes.has_masses) * narrow * frame * (setup.local_steps() + 1) as f64;
     let dense = 2.0 * narrow * sizes.dense_entries().sum::<f64>();

@@ -21,12 +21,16 @@ pub(crate) use self::transform::{
     basis::BasisChange, dense::Dense, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,
 };
 pub(crate) use self::{
-    lane::LineEngine, lane::Scalar, solution::HostSolution, storage::Buffer, threads::Threads, threads::bands,
+    lane::LineEngine, lane::Scalar, solution::HostSolution, solution::copying, storage::Buffer, threads::Threads,
+    threads::bands,
 };
 use super::{Backend, Frames, FreeGrowth, Iteration, Opening, Oscillation, Precision, SampledWindow, Setup, Status};
+use super::{ErrorLoad, Multistep, Past};
 use crate::discretize::{Equations, Terms};
+use crate::extremes::Extremes;
 use crate::ranks::Slab;
 use crate::simd::max_norm;
+use crate::time::Combination;
 use crate::time::Scheme;
 use crate::{GpuCounters, Result};
 
@@ -37,6 +41,9 @@ pub(crate) fn create(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn
         Precision::Single => Box::new(CpuBackend::<f32, f32>::new(equations, setup)?),
     })
 }
+
+/// Fills a group of frames, which starts at the given entry.
+type Writer<'a, W> = dyn Fn(usize, &mut [W], Threads) + Sync + 'a;
 
 /// Runs GMRES in `W`, and keeps the solution in `X`.
 struct CpuBackend<W, X> {
@@ -77,6 +84,28 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
             status: Status::default(),
         })
     }
+
+    /// Once its frames are preconditioned.
+    fn finish_residual(&mut self) {
+        self.operator.precondition_window(self.krylov.work());
+        self.status.residual.norm = self.krylov.work_norm();
+        self.status.pool(&self.slab);
+    }
+
+    /// Gives `take` the finished cycle's correction over `gain`, as a factor and what writes its frames.
+    fn with_correction<R>(&mut self, gain: f64, take: impl FnOnce(&mut HostSolution<X>, f64, &Writer<W>) -> R) -> R {
+        let (weights, _) = self.hessenberg.solve();
+        let gain = self.status.residual.norm / gain;
+        let combine_whole =
+            |vector: &mut [W]| self.krylov.combine(&weights, 0, vector, Threads::for_entries(vector.len()));
+        if let Some(frames) = self.operator.regrouped(&combine_whole) {
+            return take(&mut self.solution, gain, &copying(frames));
+        }
+        take(&mut self.solution, gain, &|start, correction, threads| {
+            self.krylov.combine(&weights, start, correction, threads);
+            self.operator.to_nodes(correction, threads);
+        })
+    }
 }
 
 impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
@@ -114,10 +143,8 @@ impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
         self.status.solution = self.solution.residual(window, gain, growth, frames, |group, threads| {
             self.operator.precondition_frames(group, threads);
         });
-        self.operator.precondition_window(self.krylov.work());
-        self.status.residual.norm = self.krylov.work_norm();
         self.status.diagnostics = self.solution.diagnostics();
-        self.status.pool(&self.slab);
+        self.finish_residual();
         Ok(())
     }
 
@@ -158,18 +185,7 @@ impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
     }
 
     fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
-        let (weights, _) = self.hessenberg.solve();
-        let gain = self.status.residual.norm / gain;
-        let combine_whole =
-            |vector: &mut [W]| self.krylov.combine(&weights, 0, vector, Threads::for_entries(vector.len()));
-        if let Some(frames) = self.operator.regrouped(&combine_whole) {
-            self.solution.add(window, gain, frames);
-            return Ok(());
-        }
-        self.solution.correct(window, gain, |start, correction, threads| {
-            self.krylov.combine(&weights, start, correction, threads);
-            self.operator.to_nodes(correction, threads);
-        });
+        self.with_correction(gain, |solution, gain, write| solution.correct(window, gain, write));
         Ok(())
     }
 
@@ -208,5 +224,48 @@ impl<W: Scalar, X: Scalar> Frames for CpuBackend<W, X> {
 
     fn close(&mut self, early_steps: usize) -> Result<Oscillation> {
         Ok(self.solution.oscillation(early_steps))
+    }
+}
+
+impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
+    fn set_past(&mut self, past: Past) -> Result<()> {
+        if let Some(multistep) = &mut self.solution.multistep {
+            multistep.set_past(past);
+        }
+        Ok(())
+    }
+
+    fn past(&mut self) -> Result<Past> {
+        Ok(self.solution.multistep.as_ref().map(|multistep| multistep.past()).unwrap_or_default())
+    }
+
+    fn earlier_frame(&mut self, slot: usize) -> Result<Vec<f64>> {
+        Ok(self.solution.multistep.as_ref().map(|multistep| multistep.earlier_frame(slot)).unwrap_or_default())
+    }
+
+    fn extremes(&mut self, window: &SampledWindow, combinations: &[Combination]) -> Result<Vec<Extremes>> {
+        Ok(self.solution.extremes(window, combinations))
+    }
+
+    fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> {
+        let frames = &mut self.krylov.work()[..window.steps() * self.frame];
+        if let Some(multistep) = &mut self.solution.multistep {
+            multistep.error_load(&window.slab, load, gain, frames);
+        }
+        self.groups.map(frames, |_, group, threads| self.operator.precondition_frames(group, threads));
+        self.finish_residual();
+        Ok(())
+    }
+
+    fn take_errors(&mut self, window: &SampledWindow, gain: f64) -> Result<Vec<f64>> {
+        Ok(self.with_correction(gain, |solution, gain, write| solution.take_errors(window, gain, write)))
+    }
+
+    fn errors(&mut self) -> Result<Vec<f64>> {
+        Ok(self.solution.multistep.as_mut().map(|multistep| multistep.errors().to_vec()).unwrap_or_default())
+    }
+
+    fn remember(&mut self, window: &SampledWindow) -> Result<()> {
+        self.solution.remember(window)
     }
 }

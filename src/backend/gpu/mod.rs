@@ -262,7 +262,7 @@ impl Iteration for GpuBackend {
             WindowSolution::Host(solution, _) => {
                 let correction =
                     self.stream.download(&to_nodes.newest, window.steps() * self.equations.system.layout.len)?;
-                solution.add(window, gain.recip(), &correction);
+                solution.correct(window, gain.recip(), super::cpu::copying::<f32>(&correction));
                 Ok(())
             }
         }
@@ -339,5 +339,40 @@ impl Frames for GpuBackend {
             WindowSolution::Device(solution) => solution.error(&mut self.stream, weights),
             WindowSolution::Host(..) => Ok(None),
         }
+    }
+}
+
+fn lacks_chosen_steps<T>() -> Result<T> {
+    Err(crate::Error::input("a GPU cannot choose its steps; use --backend cpu"))
+}
+
+impl super::Multistep for GpuBackend {
+    fn set_past(&mut self, _: super::Past) -> Result<()> {
+        lacks_chosen_steps()
+    }
+    fn past(&mut self) -> Result<super::Past> {
+        lacks_chosen_steps()
+    }
+    fn earlier_frame(&mut self, _: usize) -> Result<Vec<f64>> {
+        lacks_chosen_steps()
+    }
+    fn extremes(
+        &mut self,
+        _: &SampledWindow,
+        _: &[crate::time::Combination],
+    ) -> Result<Vec<crate::extremes::Extremes>> {
+        lacks_chosen_steps()
+    }
+    fn error_residual(&mut self, _: &SampledWindow, _: &super::ErrorLoad, _: f64) -> Result<()> {
+        lacks_chosen_steps()
+    }
+    fn take_errors(&mut self, _: &SampledWindow, _: f64) -> Result<Vec<f64>> {
+        lacks_chosen_steps()
+    }
+    fn errors(&mut self) -> Result<Vec<f64>> {
+        lacks_chosen_steps()
+    }
+    fn remember(&mut self, _: &SampledWindow) -> Result<()> {
+        lacks_chosen_steps()
     }
 }

@@ -41,7 +41,7 @@ impl InputSampler {
         let mut step_inputs = vec![Vec::new(); self.layers.len()];
         for step in window.iter() {
             if let Some((dirichlet, frames)) = &mut self.dirichlet {
-                for (position, nodes) in [step.start, step.end()].into_iter().zip(frames) {
+                for (position, nodes) in step.sampled_ends().into_iter().zip(frames) {
                     dirichlet.sample(position)?;
                     dirichlet.copy_to_nodes(nodes);
                 }

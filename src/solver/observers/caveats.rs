@@ -39,7 +39,7 @@ impl Observer for CaveatWatch<'_> {
     fn frame(&mut self, frame: Frame) -> Result<()> {
         if let Some(nodes) = &mut self.nodes {
             nodes.set(frame)?;
-            self.caveats.see(self.time.at(frame.step.end()), &nodes.values);
+            self.caveats.see(self.time.at(frame.step.end), &nodes.values);
         }
         Ok(())
     }

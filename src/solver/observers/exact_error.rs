@@ -56,7 +56,7 @@ impl<'a> ExactError<'a> {
         }
         let mut weights = Vec::new();
         for step in window.window.whole.part(window.window.slab.own()).iter() {
-            self.series.push_weights(step.end(), window.unit.recip(), &mut weights)?;
+            self.series.push_weights(step.end, window.unit.recip(), &mut weights)?;
         }
         let error = if max_norm(&weights) < LARGEST_WEIGHT { window.backend.error(&weights)? } else { None };
         Ok(error.map(|error| error * window.unit))
@@ -85,7 +85,7 @@ impl Observer for ExactError<'_> {
     }
 
     fn frame(&mut self, frame: Frame) -> Result<()> {
-        let (exact, weight) = self.series.frame_at(self.layout, frame.step.end(), &mut self.buffer)?;
+        let (exact, weight) = self.series.frame_at(self.layout, frame.step.end, &mut self.buffer)?;
         self.error = max_norm(&[self.error, distance(frame.values, frame.unit, exact, weight)]);
         Ok(())
     }

@@ -21,7 +21,7 @@ impl<'a> NodalValues<'a> {
     }
 
     pub fn set(&mut self, frame: Frame) -> Result<()> {
-        self.fill(frame.step.end(), frame.values, frame.unit, frame.offset)
+        self.fill(frame.step.end, frame.values, frame.unit, frame.offset)
     }
 
     /// If this fails, the values stay as they were.

@@ -52,7 +52,7 @@ impl<'a> Output<'a> {
         if self.problem.is_steady() {
             (0, self.problem.time(0))
         } else {
-            (step.index + 1, self.problem.time.at(step.end()))
+            (step.index + 1, self.problem.time.at(step.end))
         }
     }
 

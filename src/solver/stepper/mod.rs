@@ -140,7 +140,7 @@ impl<'a> Stepper<'a> {
         let frame = self.initial_unknown();
         let means = self.system().null_space.as_ref().map(|null_space| {
             let shifted: Vec<f64> = self.initial.iter().map(|value| value - self.offset()).collect();
-            Means::new(&self.volumes.problem.time, null_space, null_space.means(&shifted))
+            Means::new(self.volumes.problem, null_space, null_space.means(&shifted))
         });
         let scale = Scale::of_frame(&frame);
         State { last_step: None, frame: Some(frame), scale, means, history: None, has_grown: false }
@@ -227,7 +227,7 @@ impl<'a> Stepper<'a> {
             None => sample(&mut self.parts.forcing, system, window, slab, std::mem::take(&mut self.spare_loads))?,
         };
         if let Some(history) = &mut state.history {
-            history.add_to(system, &mut sampled);
+            history.add_to(system, window, &sampled.slab, &mut sampled.loads.dense);
         }
         Ok(sampled)
     }
@@ -294,7 +294,12 @@ impl<'a> Stepper<'a> {
             *history = None;
         } else if time.is_fractional() && history.is_none() {
             let Configuration { options, plan, .. } = self.configuration();
-            *history = Some(CaputoHistory::new(time, options.tolerance(), &plan.setup, &self.initial_unknown())?);
+            *history = Some(CaputoHistory::new(
+                self.volumes.problem,
+                options.tolerance(),
+                &plan.setup,
+                &self.initial_unknown(),
+            )?);
         }
         // If this fails halfway, no frame is left that goes with the state.
         let Some(mut open) = self.open.take() else { return Ok(()) };
@@ -302,7 +307,7 @@ impl<'a> Stepper<'a> {
         let early_steps = time.smoothing_steps.saturating_add(STEPS_TO_RING).saturating_sub(window.whole.first);
         let oscillation = self.parts.halo.close(backend, &window.slab, early_steps)?;
         if let Some(history) = history {
-            history.record(backend, &window.slab, self.volumes.layout.len, open.unit)?;
+            history.record(backend, window, self.volumes.layout.len, open.unit)?;
         }
         if has_next {
             self.parts.halo.exchange(backend)?;
@@ -387,5 +392,5 @@ fn sample(
     mut loads: Loads,
 ) -> Result<SampledWindow> {
     forcing.sample(system, window, slab.own(), &mut loads)?;
-    Ok(SampledWindow { whole: window, slab, loads })
+    Ok(SampledWindow { whole: window, slab, loads, weights: None })
 }

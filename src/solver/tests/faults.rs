@@ -4,8 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Preconditioner::{Auto, Sine};
-use crate::backend::{Backend, Frames, FreeGrowth, Iteration, Opening, Operator, Oscillation, SampledWindow, Status};
+use crate::backend::{
+    Backend, ErrorLoad, Frames, FreeGrowth, Iteration, Multistep, Opening, Operator, Oscillation, Past, SampledWindow,
+    Status,
+};
 use crate::discretize::{Equations, Terms};
+use crate::extremes::Extremes;
+use crate::time::Combination;
 use crate::{Device, Error, ErrorKind, GpuCounters, Options, Problem, ProblemFile, Result, Solution, Solver};
 
 #[derive(Clone, Copy)]
@@ -37,6 +42,18 @@ impl Faulty {
     fn check(&self) -> Result<()> {
         if self.is_at(self.faults.lost_at) { Err(Error::new(ErrorKind::DeviceLost, "lost")) } else { Ok(()) }
     }
+}
+
+#[rustfmt::skip]
+impl Multistep for Faulty {
+    fn set_past(&mut self, past: Past) -> Result<()> { self.inner.set_past(past) }
+    fn past(&mut self) -> Result<Past> { self.inner.past() }
+    fn earlier_frame(&mut self, slot: usize) -> Result<Vec<f64>> { self.inner.earlier_frame(slot) }
+    fn extremes(&mut self, window: &SampledWindow, combinations: &[Combination]) -> Result<Vec<Extremes>> { self.inner.extremes(window, combinations) }
+    fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> { self.inner.error_residual(window, load, gain) }
+    fn take_errors(&mut self, window: &SampledWindow, gain: f64) -> Result<Vec<f64>> { self.inner.take_errors(window, gain) }
+    fn errors(&mut self) -> Result<Vec<f64>> { self.inner.errors() }
+    fn remember(&mut self, window: &SampledWindow) -> Result<()> { self.inner.remember(window) }
 }
 
 #[rustfmt::skip]

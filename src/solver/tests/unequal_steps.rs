@@ -4,13 +4,13 @@ use crate::discretize::Volumes;
 use crate::simd::{distance, max_norm};
 use crate::solver::integrator::Integrator;
 use crate::solver::stepper::Attempt;
-use crate::time::{Scheme, Window};
+use crate::time::{Scheme, Step, Window};
 use crate::{Device, Options, Preconditioner, ProblemFile, Solver, TimeSolve, WindowSize};
 
 const CELLS: usize = 24;
 /// Of a step of unit length.
 const DURATION: f64 = 0.01;
-/// The steps, their length and θ. Some lengths are within the preconditioner's dead band, and some far outside.
+/// The steps, their length and θ. One preconditioner serves them all.
 const WINDOWS: [(usize, f64, f64); 7] =
     [(2, 1e-3, 1.0), (4, 1.5e-3, 0.5), (3, 1.0, 0.5), (4, 0.6, 0.5), (1, 1.9, 0.7), (4, 16.0, 1.0), (4, 9.0, 0.5)];
 
@@ -86,7 +86,7 @@ impl Bar {
         let mut expected: Vec<f64> = (0..=CELLS).map(|node| (node as f64 / CELLS as f64).powi(2)).collect();
         let (mut first, mut start, mut error) = (0, 0.0, 0.0);
         for (steps, step, theta) in WINDOWS {
-            let window = Window { first, steps, start, scheme: Scheme { theta, step, ..Scheme::BACKWARD_EULER } };
+            let window = Window::of(Step::new(first, start, Scheme { theta, step, ..Scheme::BACKWARD_EULER }), steps);
             assert!(matches!(integrator.attempt(window, None, &|_| Ok(())).unwrap(), Attempt::Accepted(_)));
             let compared = integrator.accepted().unwrap().for_frames(0..steps, |frame| {
                 expected = self.step(&expected, frame.step.start * DURATION, step * DURATION, theta);

@@ -1,17 +1,16 @@
 //! The preconditioner's blocks D = rate · mass · T + μ H, one for each mode, which act along the time axis.
 
+use super::inverses::Inverses;
 use super::recurrence::{Sweep, add_carry};
 use crate::Result;
 use crate::backend::carry::{Carry, last_input};
 use crate::backend::cpu::lane::{LineEngine, Scalar};
-use crate::backend::cpu::transform::lines::{Input, Lines};
-use crate::backend::cpu::transform::triangular::Triangular;
+use crate::backend::cpu::transform::lines::Lines;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::{SeparableOperator, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, cast_all};
 use crate::time::Scheme;
-use crate::time::mean_weight;
 
 pub(crate) struct TimeBlocks<T> {
     pub slab: Slab,
@@ -21,25 +20,27 @@ pub(crate) struct TimeBlocks<T> {
     /// Whether the product in space still holds the preconditioner's share.
     subtracts_separable: bool,
     /// Unless the recurrence serves.
-    by_fft: Option<ByFft<T>>,
+    columns: Option<Columns<T>>,
     /// Where ranks share the recurrence.
     carry: Option<Carry<T>>,
 }
 
-struct ByFft<T> {
-    lines: Lines,
-    /// Of this rank's band.
+/// The blocks of this rank's band of modes, over all steps.
+struct Columns<T> {
+    blocks: Blocks,
+    axis: (Lines, LineEngine),
     first_mode: usize,
-    engine: LineEngine,
     /// For the scheme, once a window has been opened.
-    inverses: Option<Triangular<T>>,
+    inverses: Option<Inverses<T>>,
 }
 
 impl<T: Scalar> TimeBlocks<T> {
     pub fn new(system: &System, separable: &SeparableOperator, setup: &Setup) -> Self {
-        let by_fft = (setup.blocks == Blocks::Fft).then(|| {
-            let (lines, engine) = setup.time_axis(&system.layout);
-            ByFft { lines, first_mode: setup.place.band(system.layout.len).start, engine, inverses: None }
+        let columns = (setup.blocks != Blocks::Recurrence).then(|| Columns {
+            blocks: setup.blocks,
+            axis: setup.time_axis(&system.layout),
+            first_mode: setup.place.band(system.layout.len).start,
+            inverses: None,
         });
         Self {
             slab: Slab::default(),
@@ -47,7 +48,7 @@ impl<T: Scalar> TimeBlocks<T> {
             mass: separable.mass,
             eigenvalues: cast_all(&separable.eigenvalues()),
             subtracts_separable: !system.toeplitz.is_empty(),
-            by_fft,
+            columns,
             carry: None,
         }
     }
@@ -55,15 +56,13 @@ impl<T: Scalar> TimeBlocks<T> {
     pub fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
         let is_new_scheme = std::mem::replace(&mut self.scheme, scheme) != scheme;
         let is_new_slab = !std::mem::replace(&mut self.slab, slab.clone()).is_like(slab);
-        match &mut self.by_fft {
-            Some(ByFft { lines, first_mode, engine, inverses }) if is_new_scheme || inverses.is_none() => {
+        match &mut self.columns {
+            Some(Columns { blocks, axis, first_mode, inverses }) if is_new_scheme || inverses.is_none() => {
                 // The old spectra go first, so that two sets never exist together.
                 *inverses = None;
-                let derivative: Vec<T> = cast_all(&scheme.derivative_column(self.mass, lines.len));
-                let eigenvalues = &self.eigenvalues[*first_mode..];
-                let entry =
-                    |row, mode: usize| derivative[row] + eigenvalues[mode] * T::of(mean_weight(scheme.theta, row));
-                *inverses = Some(Triangular::new(*lines, lines.inner, *engine, true, &entry)?);
+                let (mass, eigenvalues) = (T::of(self.mass), &self.eigenvalues[*first_mode..]);
+                *inverses =
+                    Some(Inverses::new(*blocks, scheme, *axis, axis.0.inner, |mode| [mass, eigenvalues[mode]])?);
             }
             None if slab.is_shared() && (is_new_scheme || is_new_slab) => {
                 self.carry = Some(Carry::new(&self.eigenvalues, scheme.rate() * self.mass, scheme.theta, slab));
@@ -73,14 +72,14 @@ impl<T: Scalar> TimeBlocks<T> {
         Ok(())
     }
 
-    fn inverses(&self) -> Option<&Triangular<T>> {
-        self.by_fft.as_ref()?.inverses.as_ref()
+    fn inverses(&self) -> Option<&Inverses<T>> {
+        self.columns.as_ref()?.inverses.as_ref()
     }
 
     /// Applies D⁻¹.
     pub fn solve(&self, window: &mut [T]) {
         match self.inverses() {
-            Some(inverses) => self.slab.along_time(window, |columns| inverses.apply(Input::InPlace, columns)),
+            Some(inverses) => self.slab.along_time(window, |columns| inverses.apply(columns)),
             None => self.sweep(None, [1.0, 0.0], window),
         }
     }
@@ -89,14 +88,14 @@ impl<T: Scalar> TimeBlocks<T> {
     pub fn finish_product(&self, vector: &[T], gain: f64, product: &mut [T]) {
         let weights = [gain * self.scheme.theta, gain * (1.0 - self.scheme.theta)];
         self.sweep(self.subtracts_separable.then_some(vector), weights, product);
-        if self.by_fft.is_some() {
+        if self.columns.is_some() {
             self.solve(product);
         }
     }
 
     fn sweep(&self, minus_separable: Option<&[T]>, weights: [f64; 2], data: &mut [T]) {
         let Self { slab, eigenvalues, .. } = self;
-        let solve = self.by_fft.is_none().then_some((self.scheme.rate() * self.mass, self.scheme.theta));
+        let solve = self.columns.is_none().then_some((self.scheme.rate() * self.mass, self.scheme.theta));
         let (last, weight_before) = (data.len() - eigenvalues.len(), weights[1]);
         let is_carried = slab.is_shared() && (solve.is_some() || weight_before != 0.0);
         let p =

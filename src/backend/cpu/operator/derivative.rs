@@ -1,4 +1,4 @@
-//! The product of a window with a Caputo derivative's T.
+//! The product of a window with a T that is more than the difference of two frames.
 
 use crate::backend::Setup;
 use crate::backend::cpu::lane::{Cx, Lane, LineEngine, Scalar};
@@ -9,14 +9,18 @@ use crate::backend::cpu::transform::toeplitz::Toeplitz;
 use crate::backend::recipe::Embedding;
 use crate::discretize::System;
 use crate::ranks::Slab;
+use crate::time::Scheme;
 
 /// Up to so many steps, the plain sums are faster than two FFTs.
 const LONGEST_DENSE: usize = 64;
 
+/// `mass` · rate · T.
 pub(crate) struct DerivativeMatrix<T> {
-    /// The entries of a frame that this rank takes through all steps.
-    band: usize,
+    mass: f64,
+    /// The longest that it meets.
+    lines: Lines,
     engine: LineEngine,
+    scheme: Scheme,
     matrix: Matrix<T>,
 }
 
@@ -26,30 +30,40 @@ enum Matrix<T> {
 }
 
 impl<T: Scalar> DerivativeMatrix<T> {
-    /// Of `mass` · rate · T, for the setup's scheme.
-    pub fn new(system: &System, mass: f64, setup: &Setup) -> Self {
-        let (Lines { len: steps, inner: band }, engine) = setup.time_axis(&system.layout);
-        let column = setup.scheme.derivative_column(mass, steps);
+    pub fn new(mass: f64, scheme: Scheme, (lines, engine): (Lines, LineEngine)) -> Self {
+        let (steps, column) = (lines.len, scheme.derivative_column(mass, lines.len));
         let matrix = match steps <= LONGEST_DENSE {
             true => {
                 Matrix::Dense(Dense::new(steps, steps, |to, from| to.checked_sub(from).map_or(0.0, |lag| column[lag])))
             }
             false => Matrix::Toeplitz(Toeplitz::new(&Embedding::lower(&column), engine)),
         };
-        Self { band, engine, matrix }
+        Self { mass, lines, engine, scheme, matrix }
     }
 
-    /// For as many steps as `product` has.
-    pub fn apply(&self, slab: &Slab, frames: &[T], product: &mut [T]) {
+    /// For the frames of a system, of which this rank takes its band through all steps.
+    pub fn of_frames(system: &System, mass: f64, setup: &Setup, scheme: Scheme) -> Self {
+        Self::new(mass, scheme, setup.time_axis(&system.layout))
+    }
+
+    pub fn open(&mut self, scheme: Scheme) {
+        if scheme != self.scheme {
+            *self = Self::new(self.mass, scheme, (self.lines, self.engine));
+        }
+    }
+
+    /// For as many steps as `target` has.
+    pub fn apply(&self, slab: &Slab, input: Input<T>, target: &mut [T]) {
         let multiply = |input: Input<T>, target: &mut [T]| {
-            let lines = Lines { len: target.len() / self.band, inner: self.band };
+            let lines = Lines { len: target.len() / self.lines.inner, ..self.lines };
             lines.transform(self, input, target, Threads::for_entries(target.len()));
         };
         if !slab.is_shared() {
-            return multiply(Input::From(frames), product);
+            return multiply(input, target);
+        } else if let Input::From(frames) = input {
+            target.copy_from_slice(&frames[..target.len()]);
         }
-        product.copy_from_slice(&frames[..product.len()]);
-        slab.along_time(product, |columns| multiply(Input::InPlace, columns));
+        slab.along_time(target, |columns| multiply(Input::InPlace, columns));
     }
 }
 

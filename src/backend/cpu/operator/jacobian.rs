@@ -3,6 +3,7 @@
 use super::Operator;
 use super::mass_operator::MassOperator;
 use super::stiffness::Stiffness;
+use super::weigh::add_products;
 use crate::Result;
 use crate::backend::Setup;
 use crate::backend::cpu::lane::Scalar;
@@ -11,7 +12,7 @@ use crate::backend::cpu::storage::with_scratch;
 use crate::backend::cpu::threads::{CHUNK, Groups, Threads};
 use crate::discretize::{Layout, System};
 use crate::ranks::Slab;
-use crate::simd::{add_scaled, combine, vectorized};
+use crate::simd::{add_scaled, combine};
 use crate::time::Scheme;
 
 pub(in crate::backend::cpu) struct Jacobian<T> {
@@ -22,23 +23,6 @@ pub(in crate::backend::cpu) struct Jacobian<T> {
     identity_share: f64,
     slab: Slab,
     scheme: Scheme,
-}
-
-/// Adds `gain` times each derivative times `minuend`, less `subtrahend` if that is given.
-fn add_products<T: Scalar>(target: &mut [T], gain: f64, diagonals: &[f32], minuend: &[T], subtrahend: Option<&[T]>) {
-    vectorized(
-        #[inline(always)]
-        || {
-            let terms = target.iter_mut().zip(diagonals).zip(minuend);
-            let weighed = |derivative: f32, value: T| T::of(gain) * T::of(derivative.into()) * value;
-            match subtrahend {
-                Some(others) => terms
-                    .zip(others)
-                    .for_each(|(((sum, &derivative), &own), &other)| *sum += weighed(derivative, own - other)),
-                None => terms.for_each(|((sum, &derivative), &own)| *sum += weighed(derivative, own)),
-            }
-        },
-    );
 }
 
 impl<T: Scalar> Jacobian<T> {
@@ -78,7 +62,7 @@ impl<T: Scalar> Jacobian<T> {
                 operator.to_nodes(group, threads);
             });
         }
-        self.mass_operator.begin(&self.slab, &mut product[..len]);
+        self.mass_operator.begin(&self.slab, self.scheme, diagonals.storage(), &mut product[..len]);
         self.groups.map(&mut product[..len], |start, group, threads| {
             self.mass_operator.finish(&self.stiffness, self.scheme, gain, start, group, threads);
             let frames = (start..).step_by(self.layout.len).zip(group.chunks_mut(self.layout.len));
@@ -95,7 +79,7 @@ impl<T: Scalar> Jacobian<T> {
     fn add_diagonals(&self, diagonals: &Diagonals, gain: f64, start: usize, product: &mut [T]) {
         let ([before, now], sparsity) = (self.mass_operator.frames_from(start), diagonals.sparsity);
         let diagonal = |index: usize| &diagonals.diagonal(index)[start..];
-        if let Some([of_now, of_before]) = sparsity.storage() {
+        if let Some([of_now, of_before]) = sparsity.storage().filter(|_| !self.mass_operator.has_derivative_matrix()) {
             add_products(product, gain, diagonal(of_now), now, None);
             add_products(product, -gain, diagonal(of_before), before, None);
         }

@@ -2,6 +2,7 @@
 
 pub(super) mod blocks;
 pub(super) mod derivative;
+mod inverses;
 pub(super) mod jacobian;
 mod mass_operator;
 mod modes;

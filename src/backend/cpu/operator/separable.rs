@@ -62,7 +62,7 @@ impl<T: Scalar> Operator<T> for Separable<T> {
             self.groups.map(mass_operator.window(product.len()), |start, nodes, threads| {
                 self.modes.to_nodes(Input::From(&vector[start..]), nodes, threads);
             });
-            mass_operator.begin(&self.blocks.slab, product);
+            mass_operator.begin(&self.blocks.slab, self.blocks.scheme, None, product);
             self.groups.map(product, |start, group, threads| {
                 mass_operator.finish(&self.stiffness, self.blocks.scheme, gain, start, group, threads);
                 self.modes.to_modes(group, threads);

@@ -2,13 +2,16 @@
 
 mod confinement;
 pub(super) mod guess;
+mod multistep;
 pub(super) mod oscillation;
+mod slots;
 pub(super) mod terms;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use self::guess::Extrapolation;
+use self::multistep::HostMultistep;
 use self::oscillation::Increments;
 use self::terms::{Diagonals, Frames, HostTerms};
 use super::lane::Scalar;
@@ -16,11 +19,14 @@ use super::operator::derivative::DerivativeMatrix;
 use super::operator::stiffness::Stiffness;
 use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
+use super::transform::lines::Input;
 use crate::Result;
 use crate::backend::SampledWindow;
 use crate::backend::{Diagnostics, FreeGrowth, Norms, Opening, Oscillation, Setup, Start};
 use crate::discretize::{Equations, NullSpace, System, Terms};
+use crate::extremes::Extremes;
 use crate::simd::{add_scaled, cast_all, combine, dot, join, max_norm, update};
+use crate::time::Combination;
 
 pub(crate) struct HostSolution<X> {
     frame: usize,
@@ -29,8 +35,9 @@ pub(crate) struct HostSolution<X> {
     masses: Option<Vec<X>>,
     stiffness: Stiffness<X>,
     null_space: Option<Arc<NullSpace>>,
-    /// For a Caputo derivative: mass · T, and room for its product with the window.
+    /// For a Caputo derivative with equal steps: mass · T, and room for its product with the window.
     caputo: Option<(DerivativeMatrix<X>, Buffer<X>)>,
+    pub multistep: Option<HostMultistep>,
     spatial_factors: Vec<Vec<X>>,
     terms: Option<HostTerms>,
     /// The frame before the window, then the window's.
@@ -48,8 +55,8 @@ impl<X: Scalar> HostSolution<X> {
     pub fn new(equations: &Equations, setup: &Setup) -> Result<Self> {
         let (system, bounds) = (equations.fixed(), equations.bounds);
         let frame = system.layout.len;
-        let caputo = setup.scheme.derivative.is_fractional().then(|| {
-            let matrix = DerivativeMatrix::new(system, system.mass, setup);
+        let caputo = (setup.scheme.derivative.is_fractional() && !setup.is_multistep).then(|| {
+            let matrix = DerivativeMatrix::of_frames(system, system.mass, setup, setup.scheme);
             Buffer::zeroed(setup.local_steps() * frame).map(|product| (matrix, product))
         });
         Ok(Self {
@@ -60,6 +67,7 @@ impl<X: Scalar> HostSolution<X> {
             stiffness: Stiffness::new(system, &system.stencil, setup),
             null_space: system.null_space.clone(),
             caputo: caputo.transpose()?,
+            multistep: setup.is_multistep.then(|| HostMultistep::new(system, setup)).transpose()?,
             spatial_factors: Vec::new(),
             terms: None,
             frames: Buffer::zeroed((setup.local_steps() + 1) * frame)?,
@@ -122,6 +130,9 @@ impl<X: Scalar> HostSolution<X> {
             }
         }
         let guess = &mut later[..window.steps() * frame];
+        if let Some(multistep) = &mut self.multistep {
+            return multistep.open(window, opening.unit, guess);
+        }
         Threads::for_entries(guess.len()).map_chunks(guess, CHUNK, |offset, chunk| match opening.from_zero {
             true => chunk.fill(X::zero()),
             false => {
@@ -153,10 +164,14 @@ impl<X: Scalar> HostSolution<X> {
             self.frames[..frame].copy_from_slice(&start);
         }
         if let Some((matrix, product)) = self.caputo.as_mut().filter(|_| !self.is_zero) {
-            matrix.apply(&window.slab, &self.frames[frame..], &mut product[..len]);
+            matrix.apply(&window.slab, Input::From(&self.frames[frame..]), &mut product[..len]);
         }
+        let increments = self.multistep.as_mut().map(|multistep| multistep.begin_increments(&self.frames));
         if let Some(terms) = &mut self.terms {
-            terms.evaluate(&Frames { values: &self.frames, unit: self.unit, window }, growth);
+            terms.evaluate(&Frames { values: &self.frames, unit: self.unit, window }, growth, increments);
+        }
+        if let Some(multistep) = &mut self.multistep {
+            multistep.differentiate(window);
         }
         let this = &*self;
         let parts = this.groups.map(target, |start, group, threads| {
@@ -202,8 +217,11 @@ impl<X: Scalar> HostSolution<X> {
         parts
     }
 
-    /// b − mass · M T u for the entries from `offset` on.
-    fn forcing_minus_derivative(&self, window: &SampledWindow, offset: usize, sum: &mut [X]) {
+    /// − rate · mass · M T u for the entries from `offset` on.
+    fn minus_derivative(&self, window: &SampledWindow, offset: usize, sum: &mut [X]) {
+        if let Some(multistep) = &self.multistep {
+            return update(sum, &multistep.derivatives[offset..], |_, derivative| X::of(-derivative));
+        }
         match &self.caputo {
             Some(_) if self.is_zero => sum.fill(X::zero()),
             Some((_, product)) => update(sum, &product[offset..], |_, derivative| -derivative),
@@ -218,6 +236,11 @@ impl<X: Scalar> HostSolution<X> {
             runs(self.frame, offset, sum)
                 .for_each(|(_, node, run)| update(run, &masses[node..], |value, mass| value * mass));
         }
+    }
+
+    /// The same plus b.
+    fn forcing_minus_derivative(&self, window: &SampledWindow, offset: usize, sum: &mut [X]) {
+        self.minus_derivative(window, offset, sum);
         let per_unit = self.unit.recip();
         if !window.loads.dense.is_empty() {
             update(sum, &window.loads.dense[offset..], |sum, value| sum + X::of(value * per_unit));
@@ -252,11 +275,6 @@ impl<X: Scalar> HostSolution<X> {
         self.backtrack(-1.0);
     }
 
-    /// The same for a correction that is at hand.
-    pub fn add<W: Scalar>(&mut self, window: &SampledWindow, gain: f64, correction: &[W]) {
-        self.correct(window, gain, |start, group, _| group.copy_from_slice(&correction[start..][..group.len()]));
-    }
-
     /// Takes back this share of the last correction.
     pub fn backtrack(&mut self, share: f64) {
         let Some(HostTerms { changes, .. }) = &self.terms else { return };
@@ -264,6 +282,31 @@ impl<X: Scalar> HostSolution<X> {
         Threads::for_entries(frames.len()).map_chunks(frames, CHUNK, |offset, chunk| {
             update(chunk, &changes[offset..], |value, change| value - X::of(share * change));
         });
+    }
+
+    /// As [`Multistep::extremes`](crate::backend::Multistep::extremes).
+    pub fn extremes(&self, window: &SampledWindow, combinations: &[Combination]) -> Vec<Extremes> {
+        let frames = &self.frames[self.frame..][..self.steps * self.frame];
+        let of_frames = |multistep: &HostMultistep| multistep.extremes(&window.slab, frames, combinations);
+        self.multistep.as_ref().map(of_frames).unwrap_or_default()
+    }
+
+    /// Takes `gain` times what `write` produces as the errors, and returns their max norms.
+    pub fn take_errors<W: Scalar>(
+        &mut self,
+        window: &SampledWindow,
+        gain: f64,
+        write: impl Fn(usize, &mut [W], Threads) + Sync,
+    ) -> Vec<f64> {
+        let Some(multistep) = &mut self.multistep else { return Vec::new() };
+        merge(self.groups, multistep.errors(), write, |_, error| gain * error.wide());
+        multistep.error_norms(&window.slab)
+    }
+
+    pub fn remember(&mut self, window: &SampledWindow) -> Result<()> {
+        let storage = self.terms.as_ref().and_then(|terms| terms.diagonals.storage());
+        let frames = &self.frames[self.frame..];
+        self.multistep.as_mut().map_or(Ok(()), |multistep| multistep.remember(window, frames, storage))
     }
 
     pub fn oscillation(&mut self, early_steps: usize) -> Oscillation {
@@ -280,6 +323,11 @@ impl<X: Scalar> HostSolution<X> {
         let len = (range.len() * self.frame).min(self.groups.len);
         X::widened(&self.frames[(range.start + 1) * self.frame..][..len], &mut self.widened)
     }
+}
+
+/// Writes groups of frames from a window that is at hand.
+pub(crate) fn copying<W: Scalar>(window: &[W]) -> impl Fn(usize, &mut [W], Threads) + Sync {
+    |start, group, _| group.copy_from_slice(&window[start..][..group.len()])
 }
 
 /// Joins `target` with what `write` produces for one group of frames at a time.

@@ -8,7 +8,7 @@ use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::{Buffer, with_scratch};
 use crate::backend::cpu::threads::{Threads, runs};
 use crate::backend::{Diagnostics, FreeGrowth, SampledWindow};
-use crate::discretize::terms::{KEPT_MASS, Layer, Response, Sparsity, StepFrames, add_to_rows};
+use crate::discretize::terms::{KEPT_MASS, Law, Layer, Response, Sparsity, StepFrames, add_to_rows};
 use crate::discretize::{System, Terms};
 use crate::extremes::Extremes;
 use crate::simd::{add_scaled, join, max_norm, update};
@@ -29,6 +29,11 @@ impl Diagonals {
     pub fn diagonal(&self, index: usize) -> &[f32] {
         let len = self.values.len() / self.sparsity.count();
         &self.values[index * len..][..len]
+    }
+
+    /// The derivatives of what the terms store, with the frame now.
+    pub fn storage(&self) -> Option<&[f32]> {
+        self.sparsity.storage().map(|[of_now, _]| self.diagonal(of_now))
     }
 }
 
@@ -88,64 +93,32 @@ impl HostTerms {
         })
     }
 
-    pub fn evaluate<X: Scalar>(&mut self, frames: &Frames<X>, free_growth: FreeGrowth) {
+    /// If `increments` of heat are given, what the terms store is added to those and not to the loads.
+    pub fn evaluate<X: Scalar>(&mut self, frames: &Frames<X>, free_growth: FreeGrowth, increments: Option<&mut [f64]>) {
         let Self { terms, gain, masses, frame, loads, diagonals: Diagonals { sparsity, values }, .. } = self;
-        let (len, per_unit) = (frames.window.steps() * *frame, *gain / frames.unit);
+        let len = frames.window.steps() * *frame;
         let mut of_diagonals: Vec<_> =
             values.chunks_mut(loads.len()).map(|diagonal| diagonal[..len].chunks_mut(PIECE)).collect();
-        let with_diagonals = |piece| (piece, of_diagonals.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>());
-        let pieces = (0..).step_by(PIECE).zip(loads[..len].chunks_mut(PIECE)).map(with_diagonals).collect();
-        let diagnostics = Threads::for_entries(COST * len).map(pieces, |((offset, loads), mut diagonals)| {
-            loads.fill(0.0);
-            diagonals.iter_mut().for_each(|diagonal| diagonal.fill(0.0));
-            let mut response = Response::default();
-            let (mut growth, mut has_free_growth) = (0.0, false);
-            for (step, first, loads) in runs(*frame, offset, loads) {
-                let (state, start) = (frames.state(terms, *frame, step), step * *frame + first - offset);
-                for (index, layer) in terms.layers.iter().enumerate() {
-                    let (own_diagonal, other_diagonal) = sparsity.of_layer(layer);
-                    let sites = layer.sites_of(first..first + loads.len());
-                    terms.respond(index, sites, &state, &mut response, |sites, response| {
-                        let rows = &layer.rows[sites];
-                        if layer.has_free_growth {
-                            has_free_growth |= response.own_derivatives.iter().any(|&derivative| derivative < 0.0);
-                            if free_growth == FreeGrowth::Reflected {
-                                response
-                                    .own_derivatives
-                                    .iter_mut()
-                                    .for_each(|derivative| *derivative = derivative.abs());
-                            }
-                        }
-                        add_to_rows(loads, first, rows, per_unit, &response.loads);
-                        let others = other_diagonal.map(|diagonal| (diagonal, &response.other_derivatives));
-                        for (diagonal, values) in others.into_iter().chain([(own_diagonal, &response.own_derivatives)])
-                        {
-                            add_to_rows(&mut diagonals[diagonal][start..], first, rows, *gain, values);
-                        }
-                    });
-                }
-                if let Some(masses) = &*masses {
-                    let [of_sources, others @ ..] = &mut diagonals[..] else { continue };
-                    let varying = sparsity.storage().map(|[now, _]| &others[now - 1][start..]);
-                    let of_sources = &mut of_sources[start..][..loads.len()];
-                    growth = curb_growth(of_sources, &masses[first..], varying, state.scheme).max(growth);
-                }
-            }
-            Diagnostics {
-                growth,
-                violation: response.violation.distance / frames.unit,
-                has_free_growth,
-                is_confined: false,
-            }
-        });
-        let worse = |a: Diagnostics, b: &Diagnostics| Diagnostics {
-            growth: a.growth.max(b.growth),
-            violation: a.violation.max(b.violation),
-            has_free_growth: a.has_free_growth || b.has_free_growth,
-            ..a
+        let mut of_increments = increments.into_iter().flat_map(|increments| increments.chunks_mut(PIECE));
+        let piece = |(offset, loads)| Piece {
+            offset,
+            loads,
+            increments: of_increments.next(),
+            diagonals: of_diagonals.iter_mut().filter_map(Iterator::next).collect(),
         };
+        let pieces = (0..).step_by(PIECE).zip(loads[..len].chunks_mut(PIECE)).map(piece).collect();
+        let evaluation = Evaluation {
+            terms,
+            sparsity: *sparsity,
+            gain: *gain,
+            masses: masses.as_deref(),
+            frame: *frame,
+            frames,
+            free_growth,
+        };
+        let found = Threads::for_entries(COST * len).map(pieces, |piece| evaluation.fill(piece));
         let none = Diagnostics { is_confined: self.diagnostics.is_confined, ..Diagnostics::default() };
-        self.diagnostics = diagnostics.iter().fold(none, worse);
+        self.diagnostics = found.into_iter().fold(none, Diagnostics::worse);
     }
 
     /// Cuts the changes that go further than the linearisation holds, or than a closure should be asked.
@@ -177,6 +150,69 @@ impl HostTerms {
                 });
             }
         });
+    }
+}
+
+/// The entries from `offset` on, of all that an evaluation writes.
+struct Piece<'a> {
+    offset: usize,
+    loads: &'a mut [f64],
+    increments: Option<&'a mut [f64]>,
+    diagonals: Vec<&'a mut [f32]>,
+}
+
+struct Evaluation<'a, X> {
+    terms: &'a Terms,
+    sparsity: Sparsity,
+    gain: f64,
+    masses: Option<&'a [f32]>,
+    frame: usize,
+    frames: &'a Frames<'a, X>,
+    free_growth: FreeGrowth,
+}
+
+impl<X: Scalar> Evaluation<'_, X> {
+    fn fill(&self, Piece { offset, loads, mut increments, mut diagonals }: Piece) -> Diagnostics {
+        let Self { terms, sparsity, gain, frame, frames, .. } = *self;
+        loads.fill(0.0);
+        diagonals.iter_mut().for_each(|diagonal| diagonal.fill(0.0));
+        let mut response = Response::default();
+        let mut found = Diagnostics::default();
+        let (per_unit, rate) = (gain / frames.unit, frames.window.scheme().rate());
+        for (step, first, loads) in runs(frame, offset, loads) {
+            let (state, start) = (frames.state(terms, frame, step), step * frame + first - offset);
+            for (index, layer) in terms.layers.iter().enumerate() {
+                let (own_diagonal, other_diagonal) = sparsity.of_layer(layer);
+                let sites = layer.sites_of(first..first + loads.len());
+                terms.respond(index, sites, &state, &mut response, |sites, response| {
+                    let rows = &layer.rows[sites];
+                    found.has_free_growth |= layer.has_free_growth && self.treat_growth(&mut response.own_derivatives);
+                    match increments.as_mut().filter(|_| layer.law() == Law::Storage) {
+                        Some(heat) => add_to_rows(&mut heat[start..], first, rows, -per_unit / rate, &response.loads),
+                        None => add_to_rows(loads, first, rows, per_unit, &response.loads),
+                    }
+                    let others = other_diagonal.map(|diagonal| (diagonal, &response.other_derivatives));
+                    for (diagonal, values) in others.into_iter().chain([(own_diagonal, &response.own_derivatives)]) {
+                        add_to_rows(&mut diagonals[diagonal][start..], first, rows, gain, values);
+                    }
+                });
+            }
+            if let (Some(masses), [of_sources, others @ ..]) = (self.masses, &mut diagonals[..]) {
+                let varying = sparsity.storage().map(|[now, _]| &others[now - 1][start..]);
+                let of_sources = &mut of_sources[start..][..loads.len()];
+                found.growth = curb_growth(of_sources, &masses[first..], varying, state.scheme).max(found.growth);
+            }
+        }
+        Diagnostics { violation: response.violation.distance / frames.unit, ..found }
+    }
+
+    /// Returns whether any of these derivatives shows growth.
+    fn treat_growth(&self, derivatives: &mut [f64]) -> bool {
+        let grows = derivatives.iter().any(|&derivative| derivative < 0.0);
+        if self.free_growth == FreeGrowth::Reflected {
+            derivatives.iter_mut().for_each(|derivative| *derivative = derivative.abs());
+        }
+        grows
     }
 }
 

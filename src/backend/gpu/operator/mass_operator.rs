@@ -54,7 +54,12 @@ impl MassOperator {
     pub fn new(stream: &mut Stream, system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
         let caputo = setup.scheme.derivative.is_fractional().then(|| {
             if setup.place.is_shared() {
-                return Ok(Caputo::OnHost(Arc::new(cpu::DerivativeMatrix::new(system, 1.0, setup))));
+                return Ok(Caputo::OnHost(Arc::new(cpu::DerivativeMatrix::of_frames(
+                    system,
+                    1.0,
+                    setup,
+                    setup.scheme,
+                ))));
             }
             let embedding = Embedding::lower(&setup.scheme.derivative_column(1.0, setup.window));
             Toeplitz::new(stream, &embedding, Number::Single).map(Caputo::OnDevice)
@@ -92,7 +97,7 @@ impl MassOperator {
                 let (caputo, slab, len) = (caputo.clone(), slab.clone(), steps * layout.len);
                 then_on_host(&mut chain.dispatches, buffers, move |stream, [stored, conducted]| {
                     let mut product = vec![0.0; len];
-                    caputo.apply(&slab, &stream.download(stored, len)?, &mut product);
+                    caputo.apply(&slab, cpu::Input::From(&stream.download(stored, len)?), &mut product);
                     add_scaled(&mut product, 1.0, &stream.download(conducted, len)?);
                     stream.write(conducted, 0, &product)
                 });

@@ -15,14 +15,13 @@ use self::smoother::Smoother;
 use self::sparse::SystemProduct;
 use self::sums::Stages;
 use super::Operator;
+use super::derivative::DerivativeMatrix;
 use crate::Result;
 use crate::backend::Setup;
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::storage::Buffer;
 use crate::backend::cpu::threads::{CHUNK, Threads};
 use crate::backend::cpu::transform::lines::{Input, Lines};
-use crate::backend::cpu::transform::toeplitz::Toeplitz;
-use crate::backend::recipe::Embedding;
 use crate::discretize::multigrid::Hierarchy;
 use crate::ranks::Slab;
 use crate::simd::max_norm;
@@ -31,8 +30,7 @@ use crate::time::Scheme;
 pub(super) struct Multigrid<T> {
     hierarchy: Arc<Hierarchy>,
     setup: Setup,
-    /// rate · T, for a Caputo derivative.
-    caputo: Option<Toeplitz<T>>,
+    derivative: Option<DerivativeMatrix<T>>,
     scheme: Scheme,
     series: Series,
     /// For each level, and then for the grains.
@@ -47,10 +45,10 @@ pub(super) struct Multigrid<T> {
 impl<T: Scalar> Multigrid<T> {
     pub fn new(hierarchy: &Arc<Hierarchy>, setup: Setup) -> Result<Self> {
         let series = Series::new::<T>(setup.window);
-        let caputo = setup.scheme.derivative.is_fractional().then(|| {
+        let derivative = setup.has_derivative_matrix().then(|| {
             let lines = Lines { len: series.stride, inner: 1 };
             let engine = setup.engine(lines, lines.len * hierarchy.levels[0].links.rows());
-            Toeplitz::new(&Embedding::lower(&setup.scheme.derivative_column(1.0, lines.len)), engine)
+            DerivativeMatrix::new(1.0, setup.scheme, (lines, engine))
         });
         let grain_sums = hierarchy
             .grains
@@ -60,7 +58,7 @@ impl<T: Scalar> Multigrid<T> {
         Ok(Self {
             hierarchy: hierarchy.clone(),
             setup,
-            caputo,
+            derivative,
             scheme: setup.scheme,
             series,
             smoothers: Vec::new(),
@@ -101,6 +99,9 @@ impl<T: Scalar> Operator<T> for Multigrid<T> {
     fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
         let steps = slab.steps();
         self.series = Series::new::<T>(steps);
+        if let Some(derivative) = &mut self.derivative {
+            derivative.open(scheme);
+        }
         if scheme != self.scheme || self.smoothers.is_empty() {
             // The old smoothers go first, so that two sets of spectra never exist together.
             self.smoothers.clear();
@@ -127,11 +128,11 @@ impl<T: Scalar> Operator<T> for Multigrid<T> {
     }
 
     fn product(&mut self, vector: &[T], gain: f64, product: &mut [T]) {
-        if let Some(caputo) = &self.caputo {
+        if let Some(derivative) = &self.derivative {
             let lines = Lines { len: self.series.stride, inner: 1 };
-            caputo.apply(lines, Input::From(vector), product, Threads::for_entries(product.len()));
+            lines.transform(derivative, Input::From(vector), product, Threads::for_entries(product.len()));
         }
-        let (level, has_derivative) = (&self.hierarchy.levels[0], self.caputo.is_some());
+        let (level, has_derivative) = (&self.hierarchy.levels[0], self.derivative.is_some());
         self.series.apply(
             &SystemProduct { level, source: vector, scheme: self.scheme, gain, has_derivative },
             self.nodes(),

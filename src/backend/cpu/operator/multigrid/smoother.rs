@@ -3,12 +3,11 @@
 use super::series::{NodeKernel, Series};
 use crate::Result;
 use crate::backend::cpu::lane::{Lane, Scalar};
-use crate::backend::cpu::transform::lines::{Input, Lines};
-use crate::backend::cpu::transform::triangular::Triangular;
+use crate::backend::cpu::operator::inverses::Inverses;
+use crate::backend::cpu::transform::lines::Lines;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
-use crate::time::Scheme;
-use crate::time::{mean_weight, step_factor};
+use crate::time::{Scheme, step_factor};
 
 /// A power of a step's factor below this is taken as zero, before its square is subnormal and slow.
 const NEGLIGIBLE_FACTOR: f64 = 1e-12;
@@ -16,9 +15,9 @@ const NEGLIGIBLE_FACTOR: f64 = 1e-12;
 /// For one scheme.
 pub(super) struct Smoother<T> {
     nodes: usize,
-    /// For each node, the gain and the factor of yₘ = factor · yₘ₋₁ + gain · qₘ. Empty where the FFT serves.
+    /// For each node, the gain and the factor of yₘ = factor · yₘ₋₁ + gain · qₘ. Empty where T has more terms.
     recurrence: Vec<[T; 2]>,
-    by_fft: Option<Triangular<T>>,
+    inverses: Option<Inverses<T>>,
 }
 
 impl<T: Scalar> Smoother<T> {
@@ -30,16 +29,12 @@ impl<T: Scalar> Smoother<T> {
                 [(rate * mass + theta * diagonal).recip(), step_factor(theta, rate * mass, diagonal)]
             };
             let recurrence = (0..nodes).map(|node| step(block(node)).map(T::of)).collect();
-            return Ok(Self { nodes, recurrence, by_fft: None });
+            return Ok(Self { nodes, recurrence, inverses: None });
         }
         let lines = Lines { len: Series::new::<T>(setup.window).stride, inner: 1 };
-        let derivative = scheme.derivative_column(1.0, lines.len);
-        let entry = |row: usize, node: usize| {
-            let [mass, diagonal] = block(node);
-            T::of(mass * derivative[row] + diagonal * mean_weight(theta, row))
-        };
-        let inverses = Triangular::new(lines, nodes, setup.engine(lines, nodes * lines.len), true, &entry)?;
-        Ok(Self { nodes, recurrence: Vec::new(), by_fft: Some(inverses) })
+        let axis = (lines, setup.engine(lines, nodes * lines.len));
+        let inverses = Inverses::new(setup.blocks, scheme, axis, nodes, |node| block(node).map(T::of))?;
+        Ok(Self { nodes, recurrence: Vec::new(), inverses: Some(inverses) })
     }
 
     /// Writes D⁻¹ H times `load`, with the given θ in H. So a θ of 1 leaves H out.
@@ -67,9 +62,9 @@ impl<T: Scalar> Smoother<T> {
         last: impl NodeKernel<T>,
         target: &mut [T],
     ) {
-        let Some(inverses) = &self.by_fft else { return series.apply(&(first, (scan, last)), self.nodes, target) };
+        let Some(inverses) = &self.inverses else { return series.apply(&(first, (scan, last)), self.nodes, target) };
         series.apply(&(first, scan), self.nodes, target);
-        inverses.apply(Input::InPlace, &mut target[..self.nodes * series.stride]);
+        inverses.apply(&mut target[..self.nodes * series.stride]);
         series.apply(&last, self.nodes, target);
     }
 }

@@ -75,7 +75,7 @@ pub(super) struct SystemProduct<'a, T> {
     pub source: &'a [T],
     pub scheme: Scheme,
     pub gain: f64,
-    /// Whether the target has rate · T times the source, as for a Caputo derivative.
+    /// Whether the target has rate · T times the source.
     pub has_derivative: bool,
 }
 
