@@ -23,13 +23,14 @@ use crate::{Problem, Reading, Report, Result, Solution, memory};
 /// # Ok::<(), parasine::Error>(())
 /// ```
 pub trait FrameSink: Send {
-    /// Whether the frame after `step` steps is wanted. Others are not fetched from the device for this sink.
+    /// Whether the frame of this number, at [`Problem::time`], is wanted. Others are not fetched from the device for it.
     fn wants(&self, _step: usize) -> bool {
         true
     }
 
-    /// Takes a wanted frame: all nodes, boundary included, in C order. Frames come in order, from step 0 on.
+    /// Takes a wanted frame: all nodes, boundary included, in C order. Frames come in order, from number 0 on.
     ///
+    /// The frame at which a `stop` holds comes with the last number, [`Problem::steps`], and with its own time.
     /// An error ends the solve. A solve can also fail after some frames were written.
     fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()>;
 
@@ -60,11 +61,10 @@ pub(crate) struct Collector(pub Solution);
 
 impl Collector {
     pub fn new(problem: &Problem, frames: usize) -> Result<Self> {
-        let shape = [vec![frames], problem.frame_shape()].concat();
-        let len: f64 = shape.iter().map(|&size| size as f64).product();
+        let len = problem.frame_shape().iter().fold(frames as f64, |len, &nodes| len * nodes as f64);
         memory::require(8.0 * len, "keeping all frames", "stream them with `Solver::solve_into`")?;
         Ok(Self(Solution {
-            shape,
+            shape: [vec![0], problem.frame_shape()].concat(),
             times: Vec::new(),
             values: Vec::with_capacity(len as usize),
             history: Vec::new(),
@@ -74,10 +74,18 @@ impl Collector {
 }
 
 impl FrameSink for Collector {
-    fn write(&mut self, _: usize, time: f64, values: &[f64]) -> Result<()> {
-        self.0.times.push(time);
-        self.0.values.extend_from_slice(values);
+    fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
+        self.write_last(step, time, values);
         Ok(())
+    }
+
+    fn write_last(&mut self, _: usize, time: f64, values: &[f64]) {
+        if self.0.times.last() != Some(&time) {
+            self.0.shape[0] += 1;
+            self.0.times.push(time);
+            self.0.values.reserve_exact(values.len());
+            self.0.values.extend_from_slice(values);
+        }
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {

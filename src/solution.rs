@@ -19,7 +19,7 @@ pub struct Reading {
     pub content: f64,
 }
 
-/// All frames of a solve, with t = 0 and the boundary nodes. Of several ranks, only rank 0 has any.
+/// All frames of a solve, with the start and the boundary nodes. Of several ranks, only rank 0 has any.
 #[derive(Clone, Debug)]
 pub struct Solution {
     pub(crate) shape: Vec<usize>,
@@ -30,7 +30,7 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// The number of frames, then the nodes along each axis.
+    /// The number of frames, then the nodes along each axis. A run that met its `stop` has fewer frames than planned.
     pub fn shape(&self) -> &[usize] {
         &self.shape
     }
@@ -40,7 +40,7 @@ impl Solution {
         &self.times
     }
 
-    /// All values in C order, indexed `[step, x, y, z]`.
+    /// All values in C order, indexed `[frame, x, y, z]`.
     pub fn values(&self) -> &[f64] {
         &self.values
     }
@@ -50,17 +50,19 @@ impl Solution {
         self.values
     }
 
-    /// The frame after `step` steps, if there are so many.
-    pub fn frame(&self, step: usize) -> Option<&[f64]> {
-        self.values.chunks_exact(self.frame_len()).nth(step)
+    /// The frame at this index of [`times`](Self::times), if there are so many.
+    pub fn frame(&self, index: usize) -> Option<&[f64]> {
+        self.values.chunks_exact(self.frame_len()).nth(index)
     }
 
-    /// The frame at the end time.
+    /// The frame at the end time, where the run stopped, or at the last of the problem's `times`.
     pub fn last_frame(&self) -> &[f64] {
         &self.values[self.values.len().saturating_sub(self.frame_len())..]
     }
 
-    /// A reading for each frame with [`Readings::EveryStep`](crate::Readings::EveryStep), and otherwise none.
+    /// A reading for the start and each step with [`Readings::EveryStep`](crate::Readings::EveryStep), or else none.
+    ///
+    /// With an accuracy or `times`, the steps are not the frames. Each reading has its own time.
     pub fn history(&self) -> &[Reading] {
         &self.history
     }

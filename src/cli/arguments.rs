@@ -271,7 +271,7 @@ fn parse_save(text: &str) -> Result<Save, &'static str> {
         ("all", _) => Ok(Save::Every(1)),
         ("final", _) => Ok(Save::Final),
         (_, Ok(stride @ 1..)) => Ok(Save::Every(stride)),
-        _ => Err("write all, final, or a number of steps from 1 up"),
+        _ => Err("write all, final, or a number of frames from 1 up"),
     }
 }
 

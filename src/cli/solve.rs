@@ -49,11 +49,35 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>, values: &BTreeMap<String
     (!items.is_empty()).then(|| items.join(", "))
 }
 
-fn windows_of(report: &Report) -> String {
+fn windows_of(problem: &Problem, report: &Report) -> String {
     let (windows, steps) = (counted(report.windows, "window"), counted(report.window_steps, "step"));
     match report.windows_rejected {
+        _ if problem.is_steady() => String::new(),
+        _ if problem.accuracy().is_some() => format!(", {windows}"),
         0 => format!(", {windows} of {steps}"),
         rejected => format!(", {windows}, the shortest of {steps}, and {rejected} more rejected"),
+    }
+}
+
+/// What the problem asks for in time.
+fn stepping_of(problem: &Problem) -> String {
+    match problem.accuracy() {
+        _ if problem.is_steady() => "steady".into(),
+        Some(accuracy) => format!("accuracy {accuracy:e}"),
+        None => counted(problem.time.steps, "step"),
+    }
+}
+
+fn chosen_steps_of(report: &Report) -> String {
+    let error = report.time_error.map(|error| format!("; error in time about {error:.1e} of the range of u"));
+    format!("{} taken, {} rejected{}", report.steps_taken, report.steps_rejected, error.unwrap_or_default())
+}
+
+fn stop_of(condition: &str, report: &Report) -> String {
+    let time = figure(report.end_time);
+    match report.stopped {
+        true => format!("at t = {time}, where `{condition}` first holds"),
+        false => format!("`{condition}` did not hold up to t = {time}"),
     }
 }
 
@@ -105,10 +129,8 @@ impl Solve {
         if self.json {
             return console::print_json(report);
         }
-        let (grid, windows) = match problem.is_steady() {
-            true => (format!("{} cells, steady", cells_of(problem)), String::new()),
-            false => (format!("{} cells, {}", cells_of(problem), counted(problem.steps(), "step")), windows_of(report)),
-        };
+        let grid = format!("{} cells, {}", cells_of(problem), stepping_of(problem));
+        let windows = windows_of(problem, report);
         let device = report.adapter.as_ref().map_or("CPU".into(), |adapter| format!("GPU ({adapter})"));
         let iterations = match report.windows {
             1 if report.windows_rejected == 0 => counted(report.iterations, "iteration"),
@@ -124,6 +146,8 @@ impl Solve {
                     .then(|| format!("{}, which sent {}", report.ranks, describe(report.bytes_sent as f64))),
             ),
             ("because", report.backend_reason.clone()),
+            ("steps", problem.accuracy().map(|_| chosen_steps_of(report))),
+            ("stop", problem.stop_text().map(|condition| stop_of(condition, report))),
             ("GMRES", Some(format!("{state}: residual {:.1e}, {iterations}", report.residual))),
             ("with", Some(format!("{} preconditioner", report.preconditioner.replace("none", "no")))),
             ("probes", listed(problem.probes().iter().map(|probe| probe.name.as_str()), &report.probes)),

@@ -41,6 +41,7 @@ impl Save {
         if let Self::Every(stride) = self { step.next_multiple_of(stride).min(steps) } else { steps }
     }
 
+    /// A run that stops has fewer. One that fails between two frames may have one more.
     fn count(self, steps: usize) -> usize {
         1 + if let Self::Every(stride) = self { steps.div_ceil(stride) } else { 0 }
     }
@@ -77,7 +78,7 @@ struct OutputFile {
     path: PathBuf,
     format: Box<dyn Format>,
     /// Of the last frame that it took.
-    last_step: Option<usize>,
+    last_time: Option<f64>,
     /// After a failed write it cannot be kept.
     is_torn: bool,
 }
@@ -89,8 +90,11 @@ impl OutputFile {
         outcome.map_err(|cause| write_error(&self.path, cause))
     }
 
-    fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
-        self.last_step = Some(step);
+    /// The frame at which a run stops or fails may be the one that it has just taken.
+    fn write(&mut self, time: f64, values: &[f64]) -> Result<()> {
+        if self.last_time.replace(time) == Some(time) {
+            return Ok(());
+        }
         self.checked(|format| format.write(time, values))
     }
 }
@@ -189,7 +193,7 @@ impl Outputs {
             formats.push((path.into(), Box::new(history)));
         }
         let files =
-            formats.into_iter().map(|(path, format)| OutputFile { path, format, last_step: None, is_torn: false });
+            formats.into_iter().map(|(path, format)| OutputFile { path, format, last_time: None, is_torn: false });
         Ok(Self { save, steps: problem.steps(), files: files.collect(), goes_on: reads_a_partial_file(problem) })
     }
 
@@ -253,7 +257,7 @@ impl FrameSink for Outputs {
     fn write(&mut self, step: usize, time: f64, values: &[f64]) -> Result<()> {
         let saved = self.save.includes(step, self.steps);
         let mut takers = self.files.iter_mut().filter(|file| file.format.wants(step, saved));
-        takers.try_for_each(|file| file.write(step, time, values))
+        takers.try_for_each(|file| file.write(time, values))
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {
@@ -261,10 +265,10 @@ impl FrameSink for Outputs {
         sound.try_for_each(|file| file.checked(|format| format.record(reading)))
     }
 
-    fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
-        for file in self.files.iter_mut().filter(|file| !file.is_torn && file.last_step != Some(step)) {
+    fn write_last(&mut self, _: usize, time: f64, values: &[f64]) {
+        for file in self.files.iter_mut().filter(|file| !file.is_torn) {
             // A file that fails is marked as torn.
-            _ = file.write(step, time, values);
+            _ = file.write(time, values);
         }
     }
 }

@@ -29,9 +29,15 @@ struct SolutionHeader {
 }
 
 impl SolutionHeader {
-    fn new(problem: &Problem, frames: usize) -> Self {
-        let shape = [vec![frames], problem.frame_shape()].concat();
-        Self { bytes: header(&shape, 0), shape }
+    fn new(problem: &Problem, frames: usize, file: &Staged) -> io::Result<Self> {
+        if file.is_stream() && problem.stop.is_some() && frames > 1 {
+            let cause = "with `stop` the number of frames is known only at the end, which is too late for a pipe";
+            return Err(io::Error::other(format!("{cause}; use --save final, a .csv, or an ordinary file")));
+        }
+        let shape_of = |frames: usize| [vec![frames], problem.frame_shape()].concat();
+        // A run that fails after its last frame adds the one that it has reached.
+        let room = header(&shape_of(frames + 1), 0).len();
+        Ok(Self { bytes: header(&shape_of(frames), room), shape: shape_of(frames) })
     }
 
     /// One of the same length, unless so many frames were planned.
@@ -55,7 +61,7 @@ pub struct Npy {
 impl Npy {
     pub fn create(path: &Path, problem: &Problem, frames: usize) -> io::Result<Self> {
         let (staged, mut writer) = Staged::create(path)?;
-        let header = SolutionHeader::new(problem, frames);
+        let header = SolutionHeader::new(problem, frames, &staged)?;
         writer.write_all(&header.bytes)?;
         Ok(Self { staged, writer, header, frames: 0 })
     }
@@ -134,7 +140,7 @@ impl Npz {
         let (staged, writer) = Staged::create(path)?;
         let (sender, failures) = mpsc::channel();
         let mut archive = ZipWriter::new_stream(Quiet { writer, failures: sender });
-        let header = SolutionHeader::new(problem, frames);
+        let header = SolutionHeader::new(problem, frames, &staged)?;
         start_array(&mut archive, "u", &header.bytes)?;
         Ok(Self { archive, failures, staged, header, nodes: problem.nodes(), times: Vec::new() })
     }

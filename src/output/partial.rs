@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use crate::{Problem, Report};
 
 const MARK: &str = ".partial";
+/// More would bury the rest of a message.
+const MOST_LISTED_TIMES: usize = 10;
 
 /// Names each output `NAME.partial.EXT`.
 pub(super) struct PartialNames {
@@ -47,13 +49,17 @@ pub struct Resumption {
 
 /// Says what time a run reached, which files are `kept`, and how to go on from there.
 pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], resumption: Resumption) -> String {
-    let (time, taken, steps) = (report.end_time, report.steps_taken, problem.steps());
-    let mut text = format!("the run reached t = {time:?}, after {taken} of {steps} steps");
+    let (time, taken) = (report.end_time, report.steps_taken);
+    let mut text = match problem.accuracy() {
+        Some(_) => format!("the run reached t = {time:?} of {:?}, after {taken} steps", problem.time.end),
+        None if problem.is_steady() => "the steady state was found".into(),
+        None => format!("the run reached t = {time:?}, after {taken} of {} steps", problem.time.steps),
+    };
     if !kept.is_empty() {
         let names: Vec<String> = kept.iter().map(|path| path.display().to_string()).collect();
         text += &format!(", and that much is kept in {}", names.join(", "));
     }
-    if taken == steps {
+    if problem.is_steady() || report.stopped || time == problem.time.end {
         return text;
     } else if problem.time.is_fractional() {
         return text + "; with `order` below 1 a run cannot go on from one frame, since the derivative remembers all";
@@ -62,19 +68,41 @@ pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], resumption:
     let Some(initial) = in_file.or(resumption.frame_in_memory.map(String::from)) else {
         return text + "; another run could go on from there if this one had an .npz, .npy or .mat --output";
     };
-    let mut keys = format!("`start = {time:?}`, `steps = {}`", steps - taken);
-    if problem.time.smoothing_steps > 0 {
-        keys += &format!(", `smoothing_steps = {}`", problem.time.smoothing_steps.saturating_sub(taken));
+    let mut remarks: Vec<String> = Vec::new();
+    let (manner, mut keys) = match problem.accuracy() {
+        Some(_) => ("", vec![format!("`start = {time:?}`")]),
+        None => (" with the same step length", keys_of_equal_steps(problem, report)),
+    };
+    if problem.has_stated_times() {
+        let left: Vec<f64> = (1..=problem.steps()).map(|frame| problem.time(frame)).filter(|&at| at > time).collect();
+        match left.len() {
+            0 => remarks.push("leave out `times`".into()),
+            1..=MOST_LISTED_TIMES => keys.push(format!("`times = {left:?}`")),
+            _ => remarks.push(format!("let `times` begin at {:?}", left[0])),
+        }
     }
-    text += &format!("; to go on with the same step length, set {keys} under [time], ");
-    text += &format!("and `initial = {initial}` under [equation]");
-    if resumption.overrides_steps {
-        text += "; leave out --steps";
+    if resumption.overrides_steps && problem.accuracy().is_none() {
+        remarks.push("leave out --steps".into());
     }
     if problem.has_arrays_in_time() {
-        text += &format!("; drop the first {taken} frames of each array that has one for every step");
+        remarks.push(match problem.accuracy() {
+            Some(_) => "interpolate each array that has a frame for every interval to the intervals from there".into(),
+            None => format!("drop the first {taken} frames of each array that has one for every step"),
+        });
     }
-    text
+    let keys = keys.join(", ");
+    text += &format!("; to go on{manner}, set {keys} under [time], and `initial = {initial}` under [equation]");
+    remarks.iter().fold(text, |text, remark| format!("{text}; {remark}"))
+}
+
+fn keys_of_equal_steps(problem: &Problem, report: &Report) -> Vec<String> {
+    let [steps, smoothing_steps] =
+        [problem.time.steps, problem.time.smoothing_steps].map(|steps| steps.saturating_sub(report.steps_taken));
+    let mut keys = vec![format!("`start = {:?}`", report.end_time), format!("`steps = {steps}`")];
+    if problem.time.smoothing_steps > 0 {
+        keys.push(format!("`smoothing_steps = {smoothing_steps}`"));
+    }
+    keys
 }
 
 /// As a problem file names it, wherever that file lies. Not every format can be read back.

@@ -54,7 +54,7 @@ impl Recording {
         let mut outputs = self.with_readings(&paths)?;
         for ((&step, &time), frame) in self.steps.iter().zip(&self.times).zip(values.chunks_exact(frame_len)) {
             outputs.write(step, time, frame)?;
-            if self.steps.last() == Some(&step) {
+            if self.times.last() == Some(&time) {
                 outputs.write_last(step, time, frame);
             }
             is_cancelled()?;
@@ -84,7 +84,8 @@ impl FrameSink for Recording {
     }
 
     fn write_last(&mut self, step: usize, time: f64, values: &[f64]) {
-        if self.steps.last() != Some(&step) {
+        if self.times.last() != Some(&time) {
+            self.values.reserve_exact(values.len());
             self.steps.push(step);
             self.times.push(time);
             self.values.extend_from_slice(values);

@@ -314,6 +314,18 @@ impl Problem {
         }
     }
 
+    /// Whether `times` gives the frames, in place of equal intervals.
+    #[cfg(feature = "cli")]
+    pub(crate) fn has_stated_times(&self) -> bool {
+        self.frame_times.is_some()
+    }
+
+    /// The condition of its `stop`, as it was written.
+    #[cfg(feature = "cli")]
+    pub(crate) fn stop_text(&self) -> Option<&str> {
+        self.schedule.stop.as_deref()
+    }
+
     /// Where a frame lies, in equal intervals of the time span.
     pub(crate) fn frame_position(&self, frame: usize) -> f64 {
         if self.frame_times.is_some() { self.time.position_of(self.time(frame)) } else { frame as f64 }
@@ -369,7 +381,7 @@ impl Problem {
         self.origins.defined_files.iter().map(AsRef::as_ref).chain(files).filter(move |file| seen.insert(*file))
     }
 
-    /// Whether an array has a frame for each step.
+    /// Whether an array has a frame for each equal interval of time.
     #[cfg(feature = "cli")]
     pub(crate) fn has_arrays_in_time(&self) -> bool {
         let is_in_time =

@@ -4,7 +4,7 @@ use std::io;
 
 use super::canvas::{AXIS_HEIGHT, Canvas};
 use super::drawing::{Anchor, Area, Drawing};
-use super::panels::{self, Caption, Chart, Curve, HEADING, MapStyle};
+use super::panels::{self, Caption, Chart, Curve, HEADING, MapStyle, TICK_SPACING};
 use super::readings::ReadingPanels;
 use super::scale::{Colours, extremes, number_within};
 use super::slice::Slice;
@@ -20,9 +20,15 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// `duration` is that of the whole run, and 0 for a steady state.
-    pub fn new(time: f64, duration: f64, slices: Vec<Vec<f64>>) -> Self {
-        let name = if duration > 0.0 { format!("t = {}", number_within(time, duration)) } else { "steady".into() };
-        Self { name, slices }
+    pub fn all(frames: Vec<(f64, Vec<Vec<f64>>)>, duration: f64) -> Vec<Self> {
+        let mut previous = f64::NEG_INFINITY;
+        let snapshot = |(time, slices): (f64, _)| {
+            // Two digits must tell a time from the one before.
+            let span = duration.min(100.0 * (time - std::mem::replace(&mut previous, time)));
+            let name = if duration > 0.0 { format!("t = {}", number_within(time, span)) } else { "steady".into() };
+            Self { name, slices }
+        };
+        frames.into_iter().map(snapshot).collect()
     }
 }
 
@@ -89,12 +95,13 @@ impl Figure {
             colour: colour(index),
             values: &snapshot.slices[0],
         });
+        let size = [440.0, 300.0];
         let chart = Chart {
             heading: if let [snapshot] = snapshots { &snapshot.name } else { "Profiles" },
-            size: [440.0, 300.0],
-            labels: [slice.sides[0].name, "u"],
+            size,
             abscissas: &slice.sides[0].coordinates,
-            ranges: [slice.sides[0].range(), range],
+            across: panels::side_scale(&slice.sides[0], size[0], TICK_SPACING),
+            up: panels::value_scale("u", range, size[1]),
             marks: slice.probes.iter().map(|(name, point)| (name.as_str(), point[0])).collect(),
             has_legend: snapshots.len() > 1,
         };

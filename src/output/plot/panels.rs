@@ -12,6 +12,8 @@ use crate::Report;
 
 /// Room above a panel for its heading.
 pub const HEADING: f64 = 28.0;
+/// Between the ticks under a chart.
+pub const TICK_SPACING: f64 = 80.0;
 /// Room right of a panel for half of its last tick.
 const OVERHANG: f64 = 24.0;
 const GRID: Color = Color { r: 0xe4, g: 0xe4, b: 0xe4 };
@@ -80,8 +82,14 @@ impl Frame {
     }
 }
 
-fn side_scale(side: &Side, length: f64, spacing: f64) -> Scale {
+pub fn side_scale(side: &Side, length: f64, spacing: f64) -> Scale {
     Scale::linear(side.name, side.range(), length / spacing)
+}
+
+/// Up a chart, with a margin at both ends.
+pub fn value_scale(name: &str, [low, high]: [f64; 2], height: f64) -> Scale {
+    let margin = 0.04 * high - 0.04 * low;
+    Scale::linear(name, [low - margin, high + margin], height / 50.0)
 }
 
 pub struct Curve<'a> {
@@ -94,11 +102,9 @@ pub struct Curve<'a> {
 pub struct Chart<'a> {
     pub heading: &'a str,
     pub size: [f64; 2],
-    /// The names of the axes.
-    pub labels: [&'a str; 2],
     pub abscissas: &'a [f64],
-    /// Across, and up.
-    pub ranges: [[f64; 2]; 2],
+    pub across: Scale,
+    pub up: Scale,
     /// Named abscissas.
     pub marks: Vec<(&'a str, f64)>,
     pub has_legend: bool,
@@ -106,11 +112,8 @@ pub struct Chart<'a> {
 
 impl Chart<'_> {
     pub fn draw(&self, canvas: &mut Canvas, corner: [f64; 2], curves: &[Curve]) -> Area {
-        let ([low, high], [width, height]) = (self.ranges[1], self.size);
-        let margin = 0.04 * high - 0.04 * low;
-        let across = Scale::linear(self.labels[0], self.ranges[0], width / 80.0);
-        let up = Scale::linear(self.labels[1], [low - margin, high + margin], height / 50.0);
-        let frame = Frame::new(corner, 0.0, self.size, across, up);
+        let width = self.size[0];
+        let frame = Frame::new(corner, 0.0, self.size, self.across.clone(), self.up.clone());
         frame.grid(canvas);
         for &(_, abscissa) in &self.marks {
             canvas.line(frame.up.range.map(|end| frame.at(abscissa, end)), MARK, 1.0);
