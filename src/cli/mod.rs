@@ -11,8 +11,6 @@ mod example;
 mod interrupt;
 mod keywords;
 mod launch;
-mod limit;
-mod order;
 mod paper;
 mod solve;
 pub mod wayland;

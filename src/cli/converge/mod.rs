@@ -3,16 +3,19 @@
 //! The error against `exact` levels off at the share of whichever is not being refined. The change between successive
 //! grids does not, since that share cancels, so it gives the order.
 
+mod limit;
+mod order;
+
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 use serde_json::json;
 
+use self::limit::{Limit, cubic_weights};
+use self::order::{Order, Withheld};
 use super::arguments::{ProblemArguments, SolverArguments};
 use super::console::{self, Table, Warnings, cells_of, figure, or_dash};
 use super::count;
-use super::limit::{Limit, cubic_weights};
-use super::order::{self, Order, Withheld};
 use crate::{FrameSink, Options, Precision, Problem, Report, Result};
 
 /// The times at which successive grids are compared.
