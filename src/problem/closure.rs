@@ -31,6 +31,8 @@ pub(crate) struct Closure {
     fill: Arc<Fill>,
     /// Those that it is known to use. It may use any coordinate.
     pub variables: Variables,
+    /// Whether it may use t without having said so.
+    is_given_time: bool,
 }
 
 impl Closure {
@@ -43,7 +45,11 @@ impl Closure {
                 value(&point[..points.coordinates.len()], points.time, u)
             });
         };
-        Self { fill: Arc::new(fill), variables: variables.iter().copied().collect() }
+        Self {
+            fill: Arc::new(fill),
+            variables: variables.iter().copied().collect(),
+            is_given_time: !variables.is_empty(),
+        }
     }
 
     pub fn of_arrays(names: &[&str], fill: Arc<Fill>) -> Result<Self> {
@@ -55,11 +61,15 @@ impl Closure {
                 Err(Error::input(format!("unknown variable `{name}`; {cure}")))
             }
         };
-        Ok(Self { fill, variables: names.iter().map(number).collect::<Result<_>>()? })
+        Ok(Self { fill, variables: names.iter().map(number).collect::<Result<_>>()?, is_given_time: false })
     }
 
     pub fn depends_on_time(&self) -> bool {
         self.variables.has(TIME)
+    }
+
+    pub fn may_depend_on_time(&self) -> bool {
+        self.is_given_time || self.depends_on_time()
     }
 
     pub fn depends_on_u(&self) -> bool {

@@ -4,6 +4,8 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
+use super::floored_quotient;
+
 /// Where the gamma function is least, among positive arguments.
 const GAMMA_MINIMUM: f64 = 1.461_632_144_968_362_3;
 
@@ -113,7 +115,7 @@ impl Bounds {
     }
 
     pub(super) fn of_mod(a: Self, b: Self) -> Self {
-        let turns = a.corners(b, |a, b| (a / b).floor());
+        let turns = a.corners(b, floored_quotient);
         if turns.width() == 0.0 && !b.contains(0.0) {
             a.corners(b, |a, b| a - turns.low * b)
         } else {

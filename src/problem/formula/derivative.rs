@@ -1,4 +1,4 @@
-//! The derivative of a formula by u, as more nodes of its graph. A jump has the derivative 0.
+//! The derivative of a formula, as more nodes of its graph. A jump has the derivative 0.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -128,15 +128,20 @@ fn chain_rule<'a>(
 }
 
 impl Graph {
+    /// By u.
     pub fn derivative(&mut self, root: Id) -> Id {
-        let ids = self.program(root).ids;
+        self.derivatives(&[root], UNKNOWN)[0]
+    }
+
+    pub fn derivatives(&mut self, roots: &[Id], variable: usize) -> Vec<Id> {
+        let ids = self.program_of(roots).ids;
         let graph = &RefCell::new(self);
         let at = |id| Expression { graph, id };
         let mut slopes: HashMap<Id, Expression> = HashMap::new();
         for id in ids {
             let (node, variables) = (graph.borrow().node(id), graph.borrow().variables(id));
             let slope = match node {
-                _ if !variables.has(UNKNOWN) => at(id).number(0.0),
+                _ if !variables.has(variable) => at(id).number(0.0),
                 Node::Apply(function, operands) => {
                     chain_rule(function, at(id), operands.map(at), operands.map(|operand| slopes[&operand]))
                 }
@@ -150,7 +155,7 @@ impl Graph {
             };
             slopes.insert(id, slope);
         }
-        slopes[&root].id
+        roots.iter().map(|root| slopes[root].id).collect()
     }
 }
 

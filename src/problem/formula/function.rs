@@ -75,6 +75,13 @@ fn floored_remainder(a: f64, b: f64) -> f64 {
     if remainder != 0.0 && (remainder < 0.0) != (b < 0.0) { remainder + b } else { remainder }
 }
 
+/// The multiples of `b` that `mod` takes from `a`. The floor of the rounded quotient can be one more.
+pub(crate) fn floored_quotient(a: f64, b: f64) -> f64 {
+    let quotient = a / b;
+    let floor = quotient.floor();
+    if quotient == floor { ((a - floored_remainder(a, b)) / b).round() } else { floor }
+}
+
 impl Function {
     pub fn all_named() -> impl Iterator<Item = (&'static str, Self)> {
         let unary = UNARY.iter().enumerate().map(|(index, entry)| (entry.0, Self::Unary(index)));
@@ -97,8 +104,13 @@ impl Function {
 
     /// Whether the rounding of an argument can make it jump.
     pub fn jumps(self) -> bool {
+        self.is_stepped() || matches!(self.name(), Some("mod" | "atan2"))
+    }
+
+    /// Whether it is constant between its jumps.
+    pub fn is_stepped(self) -> bool {
         matches!(self, Self::Less | Self::LessOrEqual | Self::Equal | Self::NotEqual | Self::And | Self::Or)
-            || matches!(self.name(), Some("sign" | "floor" | "ceil" | "mod" | "heaviside" | "atan2"))
+            || matches!(self.name(), Some("sign" | "floor" | "ceil" | "heaviside"))
     }
 
     pub fn arity(self) -> usize {

@@ -209,6 +209,23 @@ impl Graph {
         }
     }
 
+    /// Builds the nodes `ids` again, with numbers for some of them, and returns what each has become.
+    ///
+    /// They are those of a [`Program`].
+    pub fn substitute(&mut self, ids: &[Id], number: impl Fn(Node) -> Option<f64>) -> Vec<Id> {
+        let mut changed: Vec<Id> = Vec::with_capacity(ids.len());
+        for &id in ids {
+            let node = self.renumbered(id, ids).map_operands(|operand| changed[operand]);
+            changed.push(match (number(node), node) {
+                (Some(value), _) => self.number(value),
+                (None, Node::Apply(function, operands)) => self.apply(function, &operands),
+                (None, Node::Lookup(table, argument)) => self.look_up(table, argument),
+                (None, _) => id,
+            });
+        }
+        changed
+    }
+
     pub fn program(&self, root: Id) -> Program {
         self.program_of(&[root])
     }

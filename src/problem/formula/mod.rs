@@ -20,7 +20,7 @@ mod zero;
 use std::{ops::Range, sync::Arc};
 
 pub(crate) use bounds::Bounds;
-pub(crate) use function::Function;
+pub(crate) use function::{Function, floored_quotient};
 pub(crate) use graph::{FIRST_INPUT, Graph, Id, Node, Program, STRETCHED, TIME, UNKNOWN, Variables};
 pub(crate) use machine::{BLOCK, Machine, Registers};
 pub(crate) use parser::{FormulaError, Scope, VARIABLES};

@@ -12,6 +12,8 @@ use crate::{Error, Result};
 
 /// Rows whose extremes are kept together, so that the bounds over a long log cost little.
 const BLOCK: usize = 256;
+/// A slope that changes by more than this share is never put down to rounding.
+const STRAIGHT: f64 = 1e-6;
 
 /// A function of one number: linear between its rows, and constant beyond them. Cloning one is cheap.
 ///
@@ -147,6 +149,24 @@ impl Table {
             if self.0.is_slope { [argument, slope, 0.0] } else { [argument, value, slope] }
         };
         (0..=self.0.rows.len()).map(piece).collect()
+    }
+
+    /// The arguments of the rows at which the slope changes by more than their rounding can explain.
+    pub(crate) fn bends(&self) -> Vec<f64> {
+        let rows = &self.0.rows;
+        let doubt = |count: usize| match rows.get(count.wrapping_sub(1)..count + 1) {
+            Some([[low, from], [high, to]]) if from != to => {
+                let sizes = from.abs() + to.abs() + self.slope_after(count).abs() * (low.abs() + high.abs());
+                f64::EPSILON * sizes / (high - low)
+            }
+            _ => 0.0,
+        };
+        let bends = |&row: &usize| {
+            let [before, after] = [row, row + 1].map(|count| self.slope_after(count));
+            // A ramp between rows that are one rounding apart is a jump, however doubtful its slope.
+            (after - before).abs() > (doubt(row) + doubt(row + 1)).min(STRAIGHT * before.abs())
+        };
+        (0..rows.len()).filter(bends).map(|row| rows[row][0]).collect()
     }
 
     pub(crate) fn named(mut self, name: &str) -> Self {

@@ -1,0 +1,127 @@
+//! The times on which chosen steps must land: where the data jump or bend, and across their narrow smooth features.
+//!
+//! Each nonlinear function in a formula has levels of its argument, between which it is smooth and has no detail
+//! (`levels`). Interval bounds find where an argument first crosses one (`crossing`). A `sweep` follows all arguments
+//! of one formula through the run, and drops the crossings that cannot reach its value (`influence`). Here the sweeps
+//! of all fields are merged.
+
+mod crossing;
+mod curves;
+mod influence;
+mod levels;
+mod span;
+mod sweep;
+#[cfg(test)]
+mod tests;
+mod watch;
+
+use std::iter::Peekable;
+
+use self::span::Span;
+use self::sweep::Sweep;
+use crate::problem::formula::{Bounds, TIME};
+use crate::problem::{Field, FieldKind, Problem, Surface};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Breakpoint {
+    pub time: f64,
+    /// Otherwise the data are continuous there.
+    pub is_jump: bool,
+}
+
+impl Breakpoint {
+    fn bend(time: f64) -> Self {
+        Self { time, is_jump: false }
+    }
+}
+
+/// The coordinates at which a field is used.
+type Place = [Bounds; TIME];
+/// In rising order.
+type Source = Box<dyn Iterator<Item = Breakpoint> + Send>;
+
+/// The breakpoints strictly between the start and the end, in rising order. They are found as they are asked for.
+///
+/// Switches within 16 ε · max(|t|, |start|) of each other are one breakpoint, whose time is that near to each.
+pub(crate) struct Breakpoints {
+    span: Span,
+    sources: Vec<Peekable<Source>>,
+    last: f64,
+}
+
+impl Breakpoints {
+    pub fn new(problem: &Problem) -> Self {
+        let time = problem.time;
+        let span = Span { start: time.start, end: time.end };
+        let mut sources: Vec<Source> = Vec::new();
+        let mut needs_intervals = false;
+        for (field, place) in fields_of(problem) {
+            match &field.0 {
+                FieldKind::Formula(formula) if formula.variables().has(TIME) => {
+                    sources.push(Box::new(Sweep::new(formula, place, span)));
+                }
+                FieldKind::Formula(_) => {}
+                FieldKind::Array(_) => needs_intervals |= field.depends_on_time(problem.axes.len()),
+                // It cannot be searched, so it is sampled as finely as equal steps would, unless the user knows better.
+                FieldKind::Closure(closure) => {
+                    needs_intervals |= closure.may_depend_on_time() && time.max_step.is_infinite();
+                }
+            }
+        }
+        if needs_intervals {
+            sources.push(Box::new((1..time.steps).map(move |step| Breakpoint::bend(time.at(step as f64)))));
+        }
+        Self { span, sources: sources.into_iter().map(Iterator::peekable).collect(), last: span.start }
+    }
+
+    /// The next switch of any field, together with those that only rounding parts from it.
+    fn merged(&mut self) -> Option<Breakpoint> {
+        let first = self.sources.iter_mut().filter_map(|source| Some(source.peek()?.time)).reduce(f64::min)?;
+        let reach = first + self.span.rounding(first);
+        let mut times = Bounds::point(first);
+        let mut is_jump = false;
+        for source in &mut self.sources {
+            while let Some(switch) = source.next_if(|switch| switch.time <= reach) {
+                times.high = times.high.max(switch.time);
+                is_jump |= switch.is_jump;
+            }
+        }
+        let middle = times.low.midpoint(times.high);
+        let time = self.span.short_decimal_near(middle).filter(|&decimal| decimal > self.last).unwrap_or(middle);
+        Some(Breakpoint { time, is_jump })
+    }
+}
+
+impl Iterator for Breakpoints {
+    type Item = Breakpoint;
+
+    fn next(&mut self) -> Option<Breakpoint> {
+        let span = self.span;
+        let next = std::iter::from_fn(|| self.merged()).find(|next| span.is_inside(next.time))?;
+        self.last = next.time;
+        Some(next)
+    }
+}
+
+/// Those that drive the solution.
+fn fields_of(problem: &Problem) -> Vec<(Field, Place)> {
+    let extent =
+        |axis| problem.axes.get(axis).map_or(Bounds::ZERO, |axis: &crate::Axis| Bounds::between(axis.start, axis.end));
+    let body: Place = std::array::from_fn(extent);
+    let of_body = [&problem.fields.source, &problem.fields.decay].into_iter().chain(problem.fields_of_parts());
+    let mut fields: Vec<_> = of_body.map(|field| (field.clone(), body)).collect();
+    for surface in problem.surfaces() {
+        let mut place = body;
+        match surface {
+            Surface::Face(face) => {
+                let Bounds { low, high } = body[face.axis];
+                place[face.axis] = Bounds::point(if face.is_upper { high } else { low });
+            }
+            Surface::Void => {}
+            // It is among the parts.
+            Surface::Hold(_) => continue,
+        }
+        fields.extend(problem.law(surface).data().into_iter().map(|datum| (datum.field.clone(), place)));
+    }
+    fields
+}
