@@ -20,7 +20,7 @@ use std::iter::Peekable;
 use self::span::Span;
 use self::sweep::Sweep;
 use crate::problem::formula::{Bounds, TIME};
-use crate::problem::{Field, FieldKind, Problem, Surface};
+use crate::problem::{Axis, Datum, FieldKind, Operator, Problem, Property, Surface};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Breakpoint {
@@ -55,7 +55,7 @@ impl Breakpoints {
         let span = Span { start: time.start, end: time.end };
         let mut sources: Vec<Source> = Vec::new();
         let mut needs_intervals = false;
-        for (field, place) in fields_of(problem) {
+        for (Datum { field, .. }, place) in data_of(problem) {
             match &field.0 {
                 FieldKind::Formula(formula) if formula.variables().has(TIME) => {
                     sources.push(Box::new(Sweep::new(formula, place, span)));
@@ -103,25 +103,36 @@ impl Iterator for Breakpoints {
     }
 }
 
-/// Those that drive the solution.
-fn fields_of(problem: &Problem) -> Vec<(Field, Place)> {
-    let extent =
-        |axis| problem.axes.get(axis).map_or(Bounds::ZERO, |axis: &crate::Axis| Bounds::between(axis.start, axis.end));
-    let body: Place = std::array::from_fn(extent);
-    let of_body = [&problem.fields.source, &problem.fields.decay].into_iter().chain(problem.fields_of_parts());
-    let mut fields: Vec<_> = of_body.map(|field| (field.clone(), body)).collect();
+/// A field that switches too often to follow, before the time `until`: its key, and when that starts.
+pub(super) fn first_crowd(problem: &Problem, until: f64) -> Option<(String, f64)> {
+    let span = Span { start: problem.time.start, end: problem.time.end };
+    data_of(problem).into_iter().find_map(|(Datum { key, field }, place)| {
+        let formula = field.as_formula().filter(|formula| formula.variables().has(TIME))?;
+        Some((key, Sweep::new(formula, place, span).first_crowd(until)?))
+    })
+}
+
+/// The fields that drive the solution.
+fn data_of(problem: &Problem) -> Vec<(Datum, Place)> {
+    let extent = |axis: &Axis| Bounds::between(axis.start, axis.end);
+    let body: Place = std::array::from_fn(|axis| problem.axes.get(axis).map_or(Bounds::ZERO, extent));
+    let mut of_body = vec![Datum::new("source", &problem.fields.source), Datum::new("decay", &problem.fields.decay)];
+    if let Operator::Diffusion(field) = &problem.operator {
+        of_body.push(Datum::new("diffusivity", field));
+    }
+    for (index, material) in problem.materials().iter().enumerate() {
+        let properties = (0..material.conductivity.len()).map(Property::Conductivity);
+        let properties = properties.chain([Property::Capacity, Property::Source]);
+        of_body.extend(properties.map(|property| material.datum(index, property)));
+    }
+    let mut data: Vec<_> = of_body.into_iter().map(|datum| (datum, body)).collect();
     for surface in problem.surfaces() {
         let mut place = body;
-        match surface {
-            Surface::Face(face) => {
-                let Bounds { low, high } = body[face.axis];
-                place[face.axis] = Bounds::point(if face.is_upper { high } else { low });
-            }
-            Surface::Void => {}
-            // It is among the parts.
-            Surface::Hold(_) => continue,
+        if let Surface::Face(face) = surface {
+            let Bounds { low, high } = body[face.axis];
+            place[face.axis] = Bounds::point(if face.is_upper { high } else { low });
         }
-        fields.extend(problem.law(surface).data().into_iter().map(|datum| (datum.field.clone(), place)));
+        data.extend(problem.law(surface).data().into_iter().map(|datum| (datum.clone(), place)));
     }
-    fields
+    data
 }

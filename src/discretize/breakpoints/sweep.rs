@@ -56,6 +56,17 @@ impl Sweep {
         Self { span, watches, influence, parts, last: span.start, after_last, pending: None }
     }
 
+    /// The first time before `until` from which it passes over breakpoints, since they come too fast.
+    pub fn first_crowd(mut self, until: f64) -> Option<f64> {
+        loop {
+            let is_over = self.crossing().is_none_or(|time| time >= until);
+            let crowd = self.watches.iter().find_map(|watch| watch.crowd);
+            if is_over || crowd.is_some() {
+                return crowd.filter(|&time| time < until);
+            }
+        }
+    }
+
     /// The next crossing that matters.
     fn crossing(&mut self) -> Option<f64> {
         loop {

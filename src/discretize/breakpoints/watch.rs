@@ -39,12 +39,14 @@ pub(super) struct Watch {
     /// Its last crossing or leap.
     since: f64,
     crowded: i32,
+    /// The first time from which it has passed over crossings that matter.
+    pub crowd: Option<f64>,
 }
 
 impl Watch {
     pub fn new(crossings: Crossings, feature: Feature, node: usize, inner: Vec<usize>) -> Self {
         let time = crossings.span.start;
-        Self { crossings, feature, node, inner, time, halt: Halt::Leap, since: time, crowded: 0 }
+        Self { crossings, feature, node, inner, time, halt: Halt::Leap, since: time, crowded: 0, crowd: None }
     }
 
     /// Moves on to its next halt, and says whether the one that it leaves is a breakpoint.
@@ -64,6 +66,7 @@ impl Watch {
             let gap = time - std::mem::replace(&mut self.since, time);
             let leap = self.out_of_crowd(gap).or_else(|| if matters { None } else { self.while_idle(gap, influence) });
             if let Some(leap) = leap {
+                self.crowd = self.crowd.or(matters.then_some(time));
                 self.time = time + leap.max(span.clearance(time));
                 self.since = self.time;
                 self.halt = Halt::Leap;

@@ -7,6 +7,7 @@
 mod balance;
 mod body;
 mod contacts;
+mod crowding;
 mod defaults;
 mod idle;
 mod memory;
@@ -26,6 +27,7 @@ use self::sampling::SampledField;
 use self::tables::Tables;
 use super::Volumes;
 use crate::extremes::Extremes;
+use crate::time::Step;
 
 /// How many frames of a run are searched for the values of u at which tables are read. Each may come from a device.
 const FRAMES_FOR_TABLES: usize = 64;
@@ -38,6 +40,8 @@ pub(crate) struct Caveats<'a> {
     needs_u: bool,
     /// Of the frames that it has seen.
     reached: Extremes,
+    /// The position at which the run ends.
+    end: f64,
 }
 
 impl<'a> Caveats<'a> {
@@ -56,6 +60,7 @@ impl<'a> Caveats<'a> {
             fields,
             tables,
             reached: Extremes::default(),
+            end: problem.time.steps as f64,
         }
     }
 
@@ -64,11 +69,21 @@ impl<'a> Caveats<'a> {
         self.needs_u
     }
 
-    /// Whether it wants the frame after the step with this index.
-    pub fn wants(&self, step: usize) -> bool {
-        let steps = self.body.problem().time.steps;
-        let is_due = self.tables.follow_u() && step.is_multiple_of(steps.div_ceil(FRAMES_FOR_TABLES));
-        is_due || self.needs_u && step + 1 == steps
+    /// Whether it wants the frame after this step.
+    pub fn wants(&self, step: Step) -> bool {
+        let time = self.body.problem().time;
+        let span = time.steps as f64;
+        let stride = span / FRAMES_FOR_TABLES as f64;
+        let stride = if time.accuracy.is_some() { stride } else { stride.ceil() };
+        let is_due = (step.start / stride).ceil() * stride < step.end;
+        // A run that stops may cover only the first stride.
+        let is_early = self.body.problem().stop.is_some() && (step.index + 1).is_power_of_two();
+        step.start < span && (self.tables.follow_u() && (is_due || is_early) || self.needs_u && step.end >= span)
+    }
+
+    /// The run has come to this position, and may end there.
+    pub fn reach(&mut self, position: f64) {
+        self.end = position;
     }
 
     /// Takes u on all nodes.
@@ -81,7 +96,7 @@ impl<'a> Caveats<'a> {
     pub fn warnings(&mut self) -> Vec<String> {
         let typical_u = self.reached.low.midpoint(self.reached.high);
         self.fields.iter_mut().flat_map(|field| &mut field.samples).for_each(|samples| samples.u = typical_u);
-        let Self { body, fields, tables, .. } = self;
+        let Self { body, fields, tables, end, .. } = self;
         let unresolved = resolution::unresolved(body, fields);
         let idle = idle::warnings(body, |key| unresolved.iter().any(|finding| finding.key == key));
 
@@ -92,7 +107,8 @@ impl<'a> Caveats<'a> {
         warnings.extend(staircase::overstated_area(body));
         warnings.extend(contacts::through_corners(body, typical_u));
         warnings.extend(switches::on_the_surface(body, fields));
-        warnings.extend(tables.warnings());
+        warnings.extend(tables.warnings(*end));
+        warnings.extend(crowding::unfollowed_switches(body.problem(), *end));
         warnings.extend(memory::lost_memory(body.problem()));
         warnings.extend(body.problem().doubtful_files());
         warnings

@@ -112,6 +112,14 @@ impl Samples {
         samples
     }
 
+    /// Makes them what they are with an `accuracy`.
+    pub fn choose_steps(&mut self) {
+        let time = &mut self.lines[TIME];
+        if !time.is_fixed() {
+            *time = Line::chosen(time.ruler.clone());
+        }
+    }
+
     /// As they would be with so many cells and steps.
     pub fn refined(&self, intervals: [usize; 4]) -> Self {
         Self { lines: std::array::from_fn(|axis| self.lines[axis].refined(intervals[axis])), ..*self }
@@ -140,12 +148,19 @@ pub(super) struct Line {
     start: f64,
     /// Whether the first sample stands for the end of the axis too.
     wraps: bool,
+    /// Whether the solver puts samples wherever they are needed. The intervals then serve only to count positions.
+    pub is_chosen: bool,
 }
 
 impl Line {
     fn new(ruler: Ruler, first: f64, count: usize) -> Self {
         let extent = Bounds { low: 0.0, high: ruler.intervals() };
-        Self { extent, ruler, count, first, smoothed: 0, start: first - 0.5, wraps: false }
+        Self { extent, ruler, count, first, smoothed: 0, start: first - 0.5, wraps: false, is_chosen: false }
+    }
+
+    fn chosen(ruler: Ruler) -> Self {
+        let count = ruler.intervals() as usize;
+        Self { is_chosen: true, ..Self::new(ruler, 0.5, count) }
     }
 
     fn fixed(ruler: Ruler, position: f64) -> Self {
@@ -328,6 +343,9 @@ pub(super) fn fields_of(problem: &Problem) -> Vec<SampledField> {
         }
         fields.add(material.datum(index, Property::Capacity), Kind::Capacity, in_steps.clone());
         fields.add(material.datum(index, Property::Source), Kind::Load, in_steps);
+    }
+    if time.accuracy.is_some() {
+        fields.list.iter_mut().flat_map(|field| &mut field.samples).for_each(Samples::choose_steps);
     }
     fields.list
 }

@@ -113,8 +113,8 @@ impl Tables {
         }
     }
 
-    /// At most one for each table.
-    pub fn warnings(&mut self) -> Vec<String> {
+    /// At most one for each table, of a run that has come to the position `end`.
+    pub fn warnings(&mut self, end: f64) -> Vec<String> {
         let mut named = HashSet::new();
         let mut warnings = Vec::new();
         for lookup in &mut self.lookups {
@@ -122,7 +122,7 @@ impl Tables {
                 continue;
             }
             if !lookup.has_u() {
-                lookup.visit_times();
+                lookup.visit_times(end);
             }
             if let Some(warning) = lookup.warning() {
                 named.insert(lookup.name());
@@ -172,10 +172,10 @@ impl Lookup {
         }
     }
 
-    fn visit_times(&mut self) {
+    fn visit_times(&mut self, end: f64) {
         let places: Vec<_> = self.samples.scattered().collect();
         for (count, &(mut point)) in (0..=TIMES).zip(places.iter().cycle()) {
-            point[TIME] = self.samples.lines[TIME].extent.high * count as f64 / TIMES as f64;
+            point[TIME] = self.samples.lines[TIME].extent.high.min(end) * count as f64 / TIMES as f64;
             let coordinates = std::array::from_fn(|axis| self.samples.lines[axis].coordinate(point[axis]));
             self.visit(Visit { coordinates, u: f64::NAN });
         }

@@ -3,6 +3,7 @@
 use super::Caveats;
 use super::sampling::scrambled;
 use crate::discretize::Volumes;
+use crate::time::Step;
 use crate::{Field, Problem, ProblemBuilder, ProblemFile};
 
 fn square(cells: usize, steps: usize) -> ProblemBuilder {
@@ -93,7 +94,7 @@ fn a_pulse_train_is_weighed_and_the_advice_is_final() {
     let error = 100.0 * (pulses as f64 / steps as f64 / 0.1 - 1.0);
     let warning = train(steps);
     assert!((number_after(&warning, "its total about ") - error).abs() < 1.5, "{error}: {warning}");
-    let advised = number_after(&train(40_000), "; use ") as usize;
+    let advised = number_after(&train(40_000), ", or use ") as usize;
     assert!(advised > 40_000 && train(advised).is_empty(), "{advised}");
 }
 
@@ -129,4 +130,65 @@ fn many_idle_materials_and_holds_share_a_warning() {
     let grid = "[grid]; domain = [[0, 1]]; cells = 100; [time]; steady = true";
     let warnings = of_text(&format!("{grid}; {materials}{}", many("[[hold]]; value = 1")));
     assert!(warnings.lines().count() == 2 && warnings.lines().all(|line| line.contains("and 23 more")), "{warnings}");
+}
+
+#[test]
+fn accuracy_is_the_first_cure_of_what_the_steps_miss_and_of_nothing_else() {
+    const CURE: &str = "; set `accuracy`";
+    let both = |text: &str| {
+        let equal = square(50, 50).source(Field::formula(text).unwrap());
+        [warnings(equal.clone()), warnings(equal.accuracy(1e-3))]
+    };
+    for text in ["0.3 < t < 0.301", "exp(-((t - 0.3) / 1e-4)^2) * x", "mod(t, 0.1) < 0.05", "(x < 0.51) * (t < 0.085)"]
+    {
+        let [equal, chosen] = both(text);
+        assert!(equal.contains(CURE) && chosen.is_empty(), "{text}: {equal}{chosen}");
+    }
+    for (text, words) in [
+        ("exp(-((x - 0.41) / 1e-3)^2) * (t < 0.5)", "the grid does not resolve"),
+        ("(0.3 < t < 0.301) * (0.4 < x < 0.401)", "the grid does not resolve"),
+        ("(x < 0.101) * (t < 0.5)", "misplace the jumps"),
+        ("(x > 2) * (t < 0.5)", "is zero at every sample"),
+        ("t == 0.305", "has no effect"),
+    ] {
+        let [equal, chosen] = both(text);
+        assert!(equal.contains(words) && !equal.contains(CURE), "{text}: {equal}");
+        assert!(chosen.contains(words) && !chosen.contains("steps"), "{text}: {chosen}");
+    }
+}
+
+#[test]
+fn switches_that_chosen_steps_pass_over_are_named() {
+    let burst = |pulses: u32| {
+        let source = Field::formula(&format!("(0.5 < t < 0.5 + {pulses}e-10) * (mod(t, 1e-10) < 5e-11)")).unwrap();
+        warnings(square(4, 10).accuracy(1e-3).source(source))
+    };
+    assert_eq!(burst(1000), "");
+    assert!(burst(100_000).contains("`source` switches or oscillates too often to follow from t = 0.5 on"));
+}
+
+#[test]
+fn few_frames_are_wanted_however_unequal_the_steps() {
+    let table = crate::Table::new(&[[0.0, 1.0], [1.0, 2.0]]).unwrap();
+    let problem = square(4, 100).accuracy(1e-3).diffusivity(Field::table_of_u(&table)).build().unwrap();
+    let volumes = Volumes::new(&problem).unwrap();
+    let caveats = Caveats::new(&volumes);
+    let position = |index: usize| 100.0 * (index as f64 / 5000.0).powi(3);
+    let step = |index| Step { start: position(index), end: position(index + 1), ..problem.time.equal_step(index) };
+    let wanted: Vec<f64> = (0..5000).map(step).filter(|&step| caveats.wants(step)).map(|step| step.end).collect();
+    assert!(wanted.len() == 65 && wanted[64] == 100.0, "{wanted:?}");
+    assert!(wanted.array_windows().all(|[before, after]| after - before < 1.7), "{wanted:?}");
+}
+
+#[test]
+fn a_table_is_not_left_at_times_that_the_run_did_not_reach() {
+    let text = "[define]; air = { table = [[0, 1], [5, 3], [10, 9]] }; [grid]; domain = [[0, 1]]; cells = 4; \
+                [time]; end = 100; [equation]; diffusivity = 1; source = 'air(t)'";
+    let problem = ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().build().unwrap();
+    let volumes = Volumes::new(&problem).unwrap();
+    for (time, is_left) in [(11.0, false), (20.0, true)] {
+        let mut caveats = Caveats::new(&volumes);
+        caveats.reach(problem.time.position_of(time));
+        assert_eq!(caveats.warnings().concat().contains("where t is 20, which is 10 beyond its last row"), is_left);
+    }
 }

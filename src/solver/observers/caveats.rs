@@ -4,7 +4,7 @@ use super::nodal_values::NodalValues;
 use super::observer::Observer;
 use crate::discretize::{Caveats, Volumes};
 use crate::problem::Time;
-use crate::solver::accepted::Frame;
+use crate::solver::accepted::{AcceptedWindow, Frame};
 use crate::time::Step;
 use crate::{Ranks, Report, Result};
 
@@ -32,8 +32,13 @@ impl Observer for CaveatWatch<'_> {
         Ok(())
     }
 
+    fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
+        self.caveats.reach(window.window.whole.end);
+        Ok(())
+    }
+
     fn wants(&self, step: Step) -> bool {
-        self.nodes.is_some() && self.caveats.wants(step.index)
+        self.nodes.is_some() && self.caveats.wants(step)
     }
 
     fn frame(&mut self, frame: Frame) -> Result<()> {

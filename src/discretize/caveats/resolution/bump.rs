@@ -82,8 +82,9 @@ impl Bump {
             let length = cut.positions.map(|position| probe.samples.lines[axis].coordinate(position)).width();
             Some((centre, Width { axis, length, samples: cut.positions.width() }))
         };
+        let sampled = axes().filter(|&axis| !probe.samples.lines[axis].is_chosen);
         let (centres, widths): (Vec<Point>, _) =
-            axes().filter_map(|axis| narrow(axis, 1.0).or_else(|| narrow(axis, -1.0))).unzip();
+            sampled.filter_map(|axis| narrow(axis, 1.0).or_else(|| narrow(axis, -1.0))).unzip();
         let bump = centres.first().map(|&centre| Self { centre, widths, varies });
         // Values are missing from a measurement that ran out of budget.
         bump.filter(|_| !probe.budget.is_spent())

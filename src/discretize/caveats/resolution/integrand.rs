@@ -114,7 +114,8 @@ impl<'a> Integrand<'a> {
                     |id| matches!(formula.graph.node(id), Node::Apply(Function::Equal | Function::NotEqual, _));
                 probe.ids().iter().any(|&id| is_equality(id) && formula.graph.variables(id).has(axis))
             });
-            (has_space || axis == TIME) && !has_equality && probes.iter().any(|probe| probe.varies_along(axis))
+            let has_samples = if axis == TIME { !samples.lines[TIME].is_chosen } else { has_space };
+            has_samples && !has_equality && probes.iter().any(|probe| probe.varies_along(axis))
         });
         Self { subject, field: probes.remove(0), covers: probes, snapped }
     }

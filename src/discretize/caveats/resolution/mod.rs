@@ -3,7 +3,7 @@
 //! Samples cannot show what lies between them, so the formula itself is searched. Interval bounds lead to the highest
 //! and lowest point of each of its parts, however narrow. The width of the field's peak or dip there is then measured
 //! in cells. A jump is neither, but it can lie off the border between two samples, so `totals` weighs what that does.
-//! Arrays have nothing between their samples, and closures have no bounds.
+//! Arrays have nothing between their samples, and closures have no bounds. Chosen steps miss nothing in time.
 
 mod boxes;
 mod bump;
@@ -88,9 +88,12 @@ fn warning<'a>(
         let least = counts_for(problem, samples, &bump);
         let cure =
             least.map(|least| weighing.as_ref().and_then(|weighing| weighing.cure(least, allowance)).unwrap_or(least));
-        return Some(describe_bump(&sampled.key, samples, &bump, &refine_or(problem, cure)));
+        let is_brief = bump.widths.iter().all(|width| width.axis == TIME);
+        return Some(describe_bump(&sampled.key, samples, &bump, &refine_or(problem, is_brief, cure)));
     } else if let Some(weighing) = wrong {
-        return Some(describe_total(weighing, &refine_or(problem, weighing.cure(Counts::of(problem), allowance))));
+        let is_cured_by_accuracy = weighing.is_cured_by_accuracy(allowance);
+        let cure = weighing.cure(Counts::of(problem), allowance);
+        return Some(describe_total(weighing, &refine_or(problem, is_cured_by_accuracy, cure)));
     }
     let can_vanish = formula.constant().is_none() && !sampled.field.depends_on_u();
     let zero = || allowance.spend_on_search(|budget| vanishing::zero_field(sampled, formula, budget));
@@ -110,8 +113,11 @@ fn counts_for(problem: &Problem, samples: &Samples, bump: &Bump) -> Option<Count
     })
 }
 
-fn refine_or(problem: &Problem, counts: Option<Counts>) -> String {
-    counts.map(|counts| format!("use {}, or ", counts.describe(problem))).unwrap_or_default()
+fn refine_or(problem: &Problem, is_cured_by_accuracy: bool, counts: Option<Counts>) -> String {
+    let choose =
+        is_cured_by_accuracy.then(|| "set `accuracy` under [time], so that the steps are chosen to suit".into());
+    let refine = counts.map(|counts| format!("use {}", counts.describe(problem)));
+    choose.into_iter().chain(refine).map(|cure: String| cure + ", or ").collect()
 }
 
 fn narrow_feature(formula: &Formula, samples: &Samples, kind: Kind, budget: &Budget) -> Option<Bump> {

@@ -66,10 +66,11 @@ fn measure(
     subject: Subject,
     formulas: &[&Formula],
     counts: Counts,
+    chooses_steps: bool,
     allowance: &Allowance,
 ) -> Option<(Total, [bool; 4])> {
     let problem = subject.body.problem();
-    let is_own = counts == Counts::of(problem);
+    let is_own = counts == Counts::of(problem) && !chooses_steps;
     // A layer is crossed along the axis on which a conductivity is sampled between the nodes.
     let places: Vec<Samples> = match subject.sampled.kind {
         Kind::Conductivity => vec![subject.sampled.samples[0].at_centres(problem)],
@@ -77,7 +78,10 @@ fn measure(
     };
     let mut sum = Total::default();
     let mut axes = [false; 4];
-    for samples in places.iter().map(|samples| samples.refined(counts.0)) {
+    for mut samples in places.iter().map(|samples| samples.refined(counts.0)) {
+        if chooses_steps {
+            samples.choose_steps();
+        }
         let total = allowance.spend_on_total(|budget: &Budget| {
             let integrand = Integrand::new(subject, formulas, &samples, budget);
             axes = std::array::from_fn(|axis| axes[axis] || integrand.is_snapped(axis));
@@ -92,8 +96,15 @@ impl<'a> Weighing<'a> {
     /// Of a field that can jump.
     pub fn of(subject: Subject<'a>, allowance: &Allowance) -> Option<Self> {
         let formulas = subject.formulas()?;
-        let (total, axes) = measure(subject, &formulas, Counts::of(subject.body.problem()), allowance)?;
+        let (total, axes) = measure(subject, &formulas, Counts::of(subject.body.problem()), false, allowance)?;
         Some(Self { subject, formulas, total, axes })
+    }
+
+    /// Whether equal steps are all that is wrong.
+    pub fn is_cured_by_accuracy(&self, allowance: &Allowance) -> bool {
+        let counts = Counts::of(self.subject.body.problem());
+        let chosen = || measure(self.subject, &self.formulas, counts, true, allowance);
+        self.axes[TIME] && (!self.axes[..TIME].contains(&true) || chosen().is_some_and(|(total, _)| total.is_right()))
     }
 
     /// The first of `least` and its multiples at which the total is right.
@@ -111,7 +122,7 @@ impl<'a> Weighing<'a> {
         let finer = FACTORS.iter().flat_map(|&factor| choices.iter().filter_map(move |axes| multiplied(factor, axes)));
         let candidates = [least].into_iter().chain(finer).filter(|&counts| counts != Counts::of(problem));
         candidates.take_while(|_| !allowance.is_spent()).find(|&counts| {
-            measure(self.subject, &self.formulas, counts, allowance).is_some_and(|(total, _)| total.is_right())
+            measure(self.subject, &self.formulas, counts, false, allowance).is_some_and(|(total, _)| total.is_right())
         })
     }
 }

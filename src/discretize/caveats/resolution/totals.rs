@@ -9,6 +9,7 @@ use super::boxes::{Stratum, stratify};
 use super::integrand::Integrand;
 use crate::discretize::caveats::probe::jump;
 use crate::discretize::caveats::sampling::scrambled;
+use crate::problem::formula::TIME;
 
 /// A total that is wrong by this share gets a warning.
 const NOTABLE_ERROR: f64 = 0.02;
@@ -70,6 +71,9 @@ struct Draw {
 
 /// Unless it `wants_figure`, it stops once the verdict is clear. A field without finite bounds has no total.
 pub(super) fn measure(integrand: &Integrand, wants_figure: bool) -> Option<Total> {
+    if integrand.samples().lines[TIME].is_chosen && !(0..TIME).any(|axis| integrand.is_snapped(axis)) {
+        return Some(Total::default());
+    }
     let strata = stratify(integrand)?;
     let per_round = POINTS.div_ceil(strata.len()).max(2);
     let mut sums = vec![Sums::default(); strata.len()];

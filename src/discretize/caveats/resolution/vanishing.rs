@@ -44,9 +44,13 @@ pub(super) fn missed_equality(sampled: &SampledField, formula: &Formula) -> Opti
         // The ends are left out, since a definition that names a face may serve the interior too.
         let is_inside = domain.low < coordinate && coordinate < domain.high;
         let is_instant = axis == TIME && !field.varies_along(TIME);
-        is_inside && !is_instant && lines().all(|line| line.find(coordinate).is_none())
+        is_inside && !is_instant && lines().all(|line| line.is_chosen || line.find(coordinate).is_none())
     };
     let Equality { axis, coordinate } = equalities(formula, field.ids()).find(is_missed)?;
+    if field.samples.lines[axis].is_chosen {
+        let (key, instant) = (&sampled.key, typed(coordinate));
+        return Some(format!("`t == {instant}` in `{key}` lasts no time, so it has no effect; write a range of times"));
+    }
     let unit = if axis == TIME { "step" } else { "cell" };
     Some(format!(
         "{}: `{} == {}` holds at no sample, so it has no effect; choose the {unit}s so that a sample falls there, or \
@@ -86,8 +90,9 @@ fn is_zero_at_samples(field: &Probe) -> bool {
         if field.value(std::array::from_fn(|axis| lines[axis].sample(middle[axis]))) != 0.0 {
             return false;
         }
-        let region = std::array::from_fn(|axis| {
-            Bounds::between(lines[axis].sample(indices[axis].start), lines[axis].sample(indices[axis].end - 1))
+        let region = std::array::from_fn(|axis| match (&lines[axis], &indices[axis]) {
+            (line, range) if line.is_chosen => Bounds::between(range.start as f64, range.end as f64),
+            (line, range) => Bounds::between(line.sample(range.start), line.sample(range.end - 1)),
         });
         let longest =
             (0..indices.len()).filter(|&axis| indices[axis].len() > 1).max_by_key(|&axis| indices[axis].len());
@@ -98,6 +103,8 @@ fn is_zero_at_samples(field: &Probe) -> bool {
             lower[axis].end = middle[axis];
             upper[axis].start = middle[axis];
             pending.extend([lower, upper]);
+        } else if longest.is_none() && lines[TIME].is_chosen && field.bounds(&region) != Bounds::ZERO {
+            return false;
         }
     }
     true
