@@ -59,7 +59,7 @@ pub(super) fn solve(
             most_lengthening *= 2.0;
             if has_settled {
                 match stepper.step_from(state, window, next, Some(&last), tick)? {
-                    Attempt::Accepted(outcome) => return Ok(Some(outcome)),
+                    Attempt::Solved(outcome) => return Ok(Some(outcome)),
                     Attempt::Rejected(rejection) => count(&rejection.outcome),
                 }
                 finishes += 1;

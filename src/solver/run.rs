@@ -90,7 +90,7 @@ impl<'a, 'm> Run<'a, 'm> {
         if let Some(mut window) = self.integrator.accepted() {
             self.delivery.show_extra(&mut window)?;
         }
-        Ok(matches!(attempt, Attempt::Accepted(_)))
+        Ok(matches!(attempt, Attempt::Solved(_)))
     }
 
     fn keep_what_is_solved(&mut self) {

@@ -17,7 +17,7 @@ use crate::simd::max_norm;
 use crate::time::Window;
 
 pub(super) enum Attempt {
-    Accepted(Outcome),
+    Solved(Outcome),
     Rejected(Rejection),
 }
 
@@ -193,7 +193,7 @@ impl<'a> Stepper<'a> {
         state.scale = scale.after(outcome.solution, window.steps);
         state.means = next_means;
         state.has_grown |= outcome.diagnostics.growth > 0.0;
-        Ok(Attempt::Accepted(outcome))
+        Ok(Attempt::Solved(outcome))
     }
 
     fn trial(&mut self, state: &mut State, window: Window, guess: Option<&[f64]>) -> Result<Trial> {

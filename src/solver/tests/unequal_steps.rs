@@ -87,7 +87,7 @@ impl Bar {
         let (mut first, mut start, mut error) = (0, 0.0, 0.0);
         for (steps, step, theta) in WINDOWS {
             let window = Window::of(Step::new(first, start, Scheme { theta, step, ..Scheme::BACKWARD_EULER }), steps);
-            assert!(matches!(integrator.attempt(window, None, &|_| Ok(())).unwrap(), Attempt::Accepted(_)));
+            assert!(matches!(integrator.attempt(window, None, &|_| Ok(())).unwrap(), Attempt::Solved(_)));
             let compared = integrator.accepted().unwrap().for_frames(0..steps, |frame| {
                 expected = self.step(&expected, frame.step.start * DURATION, step * DURATION, theta);
                 let mut found = vec![0.0; CELLS + 1];

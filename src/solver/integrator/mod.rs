@@ -54,11 +54,11 @@ impl<'a> Integrator<'a> {
         }
         while let Some(window) = self.window_after(self.state.steps()) {
             let attempt = match self.past_singular_guess(window, tick)? {
-                Some(outcome) => Attempt::Accepted(outcome),
+                Some(outcome) => Attempt::Solved(outcome),
                 None => self.attempt(window, self.window_after(window.indices().end), tick)?,
             };
             let outcome = match attempt {
-                Attempt::Accepted(outcome) => outcome,
+                Attempt::Solved(outcome) => outcome,
                 Attempt::Rejected(rejection) => {
                     count_work(&mut self.report, &rejection.outcome);
                     self.report.windows_rejected += 1;
@@ -138,7 +138,7 @@ impl<'a> Integrator<'a> {
             }
             if self.time.is_steady && rejection.outcome.diagnostics.has_free_growth {
                 self.stepper.take_unstable_roots()?;
-                if let Attempt::Accepted(outcome) = self.attempt(window, None, tick)? {
+                if let Attempt::Solved(outcome) = self.attempt(window, None, tick)? {
                     self.report.warnings.push(failure::UNSTABLE.into());
                     return Ok(outcome);
                 }
