@@ -2,13 +2,15 @@
 //!
 //! A flux or a transfer says so itself. Through a surface with values enters whatever its nodes lack to be in balance.
 
+use std::collections::VecDeque;
+
 use super::dirichlet::{Dirichlet, DirichletSurface, Edge};
 use super::inflow::Inflow;
 use super::volumes::{Block, Integral, Member, Volumes};
 use crate::Result;
 use crate::problem::Time;
-use crate::time::Step;
 use crate::time::exponentials::{FINEST, FadingMemory};
+use crate::time::{Step, Window};
 
 pub(super) struct Flows {
     time: Time,
@@ -51,9 +53,10 @@ struct Memory {
     dirichlet: Dirichlet,
     /// Two arrays of all nodes, of which the held ones count: before a step and after it.
     nodes: [Vec<f64>; 2],
-    /// The steps that it has seen.
+    /// The steps that it has seen, and the windows that have later ones.
     steps: usize,
-    /// For each balance: what its nodes stored in each of those, and the L1 sum of that in the last.
+    windows: VecDeque<Window>,
+    /// For each balance: what its nodes stored in each of those steps, and the L1 derivative of that after the last.
     increments: Vec<FadingMemory>,
     stored: Vec<f64>,
 }
@@ -125,6 +128,7 @@ impl Flows {
             memory: (problem.time.is_fractional() && dirichlet.moves()).then(|| Memory {
                 nodes: [nodes(), nodes()],
                 steps: 0,
+                windows: VecDeque::new(),
                 increments: vec![FadingMemory::new(problem.exponentials(FINEST)); dirichlet.surfaces.len()],
                 stored: vec![0.0; dirichlet.surfaces.len()],
                 dirichlet,
@@ -134,7 +138,7 @@ impl Flows {
 
     /// For each name of a flow, in one step. The frames have all nodes.
     pub fn in_step(&mut self, step: Step, before: &[f64], now: &[f64]) -> Result<Vec<f64>> {
-        self.remember(step)?;
+        self.remember(step.index)?;
         let (theta, sample_time) = (step.scheme.theta, step.sample_time());
         let mean = |node: usize| now[node] + (1.0 - theta) * (before[node] - now[node]);
         let mut flows = vec![0.0; self.count];
@@ -152,12 +156,12 @@ impl Flows {
             let stored: f64 = match &self.memory {
                 Some(memory) => memory.stored[index],
                 None if self.time.is_steady => 0.0,
-                None => balance.stored_between(before, now),
+                None => balance.stored_between(before, now) * step.scheme.rate(),
             };
             let Balance { members, shares, edges, decay, sources, flow, .. } = balance;
             let along = |edge: &Edge| edge.conductance * (mean(members[edge.member].node) - mean(edge.neighbour));
             let lost: f64 = members.iter().zip(&*decay).map(|(member, rate)| rate * mean(member.node)).sum();
-            flows[*flow] += stored * step.scheme.rate() / self.time.tau() + edges.iter().map(along).sum::<f64>() + lost;
+            flows[*flow] += stored / self.time.tau() + edges.iter().map(along).sum::<f64>() + lost;
             for source in sources {
                 flows[*flow] -= shared(members, shares, &source.at(sample_time)?).sum::<f64>();
             }
@@ -165,20 +169,31 @@ impl Flows {
         Ok(flows.into_iter().map(|flow| flow * self.unit).collect())
     }
 
-    /// Brings what the held nodes have stored up to the end of `step`.
-    fn remember(&mut self, step: Step) -> Result<()> {
-        let Some(Memory { dirichlet, nodes, steps, increments, stored }) = &mut self.memory else { return Ok(()) };
-        for done in *steps..=step.index {
-            for (count, nodes) in (done..).zip(&mut *nodes) {
-                dirichlet.sample(count as f64 * step.scheme.step)?;
+    pub fn note_window(&mut self, window: Window) {
+        if let Some(memory) = &mut self.memory {
+            memory.windows.push_back(window);
+        }
+    }
+
+    /// Brings what the held nodes have stored up to the end of step `last`.
+    fn remember(&mut self, last: usize) -> Result<()> {
+        let Some(Memory { dirichlet, nodes, steps, windows, increments, stored }) = &mut self.memory else {
+            return Ok(());
+        };
+        while let Some(window) = windows.front().filter(|_| *steps <= last) {
+            let step = window.step(*steps - window.first);
+            for (position, nodes) in step.sampled_ends().into_iter().zip(&mut *nodes) {
+                dirichlet.sample(position)?;
                 dirichlet.copy_to_nodes(nodes);
             }
+            let rate = step.scheme.step.powf(-self.time.order);
             for ((balance, increments), stored) in self.balances.iter().zip(&mut *increments).zip(&mut *stored) {
                 let increment = balance.stored_between(&nodes[0], &nodes[1]);
-                *stored = increment + increments.recall(step.scheme.step);
+                *stored = rate * increment + increments.recall(step.scheme.step);
                 increments.push(increment);
             }
-            *steps = done + 1;
+            *steps += 1;
+            windows.pop_front_if(|window| window.indices().end == *steps);
         }
         Ok(())
     }

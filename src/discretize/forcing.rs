@@ -47,7 +47,7 @@ pub(crate) struct Forcing {
     /// If so, the offset lies among them.
     pub has_held_values: bool,
     /// Of u in the first frame.
-    extremes: Extremes,
+    pub extremes: Extremes,
     pub spatial_factors: Vec<Vec<f64>>,
     pub terms: Option<Arc<Terms>>,
     input_sampler: Option<InputSampler>,

@@ -1,10 +1,11 @@
 //! Reads probes, flows and the content from frames of all nodes.
 
+use super::Dirichlet;
 use super::flows::Flows;
 use super::terms::TermFunctionals;
 use super::volumes::{Block, Volumes};
 use crate::problem::Time;
-use crate::time::Step;
+use crate::time::{Scheme, Step, Window};
 use crate::{Probe, Reading, Result};
 
 pub(crate) struct Functionals {
@@ -12,12 +13,16 @@ pub(crate) struct Functionals {
     /// For each probe, the nodes round it with their weights.
     probes: Vec<Vec<(usize, f64)>>,
     flows: Option<Flows>,
-    flow_count: usize,
     /// In the problem's units. Empty unless the content is wanted.
     masses: Vec<f64>,
+    /// The held values, if they move.
+    moving: Option<Dirichlet>,
     /// What the terms that vary add to both.
     of_terms: Option<TermFunctionals>,
 }
+
+/// How fast held values move is found over this share of a step.
+const INSTANT: f64 = 1e-3;
 
 /// A probe on the surface of a void may lie in it by this share of a cell, as rounding.
 const ON_THE_SURFACE: f64 = 1e-9;
@@ -60,33 +65,57 @@ impl Functionals {
             time: problem.time,
             probes: problem.probes.iter().map(|probe| corners(volumes, probe)).collect(),
             flows: (!problem.is_riesz()).then(|| Flows::new(volumes)).transpose()?,
-            flow_count: problem.flow_names().len(),
             masses,
+            moving: Some(Dirichlet::new(volumes)).filter(Dirichlet::moves),
             of_terms: problem.has_terms().then(|| TermFunctionals::new(volumes, reads_content, offset)),
         })
     }
 
-    /// Of the frame `now`, after a step from the frame before it, or else at the start.
-    pub fn read(&mut self, step: Option<(Step, &[f64])>, now: &[f64]) -> Result<Reading> {
-        let mut flows = match (&mut self.flows, step) {
-            (Some(flows), Some((step, before))) => flows.in_step(step, before, now)?,
-            _ => vec![0.0; self.flow_count],
-        };
+    /// It must see every window, whichever steps are read.
+    pub fn note_window(&mut self, window: Window) {
+        if let Some(flows) = &mut self.flows {
+            flows.note_window(window);
+        }
+    }
+
+    pub fn probes(&self, now: &[f64]) -> Vec<f64> {
         let probe = |corners: &Vec<(usize, f64)>| corners.iter().map(|&(node, weight)| weight * now[node]).sum();
+        self.probes.iter().map(probe).collect()
+    }
+
+    /// Those of a step of degree 1 between these frames.
+    pub fn flows(&mut self, step: Step, before: &[f64], now: &[f64]) -> Result<Vec<f64>> {
+        let step = Step { scheme: Scheme { derivative: self.time.derivative(), ..step.scheme }, ..step };
+        let Some(flows) = &mut self.flows else { return Ok(Vec::new()) };
+        let mut flows = flows.in_step(step, before, now)?;
+        if let Some(of_terms) = &mut self.of_terms {
+            of_terms.add_flows(step, before, now, &mut flows)?;
+        }
+        Ok(flows)
+    }
+
+    /// Those at the very end of a step.
+    pub fn flows_at(&mut self, step: Step, now: &[f64]) -> Result<Vec<f64>> {
+        let length = INSTANT * step.scheme.step;
+        let instant =
+            Step { start: step.end - length, scheme: Scheme { theta: 1.0, step: length, ..step.scheme }, ..step };
+        let Some(dirichlet) = &mut self.moving else { return self.flows(instant, now, now) };
+        let mut before = now.to_vec();
+        dirichlet.sample(instant.sampled_ends()[0])?;
+        dirichlet.copy_to_nodes(&mut before);
+        self.flows(instant, &before, now)
+    }
+
+    /// Of the frame `now`, after a step from the frame before it, or else at the start. Each step comes once.
+    pub fn reading(&mut self, step: Option<(Step, &[f64])>, now: &[f64], flows: Vec<f64>) -> Result<Reading> {
         let mut content: f64 =
             self.masses.iter().zip(now).filter(|(mass, _)| **mass > 0.0).map(|(mass, value)| mass * value).sum();
         if let Some(of_terms) = &mut self.of_terms {
-            content += of_terms.read(step, now, &mut flows)?;
+            content += of_terms.content(step, now)?;
         }
         // A steady state is called step 0.
         let stepped = step.filter(|_| !self.time.is_steady);
         let (step, position) = stepped.map_or((0, 0.0), |(step, _)| (step.index + 1, step.end));
-        Ok(Reading {
-            step,
-            time: self.time.at(position),
-            probes: self.probes.iter().map(probe).collect(),
-            flows,
-            content,
-        })
+        Ok(Reading { step, time: self.time.at(position), probes: self.probes(now), flows, content })
     }
 }

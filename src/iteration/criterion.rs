@@ -61,7 +61,7 @@ pub(crate) struct Confirmation {
 }
 
 pub(crate) struct StoppingCriterion {
-    accuracy: Accuracy,
+    pub accuracy: Accuracy,
     pub(super) limits: Limits,
     confirmation: Option<Confirmation>,
     /// Of the preconditioner in use. Cycles raise its estimate of the amplification.
@@ -102,7 +102,9 @@ impl StoppingCriterion {
         if !iterate.is_finite() {
             return Ok(Some(ConvergenceReason::NotFinite));
         }
-        if iterate.status.diagnostics.has_free_growth && iterate.window.whole.steps > 1 {
+        // Chosen steps that leap to another root fail on their errors.
+        let may_leap = iterate.window.whole.steps > 1 && iterate.window.weights.is_none();
+        if iterate.status.diagnostics.has_free_growth && may_leap {
             return Ok(Some(ConvergenceReason::MayBranch));
         }
         iterate.passes = self.passes(iterate)?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::nonlinearity::Nonlinearity;
 use crate::Result;
-use crate::backend::{Backend, FreeGrowth, Norms, SampledWindow, Status};
+use crate::backend::{Backend, ErrorLoad, FreeGrowth, Norms, SampledWindow, Status};
 use crate::discretize::Equations;
 use crate::discretize::terms::KEPT_MASS;
 
@@ -19,6 +19,8 @@ pub(crate) struct Iterate<'a> {
     pub(super) window: &'a SampledWindow,
     pub(super) nonlinearity: Option<Nonlinearity<'a>>,
     pub(super) tick: &'a Tick<'a>,
+    /// If the equation is that of the solved window's errors.
+    error_load: Option<&'a ErrorLoad>,
     from_zero: bool,
     /// The least size that the solution is taken to have.
     floor: Norms,
@@ -91,6 +93,7 @@ impl<'a> Iterate<'a> {
             window,
             nonlinearity,
             tick,
+            error_load: None,
             from_zero,
             floor,
             gain: 1.0,
@@ -112,6 +115,23 @@ impl<'a> Iterate<'a> {
             stagnation: Stagnation::at(f64::INFINITY),
             violation: None,
         }
+    }
+
+    /// For the errors of a solved window, which are expected to be of about this size.
+    pub fn of_error(
+        backend: &'a mut dyn Backend,
+        window: &'a SampledWindow,
+        load: &'a ErrorLoad,
+        size: f64,
+        tick: &'a Tick<'a>,
+    ) -> Self {
+        let gain = size.clamp(LARGEST_GAIN.recip(), LARGEST_GAIN).recip();
+        Self { error_load: Some(load), gain, ..Self::new(backend, window, None, true, Norms::default(), tick) }
+    }
+
+    /// Takes the finished cycle's correction as those errors, and returns their max norms.
+    pub(super) fn take_errors(&mut self) -> Result<Vec<f64>> {
+        self.backend.take_errors(self.window, self.gain)
     }
 
     /// Of GMRES.
@@ -155,7 +175,10 @@ impl<'a> Iterate<'a> {
     pub(super) fn evaluate(&mut self) -> Result<()> {
         self.is_read = false;
         self.is_measured = false;
-        self.backend.residual(self.window, self.gain, self.free_growth)
+        match self.error_load {
+            Some(load) => self.backend.error_residual(self.window, load, self.gain),
+            None => self.backend.residual(self.window, self.gain, self.free_growth),
+        }
     }
 
     /// Queues its max norm.

@@ -43,6 +43,8 @@ pub(crate) struct Outcome {
     pub restart: usize,
     pub refreshes: usize,
     pub solution: Norms,
+    /// That which was asked for.
+    pub tolerance: f64,
     /// The factor by which the residual is still too large.
     pub shortfall: f64,
     /// Of the last preconditioner, with the amplification that its cycles have shown.
@@ -79,12 +81,20 @@ impl OuterIteration {
             restart: self.gmres.restart,
             refreshes: iterate.refreshes,
             solution: iterate.status.solution,
+            tolerance: self.criterion.accuracy.tolerance,
             shortfall: self.criterion.needed_reduction(&iterate).recip(),
             bounds: self.criterion.bounds(),
             diagnostics: iterate.status.diagnostics,
             peak_growth: iterate.peak_growth,
             violation: iterate.violation_within(self.criterion.limits.stalled_iterations),
         })
+    }
+
+    /// One cycle on the error equation. Returns the max norm of each step's errors, and the iterations.
+    pub fn solve_for_errors(&mut self, mut iterate: Iterate, reduction: f64) -> Result<(Vec<f64>, usize)> {
+        iterate.evaluate()?;
+        let cycle = self.gmres.cycle(&mut iterate, reduction, usize::MAX)?;
+        Ok((iterate.take_errors()?, cycle.iterations))
     }
 
     /// The next solve starts by building its preconditioner.

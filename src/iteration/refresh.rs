@@ -75,8 +75,12 @@ impl PreconditionerRefresh {
         self.is_stale = false;
         self.waste = 0.0;
         self.best_rate = f64::INFINITY;
-        let frozen =
-            nonlinearity.frozen(iterate.backend, iterate.window, self.setup.scheme, self.first.system.source_gain)?;
+        let frozen = nonlinearity.frozen(
+            iterate.backend,
+            iterate.window,
+            iterate.window.scheme(),
+            self.first.system.source_gain,
+        )?;
         iterate.has_refreshed_near = iterate.is_near;
         let Some(frozen) = frozen else { return Ok(None) };
         let amplification = frozen.amplification().max(self.bounds.amplification);

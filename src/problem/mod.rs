@@ -331,6 +331,18 @@ impl Problem {
         if self.frame_times.is_some() { self.time.position_of(self.time(frame)) } else { frame as f64 }
     }
 
+    pub(crate) fn has_frame_times(&self) -> bool {
+        self.frame_times.is_some()
+    }
+
+    /// How many frames lie at or before a position, the start included.
+    pub(crate) fn frames_up_to(&self, position: f64) -> usize {
+        match &self.frame_times {
+            Some(times) => times.partition_point(|&time| self.time.position_of(time) <= position),
+            None => self.steps().min(position as usize) + 1,
+        }
+    }
+
     /// The least length for which a Caputo derivative's history is to be right.
     pub(crate) fn shortest_caputo_step(&self) -> f64 {
         let to_first_frame = self.frame_position(1).clamp(f64::EPSILON, 1.0);

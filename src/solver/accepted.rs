@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::backend::{CaputoHistory, Frames, Oscillation, SampledWindow};
+use crate::backend::{CaputoHistory, Multistep, Oscillation, SampledWindow};
 use crate::discretize::System;
 use crate::plan::Configuration;
 use crate::time::Step;
@@ -23,7 +23,7 @@ pub(super) struct AcceptedWindow<'a> {
     pub means: &'a [f64],
     pub oscillation: Oscillation,
     pub growth: SourceGrowth,
-    pub backend: &'a mut dyn Frames,
+    pub backend: &'a mut dyn Multistep,
     /// It has the frames on the host already.
     pub history: Option<&'a CaputoHistory>,
     /// The frames last asked for, where they come from another rank or need their means.

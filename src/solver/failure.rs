@@ -1,5 +1,6 @@
 //! Words the failure of a window, with the cures that apply to it and no others.
 
+use super::control::{Impasse, WorstError};
 use super::policy;
 use super::rejection::{Cause, Rejection};
 use crate::iteration::ConvergenceReason;
@@ -11,6 +12,9 @@ use crate::{Error, ErrorKind, Precision};
 const MANY_WINDOWS: f64 = 10.0;
 /// A looser tolerance promises less than two digits, and so is no cure.
 const LOOSEST_ADVISED: f64 = 1e-4;
+
+/// A finer one is refused.
+const FINEST_ADVISED_ACCURACY: f64 = 1e-9;
 
 const NO_STEADY_STATE: &str = "there may be no steady state, or none near the first guess";
 const NEARER_GUESS: &str = "give an `initial` nearer to the solution";
@@ -50,11 +54,42 @@ pub(super) fn error(time: &Time, rejection: &Rejection, configuration: &Configur
     Error::new(ErrorKind::NotConverged, format!("{message}; {}", cures.join(", or ")))
 }
 
+/// For chosen steps that have become as short as they can be, at this position.
+pub(super) fn of_impasse(time: &Time, impasse: Impasse, position: f64) -> Error {
+    let reached = time.at(position);
+    let message = match impasse {
+        Impasse::BlowUp => format!(
+            "u blows up at about t = {}: it grows faster than any step can follow; end the run before that, with `end` \
+             or `stop`",
+            reached as f32
+        ),
+        Impasse::TooAbrupt => format!(
+            "at t = {reached}, u changes faster than any step can follow; smooth the data there, count time from nearer \
+             by, or ask for less `accuracy`"
+        ),
+    };
+    Error::new(ErrorKind::NotConverged, message)
+}
+
+/// The warning, if chosen steps have missed their accuracy.
+pub(super) fn excess_error(time: &Time, WorstError { error, position }: WorstError) -> Option<String> {
+    let accuracy = time.accuracy.filter(|&accuracy| error > accuracy)?;
+    // Errors are about in proportion to the accuracy, and a tenth leaves room for where they are not.
+    let finer = (0.1 * accuracy * accuracy / error).max(FINEST_ADVISED_ACCURACY);
+    Some(format!(
+        "the error in time is estimated at {error:.1e} of the range of u near t = {}, more than the `accuracy` of \
+         {accuracy:e}: the solution is unstable, and amplifies earlier errors; use `accuracy = {finer:.0e}`, and compare",
+        time.at(position) as f32
+    ))
+}
+
 impl Failure<'_> {
     fn steps(&self) -> String {
         let window = self.rejection.window;
         if self.time.is_steady {
             "the steady state".into()
+        } else if self.time.has_chosen_steps() {
+            format!("the steps after t = {}", self.time.at(window.start))
         } else if self.configuration.equations.has_terms() {
             format!("step {}, after reaching t = {}", window.first + 1, self.time.at(window.start))
         } else {
@@ -63,7 +98,7 @@ impl Failure<'_> {
     }
 
     fn residual(&self) -> String {
-        let (residual, tolerance) = (self.rejection.outcome.residual(), self.configuration.options.tolerance());
+        let (residual, tolerance) = (self.rejection.outcome.residual(), self.rejection.outcome.tolerance);
         if residual <= tolerance {
             format!("the residual is {residual:.1e}, but too large at some nodes to bound the error")
         } else {
@@ -92,9 +127,10 @@ impl Failure<'_> {
             }
             None => ("the coefficients change too abruptly", "smooth their jumps in u"),
         };
-        let nearer = if self.time.is_steady { NEARER_GUESS } else { "use more --steps" };
+        let nearer = if self.time.is_steady { NEARER_GUESS } else { "use more --steps, or an --accuracy" };
+        let nearer = (!self.time.has_chosen_steps()).then_some(nearer);
         let longer = (outcome.reason == ConvergenceReason::OutOfIterations).then_some("raise --max-iterations");
-        (cause.into(), [cure, nearer].into_iter().chain(longer).map(String::from).collect())
+        (cause.into(), [cure].into_iter().chain(nearer).chain(longer).map(String::from).collect())
     }
 
     fn is_beyond_the_device(&self, has_run_away: bool) -> bool {
@@ -123,12 +159,14 @@ impl Failure<'_> {
 
     fn cures_for_rounding(&self, cause: Cause) -> Vec<String> {
         let configuration = self.configuration;
-        let reachable = policy::reachable_tolerance(&self.rejection.outcome, configuration);
+        let reachable = policy::reachable_tolerance(&self.rejection.outcome);
         let mut cures = Vec::from_iter(configuration.shorter_axis());
         if cause == Cause::RoundingOfProducts {
             cures.push(self.double_precision());
         }
-        if reachable <= LOOSEST_ADVISED {
+        if self.time.has_chosen_steps() {
+            cures.push("ask for less `accuracy`".into());
+        } else if reachable <= LOOSEST_ADVISED {
             cures.push(format!("use --tol {reachable:.0e}"));
         }
         if policy::windows_felt(self.time, configuration) > MANY_WINDOWS {

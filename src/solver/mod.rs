@@ -1,11 +1,12 @@
 //! The driver: it takes a run through its windows, and shows each accepted one to the observers.
 //!
-//! `run.rs` has the main loop, `integrator.rs` repeats a rejected window, `stepper.rs` tries one, and `policy.rs`
-//! takes the decisions.
+//! `run.rs` has the main loop, `integrator/` repeats a rejected window, and `stepper/` tries one. `control/` chooses
+//! steps for an accuracy, and `policy.rs` takes the other decisions.
 
 mod accepted;
 mod advice;
 mod continuation;
+mod control;
 mod engines;
 mod failure;
 mod integrator;
@@ -174,7 +175,7 @@ impl Solver {
         let outcome = outcome.and(ranks.agree(Ok(())));
         report.seconds.setup = std::mem::take(&mut self.setup_seconds);
         report.seconds.solve = start.elapsed().as_secs_f64() - report.seconds.output;
-        match outcome.and_then(|()| summary::check_verification(&report, &main.configuration)) {
+        match outcome.and_then(|()| summary::check_verification(&report, &self.problem, &main.configuration)) {
             Ok(()) => Ok(report),
             Err(error) => Err(error.with_report(report)),
         }

@@ -39,6 +39,9 @@ const OF_NEWTON: Limits = Limits {
     ..OF_REFINEMENT
 };
 
+/// A shorter step is a cheap cure.
+const OF_CHOSEN_STEPS: Limits = Limits { outer_iterations: 20, outer_iterations_of_a_step: 20, ..OF_NEWTON };
+
 const LINE_SEARCH: LineSearch = LineSearch {
     // The usual choice.
     memory: 10,
@@ -86,6 +89,10 @@ const SHORTENING: usize = 8;
 /// The windows whose errors are still felt at any one time.
 pub(super) fn windows_felt(time: &Time, configuration: &Configuration) -> f64 {
     let setup = configuration.plan.setup;
+    if setup.is_multistep {
+        // Each has a tolerance of its own.
+        return 1.0;
+    }
     let smoothed = if time.theta == 1.0 { 0 } else { time.smoothing_steps.min(time.steps) };
     let windows = (smoothed.div_ceil(setup.window) + (time.steps - smoothed).div_ceil(setup.window)) as f64;
     let [slowest, fastest] = configuration.equations.bounds.step_factors(setup.scheme).map(f64::abs);
@@ -119,7 +126,8 @@ fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -
     };
     let accuracy = Accuracy { tolerance: options.tolerance(), promised_error, window_error };
 
-    let mut limits = if equations.has_terms() { OF_NEWTON } else { OF_REFINEMENT };
+    let of_newton = if time.has_chosen_steps() { OF_CHOSEN_STEPS } else { OF_NEWTON };
+    let mut limits = if equations.has_terms() { of_newton } else { OF_REFINEMENT };
     if configuration.may_change_over {
         limits.iterations = patience(time, equations.has_terms());
     }
@@ -128,6 +136,13 @@ fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -
     let entries = (equations.system.layout.unknowns() * plan.setup.window) as f64;
     // Until a residual has been measured, its entries are taken to be all of one size.
     StoppingCriterion::new(accuracy, limits, confirmation, equations.bounds, entries.sqrt().recip().min(1.0))
+}
+
+/// For a window whose error may be this share of the range of u. An iterate may stray from where a coefficient is valid
+/// by as much as the steps may err.
+pub(super) fn accuracy_of_chosen_steps(time: &Time, configuration: &Configuration, tolerance: f64) -> Accuracy {
+    let tolerance = configuration.options.tolerance.map_or(tolerance, |stated| stated.min(tolerance));
+    Accuracy { tolerance, promised_error: time.accuracy.unwrap_or(tolerance), window_error: tolerance }
 }
 
 pub(super) fn pseudo_step_criterion(configuration: &Configuration) -> StoppingCriterion {
@@ -147,7 +162,8 @@ pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset
         forcing_term: ForcingTerm::linear(deepest, MARGIN, options.tolerance()),
         line_search: None,
         refresh: None,
-        takes_unstable_roots: false,
+        // Chosen steps are short enough to follow u where it is unstable.
+        takes_unstable_roots: time.has_chosen_steps(),
     };
     if plan.sizes.terms.sparsity.is_none() {
         return refinement;
@@ -170,8 +186,8 @@ pub(super) fn window_after(time: &Time, configuration: &Configuration, steps: us
 }
 
 /// The finest tolerance that the rounding which has stalled a window is likely to allow.
-pub(super) fn reachable_tolerance(outcome: &Outcome, configuration: &Configuration) -> f64 {
-    TOLERANCE_MARGIN * outcome.shortfall * configuration.options.tolerance()
+pub(super) fn reachable_tolerance(outcome: &Outcome) -> f64 {
+    TOLERANCE_MARGIN * outcome.shortfall * outcome.tolerance
 }
 
 /// Whether an accepted window has jumped an ignition. Newton's method has then crossed values of u at which a source
@@ -197,9 +213,7 @@ pub(super) fn cause(Rejection { window, outcome, surge }: &Rejection, configurat
         _ if is_of_newton => Cause::Newton { has_run_away: *surge > RUNAWAY || is_unstable },
         NotFinite => Cause::Overflow,
         Stalled if outcome.residual() > FAR_FROM_SOLVED => Cause::SlowConvergence,
-        Stalled if has_f32_products && reachable_tolerance(outcome, configuration) > BEYOND_F64_ROUNDING => {
-            Cause::RoundingOfProducts
-        }
+        Stalled if has_f32_products && reachable_tolerance(outcome) > BEYOND_F64_ROUNDING => Cause::RoundingOfProducts,
         Stalled => Cause::RoundingOfResidual,
         _ => Cause::SlowConvergence,
     }
@@ -225,7 +239,8 @@ pub(super) fn remedies(rejection: &Rejection, configuration: &Configuration) -> 
     let mut remedies = Vec::new();
     // Only Newton's method cuts a window that the user has fixed.
     let may_shorten = plan.setup.window > 1 && (options.window == WindowSize::Auto || equations.has_terms());
-    if may_shorten && matches!(cause, Cause::Newton { .. } | Cause::SlowConvergence) {
+    // Chosen steps are shortened themselves.
+    if may_shorten && !plan.setup.is_multistep && matches!(cause, Cause::Newton { .. } | Cause::SlowConvergence) {
         remedies.push(Change::LongestWindow(rejection.window.steps.div_ceil(SHORTENING)));
     }
     let has_stalled = rejection.outcome.reason == ConvergenceReason::Stalled;

@@ -9,7 +9,7 @@ use crate::{Error, ErrorKind, Result};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The steps that are solved and delivered.
+    /// The steps that are solved and delivered. With chosen steps, both count equal intervals of the time span instead.
     pub steps_done: usize,
     /// All steps. A steady state counts as one.
     pub steps: usize,

@@ -37,26 +37,26 @@ impl<'a, 'm> Run<'a, 'm> {
 
     /// Returns the report of the work and the observers, with the error if there was one. All ranks get the same error.
     pub fn complete(mut self, ranks: &Ranks) -> (Report, Result<()>) {
-        let outcome = ranks.agree(self.integrate()).and_then(|()| self.look_past_the_end(ranks));
+        let outcome = ranks.agree(self.integrate(ranks)).and_then(|()| self.look_past_the_end(ranks));
         if outcome.is_err() {
             self.keep_what_is_solved();
         }
-        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.report };
+        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.into_report() };
         report.seconds.output = self.output_seconds;
         let reported = ranks.agree(self.delivery.report(&mut report));
         (report, outcome.and(reported))
     }
 
     /// The main loop.
-    fn integrate(&mut self) -> Result<()> {
+    fn integrate(&mut self, ranks: &Ranks) -> Result<()> {
         let Self { time, integrator, delivery, monitor, output_seconds } = self;
         if !time.is_steady {
             delivery.start(integrator.stepper.initial())?;
         }
-        while !integrator.has_ended() {
+        while !integrator.has_ended() && !delivery.has_stopped(ranks) {
             // While a GPU solves this window, the host writes the frames of the last.
             delivery.alongside(|| integrator.advance(&|iterations| monitor.tick(iterations)))?;
-            let delivered_before = delivery.steps_delivered();
+            let delivered_before = delivery.intervals_delivered();
 
             let start = Instant::now();
             if let Some(mut window) = integrator.accepted() {
@@ -65,14 +65,15 @@ impl<'a, 'm> Run<'a, 'm> {
             *output_seconds += start.elapsed().as_secs_f64();
 
             monitor.reach(delivered_before)?;
-            monitor.reach(delivery.steps_delivered())?;
+            monitor.reach(delivery.intervals_delivered())?;
         }
         Ok(())
     }
 
     /// A run that is too short to tell whether it rings goes on for a few steps, which are not delivered.
     fn look_past_the_end(&mut self, ranks: &Ranks) -> Result<()> {
-        for index in self.time.steps..self.delivery.steps_needed() {
+        let last = if self.integrator.has_ended() { self.delivery.steps_needed() } else { 0 };
+        for index in self.time.steps..last {
             match ranks.agree(self.take_extra_step(self.time.equal_step(index).into())) {
                 Ok(true) => {}
                 // The data need not be finite at the very end, and the run itself has succeeded.

@@ -69,6 +69,8 @@ pub(super) struct Sizing<'a> {
     pub time: &'a Time,
     pub configuration: &'a Configuration,
     pub forcing: &'a Forcing,
+    /// With chosen steps, that of u so far.
+    pub range: f64,
 }
 
 fn out_of_range() -> Error {
@@ -79,8 +81,11 @@ impl Sizing<'_> {
     /// About how large the loads can make the solution.
     pub fn largest_response(&self, scale: Scale, window: &SampledWindow, means: &[f64]) -> Result<f64> {
         // It lies between the loads and those over the largest eigenvalue.
-        let response = self.configuration.equations.bounds.stiffness.sqrt().recip();
-        let gain = self.configuration.equations.fixed().source_gain;
+        let Configuration { equations, plan, .. } = self.configuration;
+        // The equations are scaled for the longest steps, and in shorter ones the masses hold it back.
+        let shortness = 1.0 + (window.scheme().rate() - plan.setup.scheme.rate()).max(0.0) * equations.system.mass;
+        let response = (equations.bounds.stiffness.sqrt() * shortness).recip();
+        let gain = equations.fixed().source_gain;
         let known = scale.size.max_norm * scale.unit / (response * gain);
         let terms = self.forcing.terms.as_ref();
         let of_terms = terms.map_or(0.0, |terms| gain * terms.largest_load(&window.loads, window.steps(), known));
@@ -113,6 +118,9 @@ impl Sizing<'_> {
     /// Terms see u itself, and not what its rounding hides. So no error is judged against less than this.
     pub fn least_size(&self) -> f64 {
         let Configuration { equations, options, .. } = self.configuration;
+        if self.time.has_chosen_steps() {
+            return self.range;
+        }
         // Each window rounds anew, but has only its share of the tolerance.
         let rounding = f64::EPSILON * self.forcing.offset.abs() * policy::windows_felt(self.time, self.configuration);
         if equations.has_terms() { rounding / options.tolerance() } else { 0.0 }

@@ -5,6 +5,9 @@ use crate::discretize::Volumes;
 use crate::plan::{Configuration, Engine};
 use crate::{Error, ErrorKind, Precision, Preconditioner, Problem, Ranks, Report, Result};
 
+/// Of the accuracy of chosen steps, what may be lost in solving their equations.
+const SOLVER_SHARE: f64 = 0.1;
+
 pub(super) fn completed(
     mut report: Report,
     volumes: &Volumes,
@@ -14,6 +17,8 @@ pub(super) fn completed(
     let counters = engine.take_counters();
     let configuration @ Configuration { options, equations, plan, gpu, reason, .. } = &engine.configuration;
     share_findings(&mut report, volumes.problem, &options.ranks);
+    let time = &volumes.problem.time;
+    let steps = if time.has_chosen_steps() || report.stopped { report.steps_taken } else { time.steps };
     let traffic = options.ranks.take_traffic();
     Report {
         ranks: options.ranks.count(),
@@ -28,7 +33,8 @@ pub(super) fn completed(
             Precision::Single => "single",
         },
         preconditioner: plan.setup.preconditioner.name(),
-        unknowns: (equations.system.layout.unknowns() as u64).saturating_mul(volumes.problem.time.steps as u64),
+        unknowns: (equations.system.layout.unknowns() as u64).saturating_mul(steps as u64),
+        method: "windows",
         planned_bytes: (plan.bytes + reference.map_or(0.0, |reference| reference.configuration.plan.bytes)) as u64,
         warnings: [advice::warnings(configuration, &report), report.warnings].concat(),
         gpu: counters,
@@ -44,7 +50,9 @@ fn share_findings(report: &mut Report, problem: &Problem, ranks: &Ranks) {
         *values = names.into_iter().map(String::from).zip(shared).collect();
     }
     report.verify_difference = ranks.broadcast(0, Vec::from_iter(report.verify_difference)).pop();
-    if let [steps, time] = ranks.broadcast(0, vec![report.steps_taken as f64, report.end_time])[..] {
+    let ending = vec![report.steps_taken as f64, report.end_time, report.stopped.into()];
+    if let [steps, time, stopped] = ranks.broadcast(0, ending)[..] {
+        report.stopped = stopped > 0.0;
         report.steps_taken = steps as usize;
         report.end_time = time;
     }
@@ -53,9 +61,10 @@ fn share_findings(report: &mut Report, problem: &Problem, ranks: &Ranks) {
 /// Fails if the verification has found a larger difference than was promised.
 pub(super) fn check_verification(
     report: &Report,
+    problem: &Problem,
     Configuration { options, equations, .. }: &Configuration,
 ) -> Result<()> {
-    let limit = options.promised_error();
+    let limit = options.promised_error().max(SOLVER_SHARE * problem.time.accuracy.unwrap_or(0.0));
     let Some(difference) = report.verify_difference.filter(|difference| difference.is_nan() || *difference > limit)
     else {
         return Ok(());

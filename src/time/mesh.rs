@@ -19,6 +19,12 @@ pub(crate) struct EarlierSteps {
     count: usize,
 }
 
+impl EarlierSteps {
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Mesh {
     pub window: Window,

@@ -98,7 +98,9 @@ pub(crate) fn doubt_flows(
     let transfers = Inflow::all(volumes).into_iter().map(|mut inflow| Ok(inflow.transfers()?.iter().sum::<f64>()));
     let transfer: f64 = transfers.sum::<Result<_>>()?;
     let rounding = f64::EPSILON * extremes.max_norm() * transfer;
-    let doubt = account.net.abs() + rounding;
+    // Two frames do not show what chosen steps store.
+    let imbalance = if time.has_chosen_steps() { 0.0 } else { account.net.abs() };
+    let doubt = imbalance + rounding;
     if doubt <= NOTABLE_IMBALANCE * account.gross {
         return Ok(None);
     }

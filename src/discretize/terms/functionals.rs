@@ -61,35 +61,44 @@ impl TermFunctionals {
         }
     }
 
-    /// Adds to the flows of a step, from the frame `before` it. Without one, `now` is the start. Returns the content.
-    pub fn read(&mut self, step: Option<(Step, &[f64])>, now: &[f64], flows: &mut [f64]) -> Result<f64> {
-        let has_stepped = step.is_some();
-        let (step, before) = step.unwrap_or((self.time.equal_step(0), now));
-        let is_first = !has_stepped || self.time.is_steady;
-        let frames = StepFrames {
-            before: if is_first { now } else { before },
-            now,
-            unit: 1.0,
-            level: 0.0,
-            scheme: step.scheme,
-            step_inputs: &self.input_sampler.sample(step.into())?,
-            step: 0,
-        };
-        let mut stored = if is_first && self.content.is_some() { self.terms.content(&frames) } else { 0.0 };
-        let mut response = Response::default();
-        for (index, layer) in self.terms.layers.iter().enumerate().filter(|_| has_stepped) {
-            let mut loads: Vec<f64> = Vec::new();
-            self.terms.respond(index, 0..layer.rows.len(), &frames, &mut response, |sites, response| {
-                loads.extend(&response.loads[..sites.len()]);
-            });
-            self.entries[index]
-                .iter()
-                .for_each(|entry| flows[entry.flow] += self.unit * entry.factor * loads[entry.site]);
-            if layer.law() == Law::Storage {
-                stored -= loads.iter().sum::<f64>() / step.scheme.rate();
-            }
-        }
-        self.content = self.content.map(|content| content + stored * self.time.tau() * self.unit);
-        Ok(self.content.unwrap_or(0.0))
+    /// The load of each site of a layer.
+    fn loads(&self, layer: usize, frames: &StepFrames) -> Vec<f64> {
+        let mut loads: Vec<f64> = Vec::new();
+        let sites = 0..self.terms.layers[layer].rows.len();
+        self.terms.respond(layer, sites, frames, &mut Response::default(), |sites, response| {
+            loads.extend(&response.loads[..sites.len()]);
+        });
+        loads
     }
+
+    pub fn add_flows(&mut self, step: Step, before: &[f64], now: &[f64], flows: &mut [f64]) -> Result<()> {
+        let step_inputs = self.input_sampler.sample(step.into())?;
+        let frames = frames(step, if self.time.is_steady { now } else { before }, now, &step_inputs);
+        for (layer, entries) in self.entries.iter().enumerate().filter(|(_, entries)| !entries.is_empty()) {
+            let loads = self.loads(layer, &frames);
+            entries.iter().for_each(|entry| flows[entry.flow] += self.unit * entry.factor * loads[entry.site]);
+        }
+        Ok(())
+    }
+
+    /// After a step from the frame before it. Without one, `now` is the start.
+    pub fn content(&mut self, step: Option<(Step, &[f64])>, now: &[f64]) -> Result<f64> {
+        let Some(content) = self.content else { return Ok(0.0) };
+        let stepped = step.filter(|_| !self.time.is_steady);
+        let (step, before) = stepped.unwrap_or((self.time.equal_step(0), now));
+        let step_inputs = self.input_sampler.sample(step.into())?;
+        let frames = frames(step, before, now, &step_inputs);
+        let stored = if stepped.is_some() {
+            let stores = |&layer: &usize| self.terms.layers[layer].law() == Law::Storage;
+            let loads = (0..self.terms.layers.len()).filter(stores).flat_map(|layer| self.loads(layer, &frames));
+            -loads.sum::<f64>() / step.scheme.rate()
+        } else {
+            self.terms.content(&frames)
+        };
+        Ok(*self.content.insert(content + stored * self.time.tau() * self.unit))
+    }
+}
+
+fn frames<'a>(step: Step, before: &'a [f64], now: &'a [f64], step_inputs: &'a [Vec<f64>]) -> StepFrames<'a> {
+    StepFrames { before, now, unit: 1.0, level: 0.0, scheme: step.scheme, step_inputs, step: 0 }
 }

@@ -1,27 +1,33 @@
 //! Takes a run from one accepted window to the next. A rejected one is repeated from its state, in another way.
 
+mod chosen;
+mod equal;
+
+use self::chosen::ChosenSteps;
 use super::accepted::AcceptedWindow;
+use super::failure;
 use super::policy::{self, Backoff};
 use super::rejection::Rejection;
 use super::state::State;
 use super::stepper::{Attempt, Stepper};
-use super::{continuation, failure};
 use crate::discretize::Volumes;
 use crate::iteration::{Outcome, Tick};
 use crate::plan::{Change, Engine};
 use crate::problem::Time;
 use crate::simd::max_norm;
 use crate::time::Window;
-use crate::{Report, Result};
+use crate::{Error, Report, Result};
 
 pub(super) struct Integrator<'a> {
     time: Time,
     pub stepper: Stepper<'a>,
     pub state: State,
+    /// Unless the steps are equal.
+    chosen: Option<ChosenSteps<'a>>,
     backoff: Backoff,
     recentrings: usize,
     /// Only the work and its warnings are filled in.
-    pub report: Report,
+    report: Report,
 }
 
 impl<'a> Integrator<'a> {
@@ -31,6 +37,7 @@ impl<'a> Integrator<'a> {
         Ok(Self {
             time: volumes.problem.time,
             state: stepper.initial_state(),
+            chosen: ChosenSteps::new(volumes.problem, &stepper),
             stepper,
             backoff: Backoff::default(),
             recentrings: 0,
@@ -39,7 +46,7 @@ impl<'a> Integrator<'a> {
     }
 
     pub fn has_ended(&self) -> bool {
-        self.state.steps() >= self.time.steps
+        self.state.position() >= self.time.span()
     }
 
     /// The window last accepted.
@@ -49,60 +56,18 @@ impl<'a> Integrator<'a> {
 
     /// Returns once a window is accepted, or the run has ended.
     pub fn advance(&mut self, tick: &Tick) -> Result<()> {
-        if let Some(change) = self.backoff.regrowth(self.state.steps()) {
-            self.stepper.change(&mut self.state, change)?;
+        let Some(mut chosen) = self.chosen.take() else { return self.take_equal_steps(tick) };
+        let outcome = self.take_chosen_steps(&mut chosen, tick);
+        self.chosen = Some(chosen);
+        outcome
+    }
+
+    /// With the work so far, and its warnings.
+    pub fn into_report(mut self) -> Report {
+        if let Some(chosen) = &self.chosen {
+            chosen.report(&self.time, &mut self.report);
         }
-        while let Some(window) = self.window_after(self.state.steps()) {
-            let attempt = match self.past_singular_guess(window, tick)? {
-                Some(outcome) => Attempt::Solved(outcome),
-                None => self.attempt(window, self.window_after(window.indices().end), tick)?,
-            };
-            let outcome = match attempt {
-                Attempt::Solved(outcome) => outcome,
-                Attempt::Rejected(rejection) => {
-                    count_work(&mut self.report, &rejection.outcome);
-                    self.report.windows_rejected += 1;
-                    if self.recover(&rejection)? {
-                        continue;
-                    }
-                    self.persevere(rejection, tick)?
-                }
-            };
-            self.backoff.note_acceptance(window, &outcome);
-            count_work(&mut self.report, &outcome);
-            if !self.recentre()? {
-                self.count_window(outcome, false);
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Where the Jacobian is singular, Newton's first step would go anywhere. So pseudo-time comes first.
-    fn past_singular_guess(&mut self, window: Window, tick: &Tick) -> Result<Option<Outcome>> {
-        let is_first = self.report.rounds == 0 && self.report.windows_rejected == 0 && self.recentrings == 0;
-        if is_first && self.stepper.configuration().equations.bounds.is_singular {
-            self.continuation(window, tick)
-        } else {
-            Ok(None)
-        }
-    }
-
-    fn continuation(&mut self, window: Window, tick: &Tick) -> Result<Option<Outcome>> {
-        let next = self.window_after(window.indices().end);
-        let Self { stepper, state, report, .. } = self;
-        continuation::solve(stepper, state, window, next, tick, &mut |outcome| count_work(report, outcome))
-    }
-
-    /// Returns whether a nonlinear steady state is to be solved again, from its own level.
-    fn recentre(&mut self) -> Result<bool> {
-        let may_recentre = self.time.is_steady && self.stepper.configuration().equations.has_terms();
-        self.recentrings += usize::from(may_recentre);
-        Ok(may_recentre && self.recentrings <= policy::MOST_RECENTRINGS && self.stepper.recentre(&mut self.state)?)
-    }
-
-    fn window_after(&self, steps: usize) -> Option<Window> {
-        policy::window_after(&self.time, self.stepper.configuration(), steps)
+        self.report
     }
 
     /// Tries any window that begins at the state, once. `next` is the one that is likely to follow.
@@ -129,25 +94,19 @@ impl<'a> Integrator<'a> {
         Ok(false)
     }
 
-    /// The last resorts of Newton's method. If they fail too, the error is that of the `rejection`.
-    fn persevere(&mut self, rejection: Rejection, tick: &Tick) -> Result<Outcome> {
-        let window = rejection.window;
-        if policy::may_continue(&rejection, self.stepper.configuration()) {
-            if let Some(outcome) = self.continuation(window, tick)? {
-                return Ok(outcome);
-            }
-            if self.time.is_steady && rejection.outcome.diagnostics.has_free_growth {
-                self.stepper.take_unstable_roots()?;
-                if let Attempt::Solved(outcome) = self.attempt(window, None, tick)? {
-                    self.report.warnings.push(failure::UNSTABLE.into());
-                    return Ok(outcome);
-                }
-            }
-        }
+    fn count_rejection(&mut self, window: Window, outcome: &Outcome) {
+        count_work(&mut self.report, outcome);
+        self.report.windows_rejected += 1;
+        self.report.steps_rejected += window.steps;
+    }
+
+    /// The error for a rejection that has no remedy. That window is then not repeated.
+    fn fail(&mut self, rejection: Rejection) -> Error {
         self.report.windows_rejected -= 1;
+        self.report.steps_rejected -= rejection.window.steps;
         let error = failure::error(&self.time, &rejection, self.stepper.configuration());
         self.count_window(rejection.outcome, true);
-        Err(error)
+        error
     }
 
     /// The report details the window that needed most, or the one that has failed.

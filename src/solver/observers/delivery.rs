@@ -3,14 +3,16 @@
 use super::observer::Observer;
 use crate::solver::accepted::{AcceptedWindow, Frame};
 use crate::time::{Step, Window};
-use crate::{Error, Report, Result};
+use crate::{Error, Problem, Ranks, Report, Result};
 
 pub(in crate::solver) struct Delivery<'a> {
     observers: Observers<'a>,
-    /// Of the run.
-    steps: usize,
-    /// The steps whose frames the observers have had.
-    delivered: usize,
+    /// The position of the run's end.
+    span: f64,
+    /// Whether an observer may end it before that.
+    may_stop: bool,
+    /// The position up to which the observers have had their frames.
+    delivered: f64,
     pending: Pending,
 }
 
@@ -20,8 +22,8 @@ struct Pending {
     /// Each without its values.
     frames: Vec<Frame<'static>>,
     values: Vec<f64>,
-    /// The steps that are delivered once they are.
-    steps: usize,
+    /// The position that is reached once they are delivered.
+    end: f64,
 }
 
 /// One that fails is shown no more, but the others see the rest of the window, so that all that is solved can be kept.
@@ -46,7 +48,13 @@ impl Observers<'_> {
     }
 
     fn show_frame(&mut self, frame: Frame) {
-        self.show(|observer| if observer.wants(frame.step) { observer.frame(frame) } else { Ok(()) });
+        if !self.have_stopped() {
+            self.show(|observer| if observer.wants(frame.step) { observer.frame(frame) } else { Ok(()) });
+        }
+    }
+
+    fn have_stopped(&self) -> bool {
+        self.members.iter().any(|member| member.observer.has_stopped())
     }
 
     fn want(&self, step: Step) -> bool {
@@ -59,13 +67,25 @@ impl Observers<'_> {
 }
 
 impl<'a> Delivery<'a> {
-    pub(super) fn new(observers: Vec<Box<dyn Observer + 'a>>, steps: usize) -> Self {
+    pub(super) fn new(observers: Vec<Box<dyn Observer + 'a>>, problem: &Problem) -> Self {
         let members = observers.into_iter().map(|observer| Member { observer, has_failed: false }).collect();
-        Self { observers: Observers { members, first_error: None }, steps, delivered: 0, pending: Pending::default() }
+        Self {
+            observers: Observers { members, first_error: None },
+            span: problem.time.span(),
+            may_stop: problem.stop.is_some(),
+            delivered: 0.0,
+            pending: Pending::default(),
+        }
     }
 
-    pub fn steps_delivered(&self) -> usize {
-        self.delivered
+    /// Of the equal intervals of the time span.
+    pub fn intervals_delivered(&self) -> usize {
+        self.delivered as usize
+    }
+
+    /// Whether the problem's `stop` has held. All ranks must call this.
+    pub fn has_stopped(&self, ranks: &Ranks) -> bool {
+        self.may_stop && ranks.any(self.observers.have_stopped())
     }
 
     pub fn start(&mut self, initial: &[f64]) -> Result<()> {
@@ -81,8 +101,8 @@ impl<'a> Delivery<'a> {
     }
 
     fn fetch_frames(&mut self, window: &mut AcceptedWindow) -> Result<()> {
-        let (whole, end) = (window.window.whole, window.window.whole.indices().end);
-        let defers = window.runs_ahead && end < self.steps;
+        let (whole, end) = (window.window.whole, window.window.whole.end);
+        let defers = window.runs_ahead && end < self.span && !self.may_stop;
         window.on_first_rank(|window| {
             for steps in self.wanted_runs(whole) {
                 window.for_frames(steps, |frame| {
@@ -97,7 +117,7 @@ impl<'a> Delivery<'a> {
             }
             Ok(())
         })?;
-        self.pending.steps = end;
+        self.pending.end = end;
         if self.pending.frames.is_empty() {
             self.delivered = end;
         }
@@ -126,13 +146,13 @@ impl<'a> Delivery<'a> {
     }
 
     fn deliver_pending(&mut self) -> Result<()> {
-        let Pending { frames, values, steps } = &mut self.pending;
+        let Pending { frames, values, end } = &mut self.pending;
         let all_values = values.chunks_exact(values.len() / frames.len());
         for (frame, values) in frames.drain(..).zip(all_values) {
             self.observers.show_frame(Frame { values, ..frame });
         }
         values.clear();
-        self.delivered = *steps;
+        self.delivered = *end;
         self.observers.outcome()
     }
 
@@ -151,10 +171,10 @@ impl<'a> Delivery<'a> {
     /// Hands over all that is left of a run that has ended early, at the frame `last`.
     pub fn stop(&mut self, last: Option<Frame>) {
         // The run has its error already, and a second one only means that fewer frames are kept.
-        if self.pending.steps > self.delivered {
+        if self.pending.end > self.delivered {
             _ = self.alongside(|| Ok(()));
         }
-        let last = last.filter(|frame| frame.step.index + 1 == self.delivered);
+        let last = last.filter(|frame| frame.step.end == self.delivered);
         for member in &mut self.observers.members {
             member.observer.stop(last.filter(|_| !member.has_failed));
         }

@@ -14,6 +14,8 @@ const LARGEST_WEIGHT: f64 = 1e30;
 pub(super) struct ExactError<'a> {
     layout: &'a Layout,
     ranks: Ranks,
+    /// If so, the last steps of a window may not count.
+    may_stop: bool,
     /// Less the offset.
     series: Series,
     offset: f64,
@@ -33,6 +35,7 @@ impl<'a> ExactError<'a> {
         Ok(Self {
             layout,
             ranks: ranks.clone(),
+            may_stop: volumes.problem.stop.is_some(),
             series,
             offset,
             buffer: vec![0.0; layout.len],
@@ -45,7 +48,7 @@ impl<'a> ExactError<'a> {
     fn on_device(&mut self, window: &mut AcceptedWindow) -> Result<Option<f64>> {
         // The device lacks the means, and the host has a Caputo derivative's frames anyway.
         let is_for_host = self.series.is_dense() || !window.means.is_empty() || window.history.is_some();
-        if is_for_host || window.configuration.gpu.is_none() {
+        if is_for_host || self.may_stop || window.configuration.gpu.is_none() {
             return Ok(None);
         }
         if window.is_first_of_engine {
@@ -74,7 +77,7 @@ impl Observer for ExactError<'_> {
         match self.on_device(window)? {
             Some(error) => self.error = max_norm(&[self.error, error]),
             // One process fetches them once, for this and the output together.
-            None if !self.ranks.is_shared() => self.needs_frames = true,
+            None if !self.ranks.is_shared() || self.may_stop => self.needs_frames = true,
             None => window.for_frames(own, |frame| self.frame(frame))?,
         }
         Ok(())

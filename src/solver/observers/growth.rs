@@ -28,8 +28,12 @@ impl Growth {
 impl Observer for Growth {
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
         let (equations, whole) = (&window.configuration.equations, window.window.whole);
-        self.fastest = self.fastest.max(window.growth.rate).max(window.growth.peak_rate);
-        if window.growth.has_ignited {
+        // Chosen steps follow the growth.
+        let has_equal_steps = !self.time.has_chosen_steps();
+        if has_equal_steps {
+            self.fastest = self.fastest.max(window.growth.rate).max(window.growth.peak_rate);
+        }
+        if has_equal_steps && window.growth.has_ignited {
             self.ignition.get_or_insert(self.time.at(whole.start));
         }
         if let Some(separable) =

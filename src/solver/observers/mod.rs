@@ -7,6 +7,8 @@ mod growth;
 mod nodal_values;
 mod observer;
 mod output;
+mod readout;
+mod recent;
 mod ringing;
 mod verification;
 
@@ -45,5 +47,5 @@ pub(super) fn delivery<'a>(
     }
     observers.push(Box::new(Growth::new(problem.time)));
     observers.push(Box::new(Ringing::new(problem.time, &options.ranks)));
-    Ok(Delivery::new(observers, problem.time.steps))
+    Ok(Delivery::new(observers, problem))
 }

@@ -21,11 +21,11 @@ impl<'a> NodalValues<'a> {
     }
 
     pub fn set(&mut self, frame: Frame) -> Result<()> {
-        self.fill(frame.step.end, frame.values, frame.unit, frame.offset)
+        self.fill(frame.step.sampled_ends()[1], frame.values, frame.unit, frame.offset)
     }
 
     /// If this fails, the values stay as they were.
-    fn fill(&mut self, position: f64, frame: &[f64], unit: f64, offset: f64) -> Result<()> {
+    pub fn fill(&mut self, position: f64, frame: &[f64], unit: f64, offset: f64) -> Result<()> {
         self.dirichlet.sample(position)?;
         self.volumes.layout.copy_to_nodes(frame, unit, offset, &mut self.values);
         self.volumes.shape.blank_voids(&mut self.values);

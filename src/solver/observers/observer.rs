@@ -25,6 +25,11 @@ pub(in crate::solver) trait Observer: Send {
         Ok(())
     }
 
+    /// Whether the run has reached its goal before its end. No observer then gets another frame.
+    fn has_stopped(&self) -> bool {
+        false
+    }
+
     /// The steps that it needs to see. Those past the end of the run are taken for it alone.
     fn steps_needed(&self) -> usize {
         0

@@ -1,84 +1,139 @@
-//! Gives the sink its frames and readings.
+//! Gives the sink its frames and readings. A frame between two steps is interpolated.
+
+use std::ops::Range;
 
 use super::nodal_values::NodalValues;
 use super::observer::Observer;
-use crate::discretize::{Frames, Functionals, Volumes, doubt_flows};
-use crate::solver::accepted::Frame;
-use crate::time::Step;
-use crate::{FrameSink, Problem, Reading, Readings, Report, Result};
+use super::readout::Readout;
+use super::recent::{Recent, steps_at};
+use crate::discretize::Volumes;
+use crate::solver::accepted::{AcceptedWindow, Frame};
+use crate::time::{Combination, EARLIER, Mesh, Scheme, Step, Window};
+use crate::{FrameSink, Problem, Readings, Report, Result};
 
 pub(super) struct Output<'a> {
     problem: &'a Problem,
-    volumes: &'a Volumes<'a>,
     sink: &'a mut dyn FrameSink,
+    /// What u has more than the unknown at the start.
+    offset: f64,
     nodes: NodalValues<'a>,
     /// The step after which `nodes` hold u, unless they hold the start or nothing.
     newest: Option<Step>,
-    readout: Option<Readout>,
+    readout: Option<Readout<'a>>,
+    /// Unless each frame follows a step of its own.
+    between: Option<Interpolation<'a>>,
+    /// Of the last window.
+    mesh: Mesh,
+    /// The number of the first frame after the start of each of its steps, and after its end.
+    first_frames: Vec<usize>,
+    /// The steps taken and the position at which the `stop` has held.
+    stopped: Option<(usize, f64)>,
 }
 
-/// Of the probes, the flows and the content.
-struct Readout {
-    functionals: Functionals,
-    reads_every_step: bool,
-    /// On all nodes: the start, and the frame before the newest.
-    initial: Vec<f64>,
-    before: Vec<f64>,
-    /// At the end of the run.
-    last: Option<Reading>,
+struct Interpolation<'a> {
+    /// Of the unknown, in the problem's units.
+    frames: Recent,
+    /// For each slot of the window, whether its frame is needed.
+    is_needed: Vec<bool>,
+    nodes: NodalValues<'a>,
+}
+
+impl Interpolation<'_> {
+    /// On all nodes, at a position within the step that has led to `frame`.
+    fn at(&mut self, mesh: &Mesh, frame: Frame, position: f64) -> Result<&[f64]> {
+        let values = self.frames.combined(mesh.window, &weights(mesh, frame.step, position), frame.values.len());
+        self.nodes.fill(position, &values, 1.0, frame.offset).map(|()| &self.nodes.values[..])
+    }
+}
+
+fn weights(mesh: &Mesh, step: Step, position: f64) -> Combination {
+    let offset = step.index - mesh.window.first;
+    let is_at_end = position >= step.end - step.margin;
+    if is_at_end { Combination::of(Mesh::slot(offset)) } else { mesh.interpolation(offset, position) }
 }
 
 impl<'a> Output<'a> {
-    /// `offset` is what u has more than the unknown.
     pub fn new(volumes: &'a Volumes, sink: &'a mut dyn FrameSink, readings: Readings, offset: f64) -> Result<Self> {
-        let (problem, nodes) = (volumes.problem, NodalValues::new(volumes));
-        let mut readout = None;
-        if readings != Readings::Auto || problem.asks_for_readings() {
-            let reads_every_step = readings == Readings::EveryStep;
-            let functionals = Functionals::new(volumes, reads_every_step, offset)?;
-            readout = Some(Readout {
-                functionals,
-                reads_every_step,
-                initial: Vec::new(),
-                before: nodes.values.clone(),
-                last: None,
-            });
-        }
-        Ok(Self { problem, volumes, sink, nodes, newest: None, readout })
+        let problem = volumes.problem;
+        let interpolates = problem.time.has_chosen_steps() || problem.has_frame_times() || problem.stop.is_some();
+        let interpolation =
+            || Interpolation { frames: Recent::default(), is_needed: Vec::new(), nodes: NodalValues::new(volumes) };
+        Ok(Self {
+            problem,
+            sink,
+            offset,
+            nodes: NodalValues::new(volumes),
+            newest: None,
+            readout: Readout::new(volumes, readings, offset)?,
+            between: interpolates.then(interpolation),
+            mesh: Window::from(problem.time.equal_step(0)).into(),
+            first_frames: vec![usize::from(!problem.is_steady())],
+            stopped: None,
+        })
     }
 
-    /// The steps that are done after this one, and the time then. The one step to a steady state is step 0.
-    fn label(&self, step: Step) -> (usize, f64) {
-        if self.problem.is_steady() {
-            (0, self.problem.time(0))
-        } else {
-            (step.index + 1, self.problem.time.at(step.end))
-        }
+    /// The numbers of those that lie within a step of the window.
+    fn frames_in(&self, step: Step) -> Range<usize> {
+        let offset = step.index - self.mesh.window.first;
+        self.first_frames[offset]..self.first_frames[offset + 1]
     }
 
-    /// Takes the readings of the newest frame, if they are due.
-    fn read(&mut self, step: Step) -> Result<()> {
-        let is_last = step.index + 1 == self.problem.time.steps;
-        if let Some(readout) = self.readout.as_mut().filter(|readout| readout.reads_every_step || is_last) {
-            let reading = readout.functionals.read(Some((step, &readout.before)), &self.nodes.values)?;
-            if readout.reads_every_step {
-                self.sink.record(&reading)?;
+    /// For each slot, whether a frame that is wanted may be interpolated from it.
+    fn needed_slots(&self) -> Vec<bool> {
+        let window = self.mesh.window;
+        let mut is_needed = vec![self.problem.stop.is_some(); Mesh::slot(window.steps)];
+        for step in window.iter() {
+            if let Some(first) = self.frames_in(step).find(|&number| self.sink.wants(number)) {
+                let weights = weights(&self.mesh, step, self.problem.frame_position(first));
+                is_needed[weights.first..weights.end()].fill(true);
             }
-            readout.last = is_last.then_some(reading);
+        }
+        // With equal steps the backend keeps no past, so the next window's start is kept here.
+        is_needed[Mesh::slot(window.steps - 1)] |= !self.problem.time.has_chosen_steps();
+        is_needed
+    }
+
+    /// Writes those of a step that lie before the position at which the run `stops`, and then the frame there.
+    fn write(&mut self, frame: Frame, stops: Option<f64>) -> Result<()> {
+        let Self { problem, mesh, .. } = *self;
+        let planned =
+            self.frames_in(frame.step).map(|number| (number, problem.frame_position(number), problem.time(number)));
+        let planned =
+            planned.take_while(|&(_, position, _)| stops.is_none_or(|stops| position < stops - frame.step.margin));
+        let last = stops.map(|position| (problem.steps(), position, problem.time.at(position)));
+        for (number, position, time) in
+            planned.filter(|&(number, ..)| stops.is_none() || number < problem.steps()).chain(last)
+        {
+            match &mut self.between {
+                _ if !self.sink.wants(number) => {}
+                Some(between) => self.sink.write(number, time, between.at(&mesh, frame, position)?)?,
+                None => self.sink.write(number, time, &self.nodes.values)?,
+            }
         }
         Ok(())
     }
 
-    fn flow_warning(&self) -> Result<Option<String>> {
-        match (&self.readout, self.newest) {
-            // Of a problem that says nothing of bodies, the flows are only a by-product.
-            (Some(Readout { initial, before, last: Some(reading), .. }), Some(step))
-                if self.problem.asks_for_readings() =>
-            {
-                doubt_flows(self.volumes, Frames { initial, before, now: &self.nodes.values }, step, &reading.flows)
-            }
-            _ => Ok(None),
+    /// Takes the readings of the newest frame, or of that at which the run `stops` on the way to it.
+    fn read(&mut self, frame: Frame, stops: Option<f64>) -> Result<()> {
+        let (Some(readout), step) = (&mut self.readout, frame.step) else { return Ok(()) };
+        if readout.records {
+            let flows = readout.flows_in(&self.mesh, step, &self.nodes.values, stops.unwrap_or(step.end))?;
+            let reading = match stops.zip(self.between.as_mut()) {
+                Some((end, between)) => {
+                    let part = Step { end, scheme: Scheme { step: end - step.start, ..step.scheme }, ..step };
+                    readout.reading(part, between.at(&self.mesh, frame, end)?, flows)?
+                }
+                None => readout.reading(step, &self.nodes.values, flows)?,
+            };
+            self.sink.record(&reading)?;
         }
+        let is_last = stops.is_none() && step.end >= self.problem.time.span();
+        if is_last { readout.finish(step, &self.nodes.values) } else { Ok(()) }
+    }
+
+    /// The steps that are done after this one, and the position then. The one step to a steady state does not count.
+    fn reached(&self, step: Step) -> (usize, f64) {
+        if self.problem.is_steady() { (0, 0.0) } else { (step.index + 1, step.end) }
     }
 }
 
@@ -87,23 +142,50 @@ impl Observer for Output<'_> {
         if self.sink.wants(0) || self.readout.is_some() {
             self.nodes.set_initial(initial)?;
         }
+        let (time, values) = (self.problem.time(0), &self.nodes.values);
         if self.sink.wants(0) {
-            self.sink.write(0, self.problem.time(0), &self.nodes.values)?;
+            self.sink.write(0, time, values)?;
+        }
+        if let Some(between) = &mut self.between {
+            let shifted: Vec<f64> = initial.iter().map(|value| value - self.offset).collect();
+            between.frames.keep(0, 1.0, &shifted);
         }
         let Some(readout) = &mut self.readout else { return Ok(()) };
-        if self.problem.asks_for_readings() {
-            readout.initial = self.nodes.values.clone();
+        let (reading, has_stopped) = readout.start(values)?;
+        if readout.records {
+            self.sink.record(&reading)?;
         }
-        if readout.reads_every_step {
-            self.sink.record(&readout.functionals.read(None, &self.nodes.values)?)?;
+        self.stopped = has_stopped.then_some((0, 0.0));
+        let is_owed = has_stopped && !self.sink.wants(0) && self.sink.wants(self.problem.steps());
+        if is_owed { self.sink.write(self.problem.steps(), time, values) } else { Ok(()) }
+    }
+
+    fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
+        self.mesh = window.window.mesh();
+        self.first_frames.drain(..self.first_frames.len() - 1);
+        self.first_frames.extend(self.mesh.window.iter().map(|step| self.problem.frames_up_to(step.end + step.margin)));
+        if let Some(readout) = &mut self.readout {
+            readout.open(window);
         }
+        let is_needed = if self.between.is_some() { self.needed_slots() } else { Vec::new() };
+        let Some(between) = &mut self.between else { return Ok(()) };
+        // With a `stop`, all frames have been kept.
+        for slot in (0..EARLIER).filter(|&slot| is_needed[slot] && self.problem.stop.is_none()) {
+            let steps = steps_at(self.mesh.window, slot);
+            if between.frames.get(steps).is_none() {
+                between.frames.keep(steps, window.unit, &window.backend.earlier_frame(slot)?);
+            }
+        }
+        between.is_needed = is_needed;
         Ok(())
     }
 
     fn wants(&self, step: Step) -> bool {
-        // The flows of the last step need the frame before it too.
-        let is_read = |readout: &Readout| readout.reads_every_step || step.index + 2 >= self.problem.time.steps;
-        self.sink.wants(self.label(step).0) || self.readout.as_ref().is_some_and(is_read)
+        let is_written = match &self.between {
+            Some(between) => between.is_needed[Mesh::slot(step.index - self.mesh.window.first)],
+            None => self.frames_in(step).any(|number| self.sink.wants(number)),
+        };
+        is_written || self.readout.as_ref().is_some_and(|readout| readout.wants(step))
     }
 
     fn frame(&mut self, frame: Frame) -> Result<()> {
@@ -113,10 +195,22 @@ impl Observer for Output<'_> {
         }
         self.nodes.set(frame)?;
         self.newest = Some(frame.step);
-        let (step, time) = self.label(frame.step);
-        let written = if self.sink.wants(step) { self.sink.write(step, time, &self.nodes.values) } else { Ok(()) };
+        if let Some(between) = &mut self.between
+            && between.is_needed[Mesh::slot(frame.step.index - self.mesh.window.first)]
+        {
+            between.frames.keep(frame.step.index + 1, frame.unit, frame.values);
+        }
+        let find_stop = |readout: &mut Readout| readout.find_stop(&self.mesh, frame.step, &self.nodes.values);
+        let stops = self.readout.as_mut().map_or(Ok(None), find_stop)?;
+        let written = self.write(frame, stops);
         // If that failed, this frame ends the run, and the history must end with it too.
-        written.and(self.read(frame.step))
+        written.and(self.read(frame, stops))?;
+        self.stopped = stops.map(|position| (frame.step.index + 1, position));
+        Ok(())
+    }
+
+    fn has_stopped(&self) -> bool {
+        self.stopped.is_some()
     }
 
     fn stop(&mut self, last: Option<Frame>) {
@@ -125,22 +219,24 @@ impl Observer for Output<'_> {
         {
             self.newest = Some(frame.step);
         }
-        if let Some((step, time)) = self.newest.map(|step| self.label(step)) {
-            self.sink.write_last(step, time, &self.nodes.values);
+        if let Some(step) = self.newest {
+            // Between two frames, it has the number of the later.
+            let (position, passed) = (self.reached(step).1, self.problem.frames_up_to(step.end + step.margin) - 1);
+            let is_at_frame = self.problem.frame_position(passed) >= position - step.margin;
+            let number = passed + usize::from(!is_at_frame);
+            self.sink.write_last(number, self.problem.time.at(position), &self.nodes.values);
         }
     }
 
     fn report(&mut self, report: &mut Report) -> Result<()> {
-        let last = self.problem.time.equal_step(self.problem.time.steps - 1);
-        let reached = if report.converged { Some(last) } else { self.newest };
-        (report.steps_taken, report.end_time) = reached.map_or((0, self.problem.time(0)), |step| self.label(step));
-        if let Some(Readout { last: Some(reading), .. }) = &self.readout {
-            let probes = self.problem.probes.iter().map(|probe| probe.name.clone());
-            report.probes = probes.zip(reading.probes.iter().copied()).collect();
-            report.flows =
-                self.problem.flow_names().into_iter().map(String::from).zip(reading.flows.iter().copied()).collect();
+        let last = if report.converged { Some(self.mesh.window.last_step()) } else { self.newest };
+        let (steps, position) = self.stopped.or(last.map(|step| self.reached(step))).unwrap_or_default();
+        report.steps_taken = steps;
+        report.end_time = self.problem.time.at(position);
+        report.stopped = self.stopped.is_some();
+        if let Some(readout) = &mut self.readout {
+            readout.report(report);
         }
-        report.warnings.extend(self.flow_warning()?);
         Ok(())
     }
 }

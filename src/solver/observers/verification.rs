@@ -6,11 +6,18 @@ use crate::discretize::Volumes;
 use crate::extremes::Extremes;
 use crate::plan::Engine;
 use crate::simd::{add_scaled, distance, max_norm};
-use crate::solver::accepted::Frame;
+use crate::solver::accepted::{AcceptedWindow, Frame};
 use crate::solver::integrator::Integrator;
 use crate::solver::progress::Monitor;
 use crate::time::Step;
-use crate::{Report, Result};
+use crate::{Error, Report, Result};
+
+/// Terms see u itself, so the reference judges its errors against at least this share of that.
+const LEAST_RANGE: f64 = 1e-4;
+
+fn in_reference(error: Error) -> Error {
+    error.within("in the f64 solve for --verify")
+}
 
 pub(super) struct Verification<'a, 'm> {
     volumes: &'a Volumes<'a>,
@@ -44,14 +51,19 @@ impl Observer for Verification<'_, '_> {
         Ok(())
     }
 
+    fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
+        let Some(weights) = &window.window.weights else { return Ok(()) };
+        let range = self.extremes.range().max(LEAST_RANGE * self.extremes.max_norm());
+        self.reference.follow(weights, range, &|iterations| self.monitor.tick(iterations)).map_err(in_reference)
+    }
+
     fn wants(&self, _: Step) -> bool {
         true
     }
 
     fn frame(&mut self, frame: Frame) -> Result<()> {
         if self.reference.state.steps() <= frame.step.index {
-            let advanced = self.reference.advance(&|iterations| self.monitor.tick(iterations));
-            advanced.map_err(|error| error.within("in the f64 solve for --verify"))?;
+            self.reference.advance(&|iterations| self.monitor.tick(iterations)).map_err(in_reference)?;
         }
         // Without a frame to compare with, the verification fails.
         let mut difference = f64::NAN;

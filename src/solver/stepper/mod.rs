@@ -1,7 +1,9 @@
 //! Tries one window from a state. If it is accepted the state moves on, and if it is rejected the state stays.
 
+mod multistep;
 mod restart;
 
+pub(super) use self::multistep::{LocalErrors, Request};
 use super::accepted::{AcceptedWindow, SourceGrowth};
 use super::policy;
 use super::rejection::Rejection;
@@ -37,6 +39,8 @@ pub(super) struct Stepper<'a> {
     last_means: Vec<f64>,
     /// The fastest growth at any iterate of the open window, and of earlier attempts at a lone step.
     peak_growth: f64,
+    /// With chosen steps, that of u so far. No error is judged against less.
+    range: f64,
 }
 
 /// What is made for one engine.
@@ -53,18 +57,21 @@ struct OpenWindow {
     unit: f64,
     /// For each step of all ranks, the mean of each floating piece after it.
     means: Vec<f64>,
+    /// What the state's become if it is accepted.
+    scale: Scale,
+    next_means: Option<Means>,
     /// Once it is accepted.
     findings: Option<Findings>,
+    /// Whether it is accepted, and not yet part of the past that a multistep scheme keeps.
+    awaits_remembering: bool,
 }
 
 /// A window that is ready to be solved.
 struct Trial {
     open: OpenWindow,
-    scale: Scale,
-    /// Takes the last window's frames to the unit of that scale.
+    /// Takes the last window's frames to its unit.
     rescale: f64,
     floor: Norms,
-    next_means: Option<Means>,
     /// In that unit.
     guess: Option<Vec<f64>>,
 }
@@ -111,6 +118,7 @@ impl<'a> Stepper<'a> {
             open: None,
             last_means: Vec::new(),
             peak_growth: 0.0,
+            range: 0.0,
         })
     }
 
@@ -123,7 +131,12 @@ impl<'a> Stepper<'a> {
     }
 
     fn sizing(&self) -> Sizing<'_> {
-        Sizing { time: &self.volumes.problem.time, configuration: self.configuration(), forcing: &self.parts.forcing }
+        Sizing {
+            time: &self.volumes.problem.time,
+            configuration: self.configuration(),
+            forcing: &self.parts.forcing,
+            range: self.range,
+        }
     }
 
     /// Of u itself.
@@ -143,7 +156,16 @@ impl<'a> Stepper<'a> {
             Means::new(self.volumes.problem, null_space, null_space.means(&shifted))
         });
         let scale = Scale::of_frame(&frame);
-        State { last_step: None, frame: Some(frame), scale, means, history: None, has_grown: false }
+        State {
+            last_step: None,
+            past: self.initial_past(&frame),
+            frame: Some(frame),
+            scale,
+            means,
+            history: None,
+            error_history: None,
+            has_grown: false,
+        }
     }
 
     /// A linear steady state does not depend on it.
@@ -164,36 +186,53 @@ impl<'a> Stepper<'a> {
         tick: &Tick,
     ) -> Result<Attempt> {
         let trial = self.trial(state, window, guess)?;
-        let (scale, next_means) = (trial.scale, trial.next_means.clone());
+        let attempt = self.try_trial(state, trial, next, tick)?;
+        if let Attempt::Solved(outcome) = &attempt {
+            self.accept(state, outcome, next.is_some())?;
+        }
+        Ok(attempt)
+    }
+
+    fn try_trial(&mut self, state: &mut State, trial: Trial, next: Option<Window>, tick: &Tick) -> Result<Attempt> {
+        let (window, scale, has_guess) = (trial.open.window.whole, trial.open.scale, trial.guess.is_some());
         let mut outcome = self.solve(trial, state.frame.as_deref(), next, tick)?;
-        let surge = if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 };
         self.peak_growth = self.peak_growth.max(outcome.peak_growth);
-        let level = self.offset().abs() / scale.unit;
-        let jump = surge.max((outcome.solution.max_norm + level) / (scale.size.max_norm + level));
-        let has_ignited = policy::has_ignited(self.peak_growth, jump);
         // Only a lone step shows when u ignites, and only pseudo-time where it stops among a range of steady states.
-        let is_in_doubt = has_ignited && window.steps > 1 || outcome.bounds.is_singular && guess.is_none();
+        let is_in_doubt =
+            window.steps > 1 && self.has_ignited(state, scale, &outcome) || outcome.bounds.is_singular && !has_guess;
         if is_in_doubt && outcome.reason == ConvergenceReason::Converged {
             outcome.reason = ConvergenceReason::MayBranch;
         }
-        if outcome.reason != ConvergenceReason::Converged {
-            if window.steps > 1 {
-                self.peak_growth = 0.0;
-            }
-            self.checkpoint(state)?;
-            self.check_moving_sources(window)?;
-            return Ok(Attempt::Rejected(Rejection { window, outcome, surge }));
+        if outcome.reason == ConvergenceReason::Converged {
+            return self.sizing().check_range(scale, outcome.solution).map(|()| Attempt::Solved(outcome));
+        } else if window.steps > 1 {
+            self.peak_growth = 0.0;
         }
-        self.sizing().check_range(scale, outcome.solution)?;
+        self.checkpoint(state)?;
+        self.check_moving_sources(window)?;
+        Ok(Attempt::Rejected(Rejection { window, surge: surge(state, scale, &outcome), outcome }))
+    }
+
+    fn has_ignited(&self, state: &State, scale: Scale, outcome: &Outcome) -> bool {
+        let level = self.offset().abs() / scale.unit;
+        let jump = (outcome.solution.max_norm + level) / (scale.size.max_norm + level);
+        policy::has_ignited(self.peak_growth, surge(state, scale, outcome).max(jump))
+    }
+
+    /// Moves the state on to the end of the window that has just been solved.
+    pub fn accept(&mut self, state: &mut State, outcome: &Outcome, has_next: bool) -> Result<()> {
+        let Some(open) = &mut self.open else { return Ok(()) };
+        let (window, scale, next_means) = (open.window.whole, open.scale, open.next_means.take());
+        let has_ignited = self.has_ignited(state, scale, outcome);
         let peak_rate = std::mem::take(&mut self.peak_growth);
         let growth = SourceGrowth { rate: outcome.diagnostics.growth, peak_rate, has_ignited };
-        self.close(&mut state.history, growth, next.is_some())?;
+        self.close(&mut state.history, growth, has_next)?;
         state.last_step = Some(window.last_step());
         state.frame = None;
         state.scale = scale.after(outcome.solution, window.steps);
         state.means = next_means;
         state.has_grown |= outcome.diagnostics.growth > 0.0;
-        Ok(Attempt::Solved(outcome))
+        Ok(())
     }
 
     fn trial(&mut self, state: &mut State, window: Window, guess: Option<&[f64]>) -> Result<Trial> {
@@ -208,8 +247,16 @@ impl<'a> Stepper<'a> {
         let (scale, rescale) = state.scale.with_room_for(response);
         let floor = sizing.floor(scale, window.steps, &means);
         let guess = guess.map(|guess| guess.iter().map(|value| value / scale.unit).collect());
-        let open = OpenWindow { window: sampled, unit: scale.unit, means, findings: None };
-        Ok(Trial { open, scale, rescale, floor, next_means, guess })
+        let open = OpenWindow {
+            window: sampled,
+            unit: scale.unit,
+            means,
+            scale,
+            next_means,
+            findings: None,
+            awaits_remembering: false,
+        };
+        Ok(Trial { open, rescale, floor, guess })
     }
 
     fn slab(&self, window: Window) -> Slab {
@@ -240,12 +287,13 @@ impl<'a> Stepper<'a> {
 
     fn guesses_zero(&self, window: Window) -> bool {
         let Configuration { equations, plan, .. } = self.configuration();
-        !equations.has_terms() && (window.first == 0 || !plan.setup.preconditioner.estimates_error())
+        let is_first = window.first == 0 && !plan.setup.is_multistep;
+        !equations.has_terms() && (is_first || !plan.setup.preconditioner.estimates_error())
     }
 
     /// `start` is the frame before the window, unless the backend has it.
     fn solve(&mut self, trial: Trial, start: Option<&[f64]>, next: Option<Window>, tick: &Tick) -> Result<Outcome> {
-        let Trial { open, rescale, floor, guess, .. } = trial;
+        let Trial { open, rescale, floor, guess } = trial;
         let start = start.map_or(Start::Carried(rescale), Start::Given);
         let opening = Opening { start, unit: open.unit, from_zero: self.guesses_zero(open.window.whole) };
         let ahead = next.filter(|_| self.engine.backend.runs_ahead()).map(|next| (next, self.slab(next)));
@@ -294,12 +342,8 @@ impl<'a> Stepper<'a> {
             *history = None;
         } else if time.is_fractional() && history.is_none() {
             let Configuration { options, plan, .. } = self.configuration();
-            *history = Some(CaputoHistory::new(
-                self.volumes.problem,
-                options.tolerance(),
-                &plan.setup,
-                &self.initial_unknown(),
-            )?);
+            let tolerance = time.accuracy.unwrap_or(options.tolerance());
+            *history = Some(CaputoHistory::new(self.volumes.problem, tolerance, &plan.setup, &self.initial_unknown())?);
         }
         // If this fails halfway, no frame is left that goes with the state.
         let Some(mut open) = self.open.take() else { return Ok(()) };
@@ -315,13 +359,14 @@ impl<'a> Stepper<'a> {
         self.last_means = open.means[open.means.len() - open.means.len() / window.whole.steps..].to_vec();
         self.parts.windows += 1;
         open.findings = Some(Findings { oscillation, growth });
+        open.awaits_remembering = open.window.weights.is_some();
         self.open = Some(open);
         Ok(())
     }
 
     /// The window of the last step, if that was accepted.
     pub fn accepted<'s>(&'s mut self, state: &'s State) -> Option<AcceptedWindow<'s>> {
-        let OpenWindow { window, unit, means, findings } = self.open.as_ref()?;
+        let OpenWindow { window, unit, means, findings, .. } = self.open.as_ref()?;
         let Findings { oscillation, growth } = (*findings)?;
         Some(AcceptedWindow {
             window,
@@ -365,8 +410,10 @@ impl<'a> Stepper<'a> {
     /// Prepares to go on from the state in another way. Returns false if that cannot be done.
     pub fn change(&mut self, state: &mut State, change: Change) -> Result<bool> {
         self.checkpoint(state)?;
-        let problem = self.volumes.problem;
-        if !self.engine.change(problem, change, problem.time.steps.saturating_sub(state.steps()).max(1))? {
+        self.fetch_past(state)?;
+        let time = &self.volumes.problem.time;
+        let steps_left = if time.has_chosen_steps() { usize::MAX } else { time.steps.saturating_sub(state.steps()) };
+        if !self.engine.change(self.volumes.problem, change, steps_left.max(1))? {
             return Ok(false);
         }
         self.renew_parts(false).map(|()| true)
@@ -382,6 +429,11 @@ impl<'a> Stepper<'a> {
         self.parts.iteration.takes_unstable_roots = takes_unstable_roots;
         Ok(())
     }
+}
+
+/// As in a [`Rejection`].
+fn surge(state: &State, scale: Scale, outcome: &Outcome) -> f64 {
+    if state.has_grown { outcome.solution.max_norm / scale.size.max_norm } else { 0.0 }
 }
 
 fn sample(

@@ -4,7 +4,7 @@ use super::Stepper;
 use crate::Result;
 use crate::extremes::Extremes;
 use crate::iteration::{Outcome, Tick};
-use crate::simd::add_scaled;
+use crate::simd::{add_scaled, update};
 use crate::solver::policy;
 use crate::solver::scale::Sizing;
 use crate::solver::state::State;
@@ -64,7 +64,12 @@ impl Stepper<'_> {
     ) -> Result<(Outcome, Vec<f64>)> {
         let mut trial = self.trial(state, window, Some(last))?;
         if let Some(terms) = &self.parts.forcing.terms {
-            terms.set_pseudo_step(&mut trial.open.window.loads.step_inputs, rate / window.scheme.theta, last);
+            // The term sees the θ-mean of the step, so it draws that towards the θ-mean with `last`.
+            let (theta, mut partner) = (window.scheme.theta, last.to_vec());
+            if let Some(start) = &state.frame {
+                update(&mut partner, start, |last, start| theta * last + (1.0 - theta) * start);
+            }
+            terms.set_pseudo_step(&mut trial.open.window.loads.step_inputs, rate / theta, &partner);
         }
         let (unit, slab) = (trial.open.unit, self.slab(window));
         let rough = policy::pseudo_step_criterion(self.configuration());

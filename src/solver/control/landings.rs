@@ -1,0 +1,109 @@
+//! Fits windows to the breakpoints of the data, so that a step ends on each.
+
+use std::collections::VecDeque;
+
+use crate::Problem;
+use crate::discretize::Breakpoints;
+use crate::problem::Time;
+
+/// In roundings of t: how early data are sampled, which exceeds the doubt in a breakpoint's time, and the shortest step.
+const MARGIN: f64 = 64.0;
+const SHORTEST: f64 = 1024.0;
+/// Near t = 0 the shortest step is this share of the way to the first frame. Its rate is still well within f32.
+const SHORTEST_AT_ZERO: f64 = 1e-18;
+/// A step ends on a bend if it misses it by less than this share of itself.
+const ON_A_BEND: f64 = 1e-6;
+
+/// That of t at a position, as a length in positions.
+fn rounding(time: &Time, position: f64) -> f64 {
+    f64::EPSILON * (position + time.start.abs() / time.step())
+}
+
+/// As [`Step::margin`](crate::time::Step::margin), for steps up to a position.
+pub(super) fn margin(time: &Time, position: f64) -> f64 {
+    MARGIN * rounding(time, position)
+}
+
+pub(super) fn shortest_step(problem: &Problem, position: f64) -> f64 {
+    let at_zero = match problem.time.is_fractional() {
+        true => problem.shortest_caputo_step(),
+        false => SHORTEST_AT_ZERO * problem.frame_position(1).clamp(f64::EPSILON, 1.0),
+    };
+    (SHORTEST * rounding(&problem.time, position)).max(at_zero)
+}
+
+#[derive(Clone, Copy)]
+struct Landing {
+    position: f64,
+    is_jump: bool,
+}
+
+pub(super) struct Landings {
+    time: Time,
+    breakpoints: Breakpoints,
+    /// Those that are found and not yet passed.
+    ahead: VecDeque<Landing>,
+}
+
+impl Landings {
+    pub fn new(problem: &Problem) -> Self {
+        Self { time: problem.time, breakpoints: Breakpoints::new(problem), ahead: VecDeque::new() }
+    }
+
+    /// The one after so many others. The end of the run is the last, and no window goes on past it.
+    fn peek(&mut self, others: usize) -> Landing {
+        while self.ahead.len() <= others {
+            let Some(breakpoint) = self.breakpoints.next() else {
+                return Landing { position: self.time.span(), is_jump: true };
+            };
+            self.ahead
+                .push_back(Landing { position: self.time.position_of(breakpoint.time), is_jump: breakpoint.is_jump });
+        }
+        self.ahead[others]
+    }
+
+    /// Drops those up to a position. Returns whether one was a jump.
+    pub fn pass(&mut self, position: f64) -> bool {
+        let mut has_jumped = false;
+        while self.peek(0).position <= position + margin(&self.time, position)
+            && let Some(landing) = self.ahead.pop_front()
+        {
+            has_jumped |= landing.is_jump;
+        }
+        has_jumped
+    }
+
+    /// The way from a position to the next frame or breakpoint.
+    pub fn horizon(&mut self, problem: &Problem, position: f64) -> f64 {
+        let frame = problem.frames_up_to(position + margin(&self.time, position));
+        let next = self.peek(0).position;
+        (if frame <= problem.steps() { next.min(problem.frame_position(frame)) } else { next }) - position
+    }
+
+    /// The number, the length and the end of at most `most` steps from `start`, none longer than `step`.
+    pub fn fit(&mut self, start: f64, step: f64, most: usize) -> (usize, f64, f64) {
+        let mut landing = self.peek(0);
+        let needed = ((landing.position - start) / step * (1.0 - ON_A_BEND)).ceil().max(1.0);
+        let even = (landing.position - start) / needed;
+        if needed > 2.0 * most as f64 {
+            return (most, step, start + most as f64 * step);
+        } else if needed > most as f64 {
+            // Two like windows are better than a full one and a stub.
+            let half = (needed / 2.0).ceil();
+            return (half as usize, even, start + half * even);
+        }
+        // The rows of a table are often evenly spaced, and one window can then land on several.
+        let mut steps = needed;
+        for others in 1.. {
+            let next = self.peek(others);
+            let to_next = (next.position - start) / even;
+            let is_in_step = (to_next - to_next.round()).abs() < ON_A_BEND && to_next.round() <= most as f64;
+            if landing.is_jump || !is_in_step {
+                break;
+            }
+            landing = next;
+            steps = to_next.round();
+        }
+        (steps as usize, (landing.position - start) / steps, landing.position)
+    }
+}

@@ -1,0 +1,265 @@
+//! Chooses the length and the degree of the steps, window by window, for a stated accuracy.
+//!
+//! Two errors steer it. The *local* error of a step is what that step adds, and is found from differences of the
+//! frames. The *global* error is what all steps so far have left, and solves the linearised error equation. Local errors
+//! get a share of the allowed error, and that share falls as the global error rises. So where errors fade the steps are
+//! long, and where they pile up the share falls like one over the number of steps.
+
+mod allowance;
+mod landings;
+mod pace;
+mod tolerance;
+
+use self::allowance::Allowance;
+use self::landings::Landings;
+use self::pace::Pace;
+use super::stepper::{LocalErrors, Request};
+use crate::Problem;
+use crate::extremes::Extremes;
+use crate::plan::Configuration;
+use crate::time::{EarlierSteps, Mesh, Scheme, Step, Window};
+
+/// The share of the allowed error that a step may add is this, times exp(−`FEEDBACK` · global error / allowed).
+const LARGEST_SHARE: f64 = 0.5;
+/// With it, a million steps whose errors never fade stay within the allowed error.
+const FEEDBACK: f64 = 20.0;
+const FIRST_SHARE: f64 = 0.05;
+/// An unstable solution's error grows at any step length. Adding less than this share of it gains nothing.
+const LEAST_ADDITION: f64 = 1e-4;
+/// The global error is kept below this share of what is allowed. The rest is for interpolation, and for the estimate's
+/// own error.
+const CEILING: f64 = 0.7;
+/// One window may use up this share of what is left below the ceiling.
+const LARGEST_BITE: f64 = 0.5;
+/// The most that a source may grow in a step, over the scheme's rate. Longer implicit steps would damp what is unstable.
+const LARGEST_GROWTH: f64 = 0.5;
+/// A source such as `sqrt(u)` grows at any rate where u is tiny. So growth cuts no step below this share of the run.
+const SHORTEST_FOR_GROWTH: f64 = 1e-5;
+/// A step that Newton's method or GMRES has not solved is cut by this factor.
+const AFTER_FAILURE: f64 = 0.25;
+/// The range of u is watched over steps that are less than this factor above the shortest,
+const LAST_DESCENT: f64 = 1e6;
+/// and u blows up if it grows by this factor there. Even a logarithm does.
+const BLOW_UP: f64 = 1.2;
+
+/// Why no step is short enough.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Impasse {
+    BlowUp,
+    TooAbrupt,
+}
+
+pub(super) struct StepControl<'a> {
+    problem: &'a Problem,
+    accuracy: f64,
+    landings: Landings,
+    allowance: Allowance,
+    pace: Pace,
+    /// The steps that are accepted, where they end, and the windows that they make.
+    steps: usize,
+    position: f64,
+    windows: usize,
+    earlier: EarlierSteps,
+    /// Of the allowed error, for each local error.
+    share: f64,
+    /// At the position, in the problem's units.
+    global_error: f64,
+    /// The exponent by which sources can amplify an error over the rest of the run.
+    e_folds: f64,
+    /// Of u, when the steps were last far from the shortest.
+    range_before_descent: f64,
+    pub worst: WorstError,
+}
+
+/// The largest global error so far, relative to the range of u at its time.
+#[derive(Clone, Copy, Default)]
+pub(super) struct WorstError {
+    pub error: f64,
+    pub position: f64,
+}
+
+/// A window that is solved, with what may be wrong in each of its steps.
+pub(super) struct Review {
+    mesh: Mesh,
+    local: LocalErrors,
+    growth: f64,
+    allowed: Vec<f64>,
+    /// As it is if the window is accepted.
+    allowance: Allowance,
+}
+
+impl Review {
+    /// The largest of an error of each step over what is allowed there.
+    fn worst(&self, errors: &[f64]) -> f64 {
+        let shares = errors.iter().zip(&self.allowed).map(|(error, allowed)| error / allowed);
+        shares.fold(0.0, |worst, share| if share.is_nan() { f64::INFINITY } else { worst.max(share) })
+    }
+
+    /// The size against which errors are judged at its end.
+    pub fn allowed_at_end(&self) -> f64 {
+        self.allowed[self.allowed.len() - 1]
+    }
+}
+
+impl<'a> StepControl<'a> {
+    /// `initial` has the extremes of the unknown at the start, and `offset` is what u has more.
+    pub fn new(problem: &'a Problem, accuracy: f64, initial: Extremes, offset: f64) -> Self {
+        let mut control = Self {
+            problem,
+            accuracy,
+            landings: Landings::new(problem),
+            allowance: Allowance::new(accuracy, initial, offset),
+            pace: Pace::default(),
+            steps: 0,
+            position: 0.0,
+            windows: 0,
+            earlier: EarlierSteps::default(),
+            share: FIRST_SHARE,
+            global_error: 0.0,
+            e_folds: if problem.has_terms() { f64::INFINITY } else { 0.0 },
+            range_before_descent: 0.0,
+            worst: WorstError::default(),
+        };
+        control.restart();
+        control
+    }
+
+    /// At a jump, which no polynomial may span.
+    fn restart(&mut self) {
+        let horizon = self.landings.horizon(self.problem, self.position);
+        self.earlier = EarlierSteps::default();
+        self.allowance.note_jump(self.position, horizon, self.shortest_step(), self.problem.stop.is_some());
+        self.pace.restart(if self.allowance.has_range() { self.accuracy * horizon } else { horizon });
+    }
+
+    fn shortest_step(&self) -> f64 {
+        landings::shortest_step(self.problem, self.position)
+    }
+
+    /// The window to try next.
+    pub fn request(&mut self, configuration: &Configuration) -> Request {
+        let time = &self.problem.time;
+        let step = self.pace.step.min(time.max_step / time.step()).max(self.shortest_step());
+        let (steps, step, end) = self.landings.fit(self.position, step, self.pace.steps(configuration));
+        let scheme = Scheme { derivative: time.derivative().of_degree(self.pace.degree), theta: 1.0, step };
+        let margin = landings::margin(time, end);
+        let window = Window { end, margin, ..Window::of(Step::new(self.steps, self.position, scheme), steps) };
+        let mesh = Mesh { window, earlier: self.earlier };
+        Request {
+            mesh,
+            guesses: self.pace.guesses(&mesh, configuration.plan.sizes.terms.forbids_guesses),
+            tolerance: self.tolerance(configuration, end >= time.span()),
+            range: self.allowance.range(),
+        }
+    }
+
+    /// `growth` is that of the fastest source, over the scheme's rate.
+    pub fn review(&self, mesh: Mesh, local: LocalErrors, growth: f64) -> Review {
+        let mut allowance = self.allowance;
+        let of_step = |(step, &extremes): (Step, _)| {
+            allowance.widen(extremes);
+            allowance.at(step.end)
+        };
+        let allowed = mesh.window.iter().zip(&local.extremes).map(of_step).collect();
+        allowance.widen(local.held);
+        Review { mesh, local, growth, allowed, allowance }
+    }
+
+    /// The longest step that follows the growth in this window.
+    fn step_for_growth(&self, Review { mesh, growth, .. }: &Review) -> f64 {
+        let Scheme { derivative, step, .. } = mesh.window.scheme;
+        let longest = step * (LARGEST_GROWTH / growth).powf(derivative.order.recip());
+        longest.max(SHORTEST_FOR_GROWTH * self.problem.time.span())
+    }
+
+    /// The factor by which the steps should shrink, if the window fails on its local errors.
+    pub fn local_objection(&self, review: &Review) -> Option<f64> {
+        let Scheme { derivative, step, .. } = review.mesh.window.scheme;
+        let (error, for_growth) = (review.worst(&review.local.of_steps), self.step_for_growth(review) / step);
+        let for_error = (self.share / error).powf(1.0 / (derivative.degree + 1) as f64);
+        // Steps are chosen for the growth so far, which may have risen somewhat.
+        (error > CEILING || for_growth < 0.5).then(|| for_error.min(for_growth))
+    }
+
+    /// The same for its global errors.
+    pub fn global_objection(&mut self, review: &Review, errors: &[f64], configuration: &Configuration) -> Option<f64> {
+        let before = self.global_error / review.allowed_at_end().min(review.allowed[0]);
+        let (local, global) = (review.worst(&review.local.of_steps), review.worst(errors));
+        let room = LARGEST_BITE * (CEILING - before).max(0.0);
+        if global <= before + room || local <= 2.0 * self.share_for(global.min(CEILING), configuration) {
+            return None;
+        }
+        let reduction = (0.5 * room / (global - before)).max(LEAST_ADDITION.sqrt());
+        self.share = (local * reduction).min(self.share).max(self.share_for(global.min(CEILING), configuration));
+        Some((self.share / local).powf(1.0 / (review.mesh.window.scheme.derivative.degree + 1) as f64))
+    }
+
+    /// That which goes with a global error of this share of the allowed one.
+    fn share_for(&self, global: f64, configuration: &Configuration) -> f64 {
+        let least = (LEAST_ADDITION * global).min(FIRST_SHARE).max(self.least_share(configuration));
+        (LARGEST_SHARE * (-FEEDBACK * global).exp()).max(least)
+    }
+
+    pub fn accept(&mut self, review: Review, errors: &[f64], configuration: &Configuration) {
+        let window = review.mesh.window;
+        self.note_errors(&review, errors);
+        self.allowance = review.allowance;
+        self.steps += window.steps;
+        self.windows += 1;
+        self.position = window.end;
+        self.earlier = review.mesh.steps_at_end();
+        let e_folds_of_step = window.scheme.derivative.e_folds(review.growth, 1);
+        self.e_folds = e_folds_of_step * (self.problem.time.span() - window.end) / window.scheme.step;
+        if window.scheme.step > LAST_DESCENT * self.shortest_step() {
+            self.range_before_descent = self.allowance.range();
+        }
+
+        // One step of Newton's method towards the share that would hold if the global error were in proportion to it.
+        let global = self.global_error / review.allowed_at_end();
+        let change =
+            (self.share_for(global, configuration) / self.share).powf(1.0 / (1.0 + FEEDBACK * global.min(1.0)));
+        self.share *= change.min(2.0);
+        self.pace.follow(&review.mesh, &review.local, self.share * review.allowed_at_end());
+        self.pace.step = self.pace.step.min(self.step_for_growth(&review));
+        if self.landings.pass(window.end) {
+            self.restart();
+        }
+    }
+
+    fn note_errors(&mut self, review: &Review, errors: &[f64]) {
+        for ((step, &error), allowed) in review.mesh.window.iter().zip(errors).zip(&review.allowed) {
+            self.global_error = error;
+            let error = self.accuracy * error / allowed;
+            if error > self.worst.error && self.allowance.has_settled(step.end) {
+                self.worst = WorstError { error, position: step.end };
+            }
+        }
+    }
+
+    /// After a window that was solved, but whose steps should be shorter by this factor.
+    pub fn reject(&mut self, review: &Review, factor: f64) -> Result<(), Impasse> {
+        self.allowance.foresee(&review.allowance);
+        let outcome = self.shorten(review.mesh.window, factor);
+        // The search for jumps cannot see into a closure, or one that u itself sets off.
+        if outcome == Err(Impasse::TooAbrupt) && self.allowance.has_settled(self.position) {
+            self.restart();
+            return Ok(());
+        }
+        outcome
+    }
+
+    /// After a window that was not solved.
+    pub fn back_off(&mut self, window: Window) -> Result<(), Impasse> {
+        self.shorten(window, AFTER_FAILURE)
+    }
+
+    fn shorten(&mut self, window: Window, factor: f64) -> Result<(), Impasse> {
+        // A window that lands may have steps a little off those that were asked for.
+        if window.scheme.step < 1.5 * self.shortest_step() {
+            let has_grown = self.allowance.range() > BLOW_UP * self.range_before_descent && self.steps > 0;
+            return Err(if has_grown { Impasse::BlowUp } else { Impasse::TooAbrupt });
+        }
+        self.pace.shorten(window, factor, self.earlier.is_empty());
+        Ok(())
+    }
+}
