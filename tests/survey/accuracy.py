@@ -78,7 +78,8 @@ def largest_error(truth: Truth, report: dict, times: np.ndarray, frames: np.ndar
     end = report["end_time"] if report["stopped"] else truth.knots[-1]
     if report["stopped"]:
         planned = np.r_[planned[planned < end * (1 - 1e-13)], end]
-    if len(times) != len(planned) or not np.allclose(times, planned, rtol=1e-12, atol=0):
+    # Logarithmic times are rounded to twelve digits.
+    if len(times) != len(planned) or not np.allclose(times, planned, rtol=1e-11, atol=0):
         raise Failure("the frames are not at the times asked for")
     errors = [(truth.error(t, u), f"at t = {t:.6g}") for t, u in zip(planned, frames, strict=True)]
     return max([*errors, (truth.stop_error(end, report["stopped"]), "in the time of the stop")])

@@ -15,6 +15,7 @@ from volterra import Volterra
 
 # The range of u is taken at the frames, the knots, and this many equal intervals of the run and of each piece.
 RUN_INTERVALS, PIECE_INTERVALS = 50, 3
+SIDES = np.array([1 - BESIDE, 1 + BESIDE])
 
 
 class Truth:
@@ -47,20 +48,20 @@ class Truth:
         return Lines(equations, self.knots, rise).solve(self.times, equations.initial[equations.free])
 
     def sides(self, values: np.ndarray, t: float) -> np.ndarray:
-        """The frames just before and just after t. They differ where a held value jumps."""
-        frames = np.array([self.equations.frame(values, t * (1 + side * BESIDE)) for side in (-1, 1)])
+        """The frames just before and just after t, from one row of free nodes or two. They differ across a jump."""
+        rows = np.broadcast_to(values, (2, len(self.equations.masses)))
+        frames = np.array([*map(self.equations.frame, rows, t * SIDES)])
         return np.where(self.body.exists, frames, np.nan)[:, self.body.twin]
 
     def at(self, t: float) -> np.ndarray:
+        # With a low order, u can cross a threshold within the rounding of a jump's time.
+        if self.problem.family in LINEAR and t not in self.problem.times:
+            return self.sides(Modes(self.equations, self.knots).solve(t * SIDES), t)
         before = np.searchsorted(self.times, t * (1 + BESIDE), "right") - 1
         if t <= self.times[before] * (1 + BESIDE):
             return self.samples[before]
-        if self.problem.family in LINEAR:
-            values = Modes(self.equations, self.knots).solve(np.array([t]))
-        else:
-            lines = Lines(self.equations, self.knots, self.problem.rise)
-            values = lines.solve(np.array([self.times[before], t]), self.values[before])
-        return self.sides(values[-1], t)
+        lines = Lines(self.equations, self.knots, self.problem.rise)
+        return self.sides(lines.solve(np.array([self.times[before], t]), self.values[before])[-1], t)
 
     def until(self, t: float) -> np.ndarray:
         """The frames up to t. The last two are its sides."""
