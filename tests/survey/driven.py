@@ -192,6 +192,8 @@ class Draft:
         order = f"order = {self.order}\n" if self.order < 1 else ""
         initial = self.initial()
         stop = self.stop() if initial == self.cold else ""
+        # A run that may stop has a frame at its end.
+        times = np.union1d(times, self.end) if stop else times
         text = (
             f"# {self.family}, seed {self.seed}\n[define]\n{entries}{self.grid.text}"
             f'[time]\nend = {self.end}\n{order}{frames}{stop}[equation]\ninitial = "{initial}"\n'
