@@ -38,6 +38,9 @@ impl Field {
     }
 
     /// A closure of a point and the time.
+    ///
+    /// Unlike a formula, it cannot be searched for pulses. Chosen steps sample it at each of the equal intervals that
+    /// [`steps`](crate::ProblemBuilder::steps) counts, unless a [`max_step`](crate::ProblemBuilder::max_step) is given.
     pub fn function_of_time(closure: impl Fn(&[f64], f64) -> f64 + Send + Sync + 'static) -> Self {
         Self(FieldKind::Closure(Closure::pointwise(&[TIME], move |point, time, _| closure(point, time))))
     }

@@ -2,15 +2,16 @@
 
 use super::Column;
 use super::number::Number;
+use super::timestamps::Stamp;
 use crate::error::suggest;
 use crate::problem::text;
 
 /// In the order in which they win a tie. A comma comes late, since it may be a decimal mark.
-const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', b' '];
+pub(super) const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', b' '];
 /// As NumPy and MATLAB write them.
 pub(super) const REMARK_SIGNS: [char; 2] = ['#', '%'];
 /// The lines from which the delimiter is chosen.
-const SAMPLED_LINES: usize = 2000;
+pub(super) const SAMPLED_LINES: usize = 2000;
 
 pub(super) struct Row {
     pub line: usize,
@@ -26,29 +27,62 @@ pub(super) struct Record {
 
 pub(super) type Parsed<T> = Result<T, String>;
 
-pub(super) fn parse(bytes: &[u8], columns: &[Column; 2]) -> Parsed<Vec<Row>> {
-    let text = decode(bytes)?;
-    let delimiter = delimiter(&text);
-    let records: Vec<Record> = records(&text, delimiter).collect();
-    if records.is_empty() {
-        return Err("the file is empty".into());
+/// The rows of a file, with the columns that are asked for.
+pub(super) struct Sheet {
+    pub records: Vec<Record>,
+    delimiter: u8,
+    /// The record that has the named columns, if any are named.
+    named_at: Option<usize>,
+    indices: [usize; 2],
+}
+
+/// Of a file whose arguments are numbers.
+pub(super) fn parse(text: &str, columns: &[Column; 2]) -> Parsed<Vec<Row>> {
+    let sheet = Sheet::new(text, delimiter(text), columns)?;
+    let indices = sheet.indices;
+    let data = sheet.data(indices, &|record| record.number(indices[0]).is_ok())?;
+    sheet.rows(&data, indices, |row| data[row].number(indices[0]))
+}
+
+impl Sheet {
+    pub fn new(text: &str, delimiter: u8, columns: &[Column; 2]) -> Parsed<Self> {
+        let records: Vec<Record> = records(text, delimiter).collect();
+        if records.is_empty() {
+            return Err("the file is empty".into());
+        }
+        if let Some(record) = records.iter().find(|record| record.swallows_rows) {
+            return Err(record.fault("a quote opens here, and takes in the rows below; close or remove it".into()));
+        }
+        let (named_at, indices) = locate(&records, columns)?;
+        Ok(Self { records, delimiter, named_at, indices })
     }
-    if let Some(record) = records.iter().find(|record| record.swallows_rows) {
-        return Err(record.fault("a quote opens here, and takes in the rows below; close or remove it".into()));
+
+    /// The records below the header, of which there is at least one.
+    pub fn data(&self, indices: [usize; 2], has_argument: &dyn Fn(&Record) -> bool) -> Parsed<Vec<&Record>> {
+        let below_names = &self.records[self.named_at.map_or(0, |at| at + 1)..];
+        let (header, data) = split_header(below_names, indices, has_argument)?;
+        let named = self.named_at.map(|at| &self.records[at]);
+        check_widths(named.or(header), &data, self.delimiter)?;
+        named.map_or(Ok(()), |header| check_headings(header, &data, self.delimiter))?;
+        Ok(data)
     }
-    let (named_at, indices) = locate(&records, columns)?;
-    let (header, data) = split_header(&records[named_at.map_or(0, |at| at + 1)..], indices)?;
-    let named = named_at.map(|at| &records[at]);
-    check_widths(named.or(header), &data, delimiter)?;
-    named.map_or(Ok(()), |header| check_headings(header, &data, delimiter))?;
-    let numbers = data.iter().map(|record| Ok([record.number(indices[0])?, record.number(indices[1])?]));
-    let numbers: Vec<[Number; 2]> = numbers.collect::<Parsed<_>>()?;
-    check_marks(&data, indices, &numbers, delimiter)?;
-    let row = |(record, numbers): (&&Record, [Number; 2])| Row {
-        line: record.line,
-        values: numbers.map(|number| number.value),
-    };
-    Ok(data.iter().zip(numbers).map(row).collect())
+
+    /// `argument` takes an index into the `data`.
+    pub fn rows(
+        &self,
+        data: &[&Record],
+        indices: [usize; 2],
+        argument: impl Fn(usize) -> Parsed<Number>,
+    ) -> Parsed<Vec<Row>> {
+        let numbers = data.iter().enumerate().map(|(row, record)| Ok([argument(row)?, record.number(indices[1])?]));
+        let numbers: Vec<[Number; 2]> = numbers.collect::<Parsed<_>>()?;
+        check_marks(data, indices, &numbers, self.delimiter)?;
+        let row = |(record, numbers): (&&Record, [Number; 2])| Row {
+            line: record.line,
+            values: numbers.map(|number| number.value),
+        };
+        Ok(data.iter().zip(numbers).map(row).collect())
+    }
 }
 
 pub(super) fn decode(bytes: &[u8]) -> Parsed<String> {
@@ -106,7 +140,7 @@ fn plain_heading(cell: &str) -> String {
 }
 
 /// The record that has the named columns, if any are named, and the index of each column.
-fn locate(records: &[Record], columns: &[Column; 2]) -> Parsed<(Option<usize>, [usize; 2])> {
+pub(super) fn locate(records: &[Record], columns: &[Column; 2]) -> Parsed<(Option<usize>, [usize; 2])> {
     let names = || columns.iter().filter_map(|column| if let Column::Name(name) = column { Some(name) } else { None });
     let named_at = match records.iter().position(|record| names().all(|name| !record.find(name).is_empty())) {
         _ if names().next().is_none() => None,
@@ -130,7 +164,8 @@ fn locate(records: &[Record], columns: &[Column; 2]) -> Parsed<(Option<usize>, [
 }
 
 fn missing_heading(records: &[Record], names: &[&String]) -> String {
-    let is_text = |record: &&Record| record.numbers() < 2;
+    let has_stamp = |record: &Record| record.cells.iter().any(|cell| Stamp::parse(cell).is_some());
+    let is_text = |record: &&Record| record.numbers() + usize::from(has_stamp(record)) < 2;
     let above_numbers: Vec<&Record> = records.iter().take(SAMPLED_LINES).take_while(is_text).collect();
     let headings = above_numbers.iter().flat_map(|record| &record.cells).map(String::as_str);
     match names.iter().find(|name| above_numbers.iter().all(|record| record.find(name).is_empty())) {
@@ -142,9 +177,14 @@ fn missing_heading(records: &[Record], names: &[&String]) -> String {
 /// The nearest row of headings above the numbers, and the rows of numbers.
 ///
 /// A title may hold anything but an argument. Below the header, no row is passed over.
-fn split_header(records: &[Record], indices: [usize; 2]) -> Parsed<(Option<&Record>, Vec<&Record>)> {
-    let numbers_in = |record: &Record| indices.iter().filter(|&&index| record.number(index).is_ok()).count();
-    let first_row = records.iter().position(|record| record.width() > 1 && record.number(indices[0]).is_ok());
+fn split_header<'a>(
+    records: &'a [Record],
+    indices: [usize; 2],
+    has_argument: &dyn Fn(&Record) -> bool,
+) -> Parsed<(Option<&'a Record>, Vec<&'a Record>)> {
+    let numbers_in =
+        |record: &Record| usize::from(has_argument(record)) + usize::from(record.number(indices[1]).is_ok());
+    let first_row = records.iter().position(|record| record.width() > 1 && has_argument(record));
     let width = first_row.map_or(0, |at| records[at].width());
     let is_text = |record: &Record| numbers_in(record) == 0 && !record.is_failed_row(width);
     let header_at = records[..first_row.unwrap_or(records.len().min(1))].iter().rposition(is_text);
@@ -255,16 +295,17 @@ impl Record {
         if exact.is_empty() { matching(&|cell| plain_heading(cell) == plain_heading(name)) } else { exact }
     }
 
-    fn number(&self, index: usize) -> Parsed<Number> {
+    pub fn number(&self, index: usize) -> Parsed<Number> {
         let (cell, column) = (self.cells.get(index).map_or("", String::as_str), index + 1);
         Number::parse(cell).ok_or_else(|| {
             let shown: String = cell.chars().take(40).collect();
             self.fault(match cell {
                 "" => format!("column {column} is empty; fill it in, or remove the row"),
-                _ if cell.starts_with(char::is_numeric) && cell.contains([':', '/']) => {
-                    format!(
-                        "`{shown}` in column {column} is not a number; give a time as the time elapsed, as t counts it"
-                    )
+                _ if cell.starts_with(char::is_numeric) && cell.contains([':', '/'])
+                    || Stamp::parse(cell).is_some() =>
+                {
+                    let cure = "dates and times must fill the first of `columns`, as in `2026-12-24 13:30:00`";
+                    format!("`{shown}` in column {column} is not a number; {cure}")
                 }
                 _ => format!(
                     "`{shown}` in column {column} is not a number; correct or remove the row, or choose other `columns`"

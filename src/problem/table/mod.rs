@@ -1,8 +1,10 @@
 //! Functions of one number, given by rows.
 
 mod csv;
+mod log;
 pub(super) mod matrix;
 mod number;
+mod timestamps;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -70,6 +72,12 @@ impl From<usize> for Column {
     }
 }
 
+/// Numbers come first, since a title above them may hold dates.
+fn rows_of(bytes: &[u8], columns: &[Column; 2]) -> csv::Parsed<Vec<csv::Row>> {
+    let text = csv::decode(bytes)?;
+    csv::parse(&text, columns).or_else(|cause| log::Layout::of(&text, columns).ok_or(cause)?.rows(&text, columns))
+}
+
 fn bounds_of(rows: &[[f64; 2]]) -> Option<Bounds> {
     rows.iter().map(|row| Bounds::point(row[1])).reduce(Bounds::join)
 }
@@ -82,11 +90,12 @@ impl Table {
 
     /// From the columns of the argument and the value in a CSV file, as loggers and spreadsheets save it.
     ///
-    /// What could be read in two ways is refused, and the message names the row.
+    /// Dates and clock times in the argument's column become seconds from the first row. What could be read in two ways
+    /// is refused, and the message names the row.
     pub fn read(path: impl AsRef<Path>, columns: [Column; 2]) -> Result<Self> {
         let path = path.as_ref();
         let bytes = std::fs::read(path).map_err(|cause| Error::io("read", path, cause))?;
-        let table = csv::parse(&bytes, &columns).map_err(Error::input).and_then(|rows| {
+        let table = rows_of(&bytes, &columns).map_err(Error::input).and_then(|rows| {
             Self::checked(rows.iter().map(|row| row.values).collect(), Some(path), |index| rows[index].line)
         });
         table.map_err(|error| error.within(path.display()))

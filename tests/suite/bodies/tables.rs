@@ -2,7 +2,7 @@
 
 use parasine::{Column, Device, ProblemFile, Result, Table};
 
-use crate::support::{assert_mentions, difference, solve};
+use crate::support::{assert_mentions, difference, seeded, solve};
 
 fn read(bytes: impl AsRef<[u8]>, columns: [Column; 2]) -> Result<Table> {
     let folder = tempfile::tempdir().unwrap();
@@ -61,7 +61,8 @@ fn what_is_unsorted_or_ambiguous_names_its_row() {
         ("t,u\n0,\n1,2\n2,3\n", ["row 2", "column 2 is empty"]),
         ("t,u\n0,1\n1,NaN\n2,3\n", ["row 3", "`NaN`"]),
         ("t,u,v\n0,1,2\n1,25,3\n2,2\n", ["row 4", "complete or remove"]),
-        ("t,u\n12:00,1\n12:10,2\n", ["row 2", "time elapsed"]),
+        ("t,u\n0,1\n12:10,2\n20,3\n", ["row 3", "must fill the first of `columns`"]),
+        ("u,t\n1,2026-12-24\n2,2026-12-25\n", ["row 2", "must fill the first of `columns`"]),
         ("t,u\n0,1\n1,2\nTotal,3\n", ["row 4", "`Total`"]),
         ("t,u\n0,-\nx,y\n1,2\n2,3\n", ["row 2", "`-`"]),
         ("t\tu\n0\t950\n1\t1.050\n", ["row 3", "`1.050` is ambiguous"]),
@@ -80,6 +81,121 @@ fn what_is_unsorted_or_ambiguous_names_its_row() {
     assert_mentions(named("time,outsde\n0,1\n1,2\n"), &["no column is headed `outside`", "`outsde`"]);
     assert_mentions(named("time,outside,outside\n0,1,2\n1,2,3\n"), &["row 1", "several columns"]);
     assert_mentions(named("time [s] outside inside\n0 1 2\n1 2 3\n"), &["row 1", "4 headings stand over 3"]);
+}
+
+/// A log whose values count its rows, from its heading and timestamps parted by bars.
+fn log(stamps: &str, delimiter: &str) -> String {
+    let row = |(row, stamp): (usize, &str)| match row {
+        0 => format!("{stamp}{delimiter}air\n"),
+        _ => format!("{stamp}{delimiter}{row}\n"),
+    };
+    stamps.split('|').enumerate().map(row).collect()
+}
+
+fn assert_seconds(text: &str, columns: [Column; 2], seconds: &[f64]) {
+    let table = read(text, columns).unwrap_or_else(|error| panic!("{error}\n{text}"));
+    for (row, &time) in (1..).zip([0.0].iter().chain(seconds)) {
+        assert_eq!(table.at(time), f64::from(row), "{text}");
+        assert!(row == 1 || table.at(time - 1e-3) < f64::from(row), "{text}");
+    }
+}
+
+#[test]
+fn timestamps_become_seconds_from_the_first_row() {
+    const DAY: f64 = 86400.0;
+    let cases: &[(&str, &[f64])] = &[
+        ("t|2026-12-31T23:59:59.9Z|2027-01-01T00:00:00.1Z|2027-01-01T02:00:00.9+01:00", &[0.2, 3601.0]),
+        ("t|2026-10-25 02:30 +0200|2026-10-25 02:15 +0100|2026-10-24 21:00 UTC-5", &[2700.0, 5400.0]),
+        ("t|20261224T133000|20261224T133001", &[1.0]),
+        ("t|1900-02-28|1900-03-01|2000-02-28|2000-03-01", &[DAY, 36524.0 * DAY, 36526.0 * DAY]),
+        ("t|1970/1/1|2026/12/24 13:30", &[1798119000.0]),
+        ("t|01.02.2026 24:00|03.02.26|3.2.2026 0:00:01", &[DAY, DAY + 1.0]),
+        ("t|12/01/2026|12/13/2026", &[12.0 * DAY]),
+        ("t|12/01/2026|13/01/2026", &[DAY]),
+        ("t|12/01/2026|01/02/2026", &[20.0 * DAY]),
+        ("t|01/02/2026 11:00 AM|01/02/2026 12:30 PM|01/02/2026 1:00 p.m.", &[5400.0, 7200.0]),
+        ("t|01/02/26 23:40|01/02/26 23:50|02/02/26 00:00", &[600.0, 1200.0]),
+        ("t|26/02/01 23:40|26/02/01 23:50|26/02/02 00:00", &[600.0, 1200.0]),
+        ("t(MM/DD/YYYY)|01/02/2026|02/02/2026", &[31.0 * DAY]),
+        ("t(dd-mm-yyyy)|01-02-2026|02-02-2026", &[DAY]),
+        ("t|24 Dec 2026|25 December 2026|1 Jan 2027", &[DAY, 8.0 * DAY]),
+        ("t|31-Oct-26 10:00 CET|01-Nov-26 10:00 CET", &[DAY]),
+        ("t|Thu Dec 24 13:30:00 2026|Fri Dec 25 13:30:00 2026", &[DAY]),
+        ("t|2026年12月24日|2026年12月26日", &[2.0 * DAY]),
+        ("t|23:50|0:10|12:00|23:00|1:00", &[1200.0, 43800.0, 83400.0, 90600.0]),
+        ("t|11:59:30 PM|12:00:30 AM|12:00:30 PM", &[60.0, 43260.0]),
+        ("t|0:00:00|23:00:00|36:00:00.25", &[82800.0, 129600.25]),
+        ("t|00:59.5|01:00.0|61:00.0", &[0.5, 3600.5]),
+        ("t(mm:ss)|0:00|0:30|45:00", &[30.0, 2700.0]),
+        ("t(UTC)|2026-03-29 01:40|2026-03-29 01:50|2026-03-29 03:00", &[600.0, 4800.0]),
+        ("t|2026-03-28 01:40|2026-03-28 01:50|2026-03-28 03:00", &[600.0, 4800.0]),
+    ];
+    for (stamps, seconds) in cases {
+        for delimiter in [",", ";", "\t"] {
+            assert_seconds(&log(stamps, delimiter), first_two(), seconds);
+        }
+        let widths: Vec<usize> = stamps.split('|').skip(1).map(|stamp| stamp.split(' ').count()).collect();
+        match widths.iter().all(|&width| width == widths[0]) {
+            true => assert_seconds(&log(stamps, " "), first_two(), seconds),
+            false => assert_mentions(read(log(stamps, " "), first_two()).expect_err(stamps), &["row"]),
+        }
+    }
+}
+
+#[test]
+fn a_date_and_a_time_may_have_a_column_each() {
+    let text =
+        "24.12.2026;Hall B\nNo;Date;Time;Wind;Air\n1;24.12.2026;23:59:59,5;-3;1,0\n2;26.12.2026;00:00:00,0;-4;2,0\n";
+    for argument in ["Date", "Time"] {
+        assert_seconds(text, [argument, "Air"].map(Column::from), &[86400.5]);
+    }
+    assert_seconds(text, [2, 5].map(Column::from), &[86400.5]);
+    assert_seconds("\"Dec 24, 2026\",1:00,PM,1\n\"Dec 25, 2026\",1:00,AM,2\n", first_two(), &[43200.0]);
+    assert_eq!(read("10:00 -5 7\n10:01 -3 7\n", first_two()).unwrap().at(30.0), -4.0);
+    // A title's dates do not make a log of a table of numbers.
+    assert_seconds("2026-12-24,a\n2026-12-25,b\n2026-12-26,c\nt,u\n0,1\n5,2\n", first_two(), &[5.0]);
+}
+
+#[test]
+fn timestamps_in_doubt_name_their_row_and_the_cure() {
+    let cases = [
+        ("t|01/02/2026|02/02/2026", ["row 3", "`02/02/2026` is ambiguous", "add `dd/mm/yy`"]),
+        ("t|01/02/2026 9:00|01/02/2026 9:10|02/02/2026 9:00", ["row 4", "is ambiguous", "2026-12-24"]),
+        ("t|13/01/2026|14/01/2026|01/15/2026", ["row 4", "no day of the calendar", "correct it"]),
+        ("t|2026-02-28|2026-02-29", ["row 3", "no day of the calendar", "correct it"]),
+        ("t|2026-10-25 02:50|2026-10-25 02:00", ["row 3", "set back from summer time", "offset"]),
+        ("t|01:00|02:00|02:00", ["row 4", "set back from summer time", "remove one row"]),
+        ("t|2026-03-29 01:40|2026-03-29 01:50|2026-03-29 03:00", ["row 4", "set forward", "add `UTC`"]),
+        ("t|2026-10-25 02:50 CEST|2026-10-25 02:00 CET", ["row 3", "time zone", "offset"]),
+        ("t|2026-12-24 10:00Z|2026-12-24 11:00", ["row 3", "time zone", "offset"]),
+        ("t|2026-12-25|2026-12-24", ["row 3", "follows `2026-12-25`", "sort the rows"]),
+        ("t|36:00:00|20:00:00", ["row 3", "follows `36:00:00`", "sort the rows"]),
+        ("t|12:59|1:00", ["row 3", "follows `12:59`", "sort the rows"]),
+        ("t|0:00|20:00|40:00", ["row 4", "hours or minutes", "`mm:ss`"]),
+        ("t|2026-12-24 10:00|10:10", ["row 3", "`10:10`", "every row a date"]),
+        ("t|10:00|10:61|10:20", ["row 3", "`10:61` is no date", "2026-12-24 13:30:00"]),
+        ("t|9:60|10:00|10:20", ["row 2", "`9:60` is no date", "remove the row"]),
+        ("t|10:00|10:10|", ["row 4", "an empty cell", "remove the row"]),
+    ];
+    for (stamps, parts) in cases {
+        assert_mentions(read(log(stamps, ","), first_two()).expect_err(stamps), &parts);
+    }
+    assert_mentions(read("t,u\n10:00,\n10:10,2\n10:20,3\n", first_two()).unwrap_err(), &["row 2", "column 2 is empty"]);
+}
+
+#[test]
+fn no_timestamp_makes_the_reader_panic() {
+    let stamps = proptest::string::string_regex("([0-9]{1,9}|[-+/.:,T ]|:00|PM|Z|Dec|é|年|²|−){1,12}").unwrap();
+    let is_read_or_refused = |stamp: String| {
+        for text in [log(&format!("t|{stamp}|{stamp}"), " "), log(&format!("t|1/2/26 1:00|{stamp}|3/2/26"), ";")] {
+            match read(text, first_two()) {
+                Ok(table) => proptest::prop_assert!(table.at(0.0).is_finite()),
+                Err(error) => proptest::prop_assert!(error.to_string().contains("row"), "{error}"),
+            }
+        }
+        Ok(())
+    };
+    seeded(300).run(&stamps, is_read_or_refused).unwrap();
 }
 
 #[test]
