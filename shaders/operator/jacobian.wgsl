@@ -41,7 +41,8 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         entry += params.diagonal;
     }
     if HAS_STORAGE {
-        total += diagonals[entry] * own.x - diagonals[entry + params.diagonal] * own.y;
+        // A multistep scheme's T has taken this already, with the masses.
+        if !IS_MULTISTEP { total += diagonals[entry] * own.x - diagonals[entry + params.diagonal] * own.y; }
         entry += 2u * params.diagonal;
     }
     let position = vec3(at % params.frame) / params.strides % params.shape;

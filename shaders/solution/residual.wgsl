@@ -1,5 +1,5 @@
 // The gain times b - product - mass M (u[m] - u[m-1]), rounded to f32.
-// A Caputo derivative is part of the product, and the mass is then 0.
+// A Caputo or multistep derivative is part of the product, and the mass is then 0.
 
 @group(0) @binding(4) var<storage> spatial_factors: array<Real>;
 @group(0) @binding(5) var<storage> weights: array<Real>;

@@ -229,18 +229,16 @@ impl<W: Scalar, X: Scalar> Frames for CpuBackend<W, X> {
 
 impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
     fn set_past(&mut self, past: Past) -> Result<()> {
-        if let Some(multistep) = &mut self.solution.multistep {
-            multistep.set_past(past);
-        }
+        self.solution.set_past(past);
         Ok(())
     }
 
     fn past(&mut self) -> Result<Past> {
-        Ok(self.solution.multistep.as_ref().map(|multistep| multistep.past()).unwrap_or_default())
+        Ok(self.solution.past())
     }
 
     fn earlier_frame(&mut self, slot: usize) -> Result<Vec<f64>> {
-        Ok(self.solution.multistep.as_ref().map(|multistep| multistep.earlier_frame(slot)).unwrap_or_default())
+        Ok(self.solution.earlier_frame(slot))
     }
 
     fn extremes(&mut self, window: &SampledWindow, combinations: &[Combination]) -> Result<Vec<Extremes>> {
@@ -249,9 +247,7 @@ impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
 
     fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> {
         let frames = &mut self.krylov.work()[..window.steps() * self.frame];
-        if let Some(multistep) = &mut self.solution.multistep {
-            multistep.error_load(&window.slab, load, gain, frames);
-        }
+        self.solution.error_load(window, load, gain, frames);
         self.groups.map(frames, |_, group, threads| self.operator.precondition_frames(group, threads));
         self.finish_residual();
         Ok(())
@@ -262,7 +258,7 @@ impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
     }
 
     fn errors(&mut self) -> Result<Vec<f64>> {
-        Ok(self.solution.multistep.as_mut().map(|multistep| multistep.errors().to_vec()).unwrap_or_default())
+        Ok(self.solution.errors())
     }
 
     fn remember(&mut self, window: &SampledWindow) -> Result<()> {

@@ -7,6 +7,7 @@ use crate::backend::recipe::smooth_len;
 use crate::backend::{Basis, Blocks, Precision, Setup, Sizes, cpu, predictor};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
+use crate::time::EARLIER;
 
 /// The bytes in a number of the solution, where the device holds it.
 fn wide_bytes(setup: &Setup) -> f64 {
@@ -20,6 +21,11 @@ fn past_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
     } else {
         0.0
     }
+}
+
+/// Of the earlier slots in each of a multistep scheme's three sequences, where the device holds them.
+fn slots_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
+    f64::from(setup.is_multistep && !setup.residual_on_host) * wide_bytes(setup) * EARLIER as f64 * sizes.frame()
 }
 
 pub(crate) fn earlier_frames_bytes(frame: f64) -> f64 {
@@ -45,6 +51,7 @@ pub(crate) fn binding_bytes(sizes: &Sizes, setup: &Setup) -> f64 {
         wide * window * frame,
         increments,
         past_bytes(sizes, setup),
+        slots_bytes(sizes, setup),
         4.0 * sizes.jacobian_diagonals() * window * frame,
         if setup.residual_on_host { 0.0 } else { layer_bytes(&sizes.terms, frame, window) },
         wide * spatial_factors * frame.max(window),
@@ -79,8 +86,12 @@ pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
         false => {
             let windows = 3.0 + f64::from(sizes.has_dense_forcing);
             let increments = 16.0 * frame + past_bytes(sizes, setup);
+            // A multistep scheme's increments of heat take the place of H u. It has all masses, and six tables.
+            let tables = 8.0 * (7.0 * setup.window as f64 + 2.0 * EARLIER as f64) * (setup.window + EARLIER + 1) as f64;
+            let multistep = 3.0 * slots_bytes(sizes, setup) + f64::from(setup.is_multistep) * (wide * frame + tables);
             wide * (entries * windows + frame * (3.0 + sizes.spatial_factors as f64 + sizes.stencil_frames()))
                 + increments
+                + multistep
         }
     };
     let dense = 12.0 * sizes.dense_entries().sum::<f64>();

@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub use runtime::adapter::{Adapter, AdapterInfo};
 pub use runtime::device::Gpu;
 
-use self::operator::{Chains, Operator, Vectors, jacobian::Jacobian};
+use self::operator::{Chains, Operator, Vectors, derivative::Column, jacobian::Jacobian};
 use self::runtime::chain::Chain;
 pub(crate) use self::runtime::dispatch::{Buffer, Dispatch};
 pub(crate) use self::runtime::{shader::MAX_RESTART, shader::Number, stream::Stream};
@@ -27,13 +27,16 @@ pub(crate) use self::terms::WIDE_BYTES;
 pub(crate) use self::terms::size::excess as excess_of_formulas;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
+use super::cpu::copying;
 use super::{
     Backend, Frames, FreeGrowth, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup,
     Sizes, Status,
 };
+use super::{Blocks, ErrorLoad, Multistep, Past, Start};
 use crate::discretize::{Equations, Terms};
+use crate::extremes::Extremes;
 use crate::ranks::Slab;
-use crate::time::Scheme;
+use crate::time::{Combination, Scheme};
 use crate::{GpuCounters, Ranks, Result};
 
 /// Basis vectors allocated at once, so that a device too small for the window says so while it can still be changed.
@@ -45,6 +48,8 @@ pub(crate) struct GpuBackend {
     solution: WindowSolution,
     operator: Box<dyn Operator>,
     jacobian: Option<Jacobian>,
+    /// With a multistep scheme.
+    column: Option<Column>,
     setup: Setup,
     krylov: Krylov,
     vectors: Vectors,
@@ -60,7 +65,7 @@ enum WindowSolution {
     Host(Box<HostSolution<f64>>, Norms),
 }
 
-/// The dispatches for windows of one length and scheme.
+/// The dispatches for windows of one length, and unless they follow the column, of one scheme.
 struct Prepared {
     slab: Slab,
     scheme: Scheme,
@@ -77,22 +82,23 @@ impl GpuBackend {
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
         let mut krylov = Krylov::new(&mut stream, entries, setup)?;
         krylov.reserve(&mut stream, RESERVED_VECTORS.min(setup.restart))?;
-        let solution = match setup.residual_on_host {
-            true => WindowSolution::Host(Box::new(HostSolution::new(equations, &setup)?), Norms::default()),
-            false => {
-                WindowSolution::Device(Box::new(DeviceSolution::new(&mut stream, equations, sizes, &setup, &krylov)?))
-            }
+        let column = setup.is_multistep.then(|| Column::new(&mut stream, setup.window)).transpose()?;
+        let jacobian = |sparsity| Jacobian::new(&mut stream, equations.fixed(), sparsity, &setup, column.as_ref());
+        let jacobian = sizes.terms.sparsity.map(jacobian).transpose()?;
+        let solution = if setup.residual_on_host {
+            WindowSolution::Host(Box::new(HostSolution::new(equations, &setup)?), Norms::default())
+        } else {
+            let storage = jacobian.as_ref().and_then(|jacobian| jacobian.storage.as_ref());
+            let solution = DeviceSolution::new(&mut stream, equations, sizes, &setup, &krylov, storage)?;
+            WindowSolution::Device(Box::new(solution))
         };
         stream.staging(number.bytes() * entries)?;
         let mut backend = Self {
             equations: equations.clone(),
             solution,
-            operator: operator::create(&mut stream, equations, &setup)?,
-            jacobian: sizes
-                .terms
-                .sparsity
-                .map(|sparsity| Jacobian::new(&mut stream, equations.fixed(), sparsity, &setup))
-                .transpose()?,
+            operator: operator::create(&mut stream, equations, &setup, column.as_ref())?,
+            jacobian,
+            column,
             setup,
             vectors: Vectors {
                 newest: krylov.newest.clone(),
@@ -149,6 +155,36 @@ impl GpuBackend {
         Ok(Prepared { slab: slab.clone(), scheme, precondition, max_norm, to_nodes })
     }
 
+    /// Whether the dispatches take their scheme from the column alone. Spectra and the host's steps do not.
+    fn follows_column(&self) -> bool {
+        self.setup.blocks == Blocks::Substitution && !self.setup.place.is_shared()
+    }
+
+    /// Once it is on the nodes.
+    fn finish_residual(&mut self, slab: &Slab) -> Result<()> {
+        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.precondition))?;
+        if slab.is_shared() {
+            let mut status = self.status_of_slab()?;
+            status.pool(slab);
+            self.krylov.set_residual_norm(&mut self.stream, status.residual.norm)?;
+            self.pooled = Some(status);
+        }
+        Ok(())
+    }
+
+    /// Takes the finished cycle's correction to the nodes. Returns it, if the solution is on the host.
+    fn make_correction(&mut self, window: &SampledWindow) -> Result<Vec<f32>> {
+        let Some(Prepared { to_nodes, .. }) = &self.prepared else { return Ok(Vec::new()) };
+        self.krylov.combine(&mut self.stream)?;
+        self.stream.run(&to_nodes.dispatches)?;
+        match self.solution {
+            WindowSolution::Device(_) => Ok(Vec::new()),
+            WindowSolution::Host(..) => {
+                self.stream.download(&to_nodes.newest, window.steps() * self.equations.system.layout.len)
+            }
+        }
+    }
+
     fn status_of_slab(&mut self) -> Result<Status> {
         let status = self.krylov.status(&mut self.stream)?;
         Ok(match &mut self.solution {
@@ -189,7 +225,7 @@ impl super::Operator for GpuBackend {
     }
 
     fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
-        self.operator = operator::create(&mut self.stream, equations, &self.setup)?;
+        self.operator = operator::create(&mut self.stream, equations, &self.setup, self.column.as_ref())?;
         let opened = self.prepared.take().map(|prepared| (prepared.slab, prepared.scheme));
         self.prepared = opened.map(|(slab, scheme)| self.prepare(&slab, scheme)).transpose()?;
         Ok(())
@@ -200,10 +236,17 @@ impl super::Operator for GpuBackend {
             WindowSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
             WindowSolution::Host(solution, _) => solution.open(window, opening),
         }
-        let fits = |prepared: &Prepared| prepared.slab.is_like(&window.slab) && prepared.scheme == window.scheme();
-        let fitting = self.prepared.take().filter(fits);
+        if let Some(column) = &self.column {
+            column.write(&mut self.stream, window.scheme(), window.whole.steps)?;
+        }
+        let fitting = self.prepared.take().filter(|prepared| {
+            prepared.slab.is_like(&window.slab) && (self.follows_column() || prepared.scheme == window.scheme())
+        });
         if fitting.is_none() {
             self.krylov.clear(&mut self.stream)?;
+        } else if self.setup.is_multistep && matches!(opening.start, Start::Given(_)) {
+            // A rejected window may have ended in a NaN.
+            self.clear_vectors()?;
         }
         self.prepared = Some(fitting.map_or_else(|| self.prepare(&window.slab, window.scheme()), Ok)?);
         match &mut self.solution {
@@ -226,14 +269,7 @@ impl Iteration for GpuBackend {
                 }
             }
         }
-        self.stream.run(self.prepared.iter().flat_map(|prepared| &prepared.precondition))?;
-        if window.slab.is_shared() {
-            let mut status = self.status_of_slab()?;
-            status.pool(&window.slab);
-            self.krylov.set_residual_norm(&mut self.stream, status.residual.norm)?;
-            self.pooled = Some(status);
-        }
-        Ok(())
+        self.finish_residual(&window.slab)
     }
 
     fn measure_max_norm(&mut self) -> Result<()> {
@@ -254,18 +290,12 @@ impl Iteration for GpuBackend {
     }
 
     fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
-        let Some(Prepared { to_nodes, .. }) = &self.prepared else { return Ok(()) };
-        self.krylov.combine(&mut self.stream)?;
-        self.stream.run(&to_nodes.dispatches)?;
+        let correction = self.make_correction(window)?;
         match &mut self.solution {
-            WindowSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip()),
-            WindowSolution::Host(solution, _) => {
-                let correction =
-                    self.stream.download(&to_nodes.newest, window.steps() * self.equations.system.layout.len)?;
-                solution.correct(window, gain.recip(), super::cpu::copying::<f32>(&correction));
-                Ok(())
-            }
+            WindowSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip())?,
+            WindowSolution::Host(solution, _) => solution.correct(window, gain.recip(), copying(&correction)),
         }
+        Ok(())
     }
 
     fn backtrack(&mut self, share: f64) -> Result<()> {
@@ -342,37 +372,67 @@ impl Frames for GpuBackend {
     }
 }
 
-fn lacks_chosen_steps<T>() -> Result<T> {
-    Err(crate::Error::input("a GPU cannot choose its steps; use --backend cpu"))
-}
+impl Multistep for GpuBackend {
+    fn set_past(&mut self, past: Past) -> Result<()> {
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.set_past(past),
+            WindowSolution::Host(solution, _) => solution.set_past(past),
+        }
+        Ok(())
+    }
 
-impl super::Multistep for GpuBackend {
-    fn set_past(&mut self, _: super::Past) -> Result<()> {
-        lacks_chosen_steps()
+    fn past(&mut self) -> Result<Past> {
+        match &self.solution {
+            WindowSolution::Device(solution) => solution.past(&mut self.stream),
+            WindowSolution::Host(solution, _) => Ok(solution.past()),
+        }
     }
-    fn past(&mut self) -> Result<super::Past> {
-        lacks_chosen_steps()
+
+    fn earlier_frame(&mut self, slot: usize) -> Result<Vec<f64>> {
+        match &self.solution {
+            WindowSolution::Device(solution) => solution.earlier_frame(&mut self.stream, slot),
+            WindowSolution::Host(solution, _) => Ok(solution.earlier_frame(slot)),
+        }
     }
-    fn earlier_frame(&mut self, _: usize) -> Result<Vec<f64>> {
-        lacks_chosen_steps()
+
+    fn extremes(&mut self, window: &SampledWindow, combinations: &[Combination]) -> Result<Vec<Extremes>> {
+        match &self.solution {
+            WindowSolution::Device(solution) => solution.extremes(&mut self.stream, combinations),
+            WindowSolution::Host(solution, _) => Ok(solution.extremes(window, combinations)),
+        }
     }
-    fn extremes(
-        &mut self,
-        _: &SampledWindow,
-        _: &[crate::time::Combination],
-    ) -> Result<Vec<crate::extremes::Extremes>> {
-        lacks_chosen_steps()
+
+    fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> {
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.error_load(&mut self.stream, load, gain)?,
+            WindowSolution::Host(solution, _) => {
+                let mut residual = vec![0f32; window.steps() * self.equations.system.layout.len];
+                solution.error_load(window, load, gain, &mut residual);
+                self.stream.write(&self.krylov.newest, 0, &residual)?;
+            }
+        }
+        self.finish_residual(&window.slab)
     }
-    fn error_residual(&mut self, _: &SampledWindow, _: &super::ErrorLoad, _: f64) -> Result<()> {
-        lacks_chosen_steps()
+
+    fn take_errors(&mut self, window: &SampledWindow, gain: f64) -> Result<Vec<f64>> {
+        let correction = self.make_correction(window)?;
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.take_errors(&mut self.stream, gain.recip()),
+            WindowSolution::Host(solution, _) => Ok(solution.take_errors(window, gain.recip(), copying(&correction))),
+        }
     }
-    fn take_errors(&mut self, _: &SampledWindow, _: f64) -> Result<Vec<f64>> {
-        lacks_chosen_steps()
-    }
+
     fn errors(&mut self) -> Result<Vec<f64>> {
-        lacks_chosen_steps()
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.errors(&mut self.stream),
+            WindowSolution::Host(solution, _) => Ok(solution.errors()),
+        }
     }
-    fn remember(&mut self, _: &SampledWindow) -> Result<()> {
-        lacks_chosen_steps()
+
+    fn remember(&mut self, window: &SampledWindow) -> Result<()> {
+        match &mut self.solution {
+            WindowSolution::Device(solution) => solution.remember(&mut self.stream),
+            WindowSolution::Host(solution, _) => solution.remember(window),
+        }
     }
 }

@@ -8,10 +8,10 @@ use naga::valid::{ModuleInfo, ValidationFlags, Validator};
 
 use super::operator::multigrid::sparse::{self, Form};
 use super::operator::stencil::Star;
-use super::operator::{self, blocks, mass_operator, multigrid, recurrence, stencil, weigh};
+use super::operator::{self, blocks, derivative, mass_operator, multigrid, recurrence, stencil, weigh};
 use super::runtime::shader::{Number, Shader, THREADS};
 use super::runtime::{arithmetic, stream};
-use super::solution::{self, exact, guess, largest, oscillation, residual};
+use super::solution::{self, exact, guess, largest, multistep, oscillation, residual, slots};
 use super::transform::plan::{FftPlan, Job, Workgroup};
 use super::transform::{dense, triangular};
 use super::{krylov, terms};
@@ -39,7 +39,9 @@ fn shaders_of_terms() -> Vec<Shader> {
         let equations = SampledCoefficients::new(&volumes, problem.time.scheme()).unwrap().unpreconditioned().unwrap();
         let terms = Forcing::new(&volumes, equations.fixed(), &[0.0; 4], false).unwrap().terms.unwrap();
         shaders.extend(terms::shaders_of(&terms));
-        shaders.extend(terms.sparsity.map(operator::jacobian::jacobian_shader));
+        if let Some(sparsity) = terms.sparsity {
+            shaders.extend(BOTH.map(|is_multistep| operator::jacobian::jacobian_shader(sparsity, is_multistep)));
+        }
     }
     shaders
 }
@@ -51,6 +53,8 @@ fn fixed_variants() -> Vec<Shader> {
     shaders.extend(stream::shaders());
     shaders.extend(shaders_of_terms());
     shaders.extend(BOTH.map(blocks::columns_shader));
+    shaders.extend(BOTH.map(blocks::substitution_shader));
+    shaders.push(derivative::derivative_shader());
     let relaxations = [None, Some(())].map(|load| Form::Relaxation { surpluses: (), load });
     for form in [Form::Product, Form::AddedProduct].into_iter().chain(relaxations) {
         shaders.extend(sparse::FRAMES.map(|frames| sparse::sparse_shader(&form, frames)));
@@ -63,6 +67,8 @@ fn fixed_variants() -> Vec<Shader> {
     for number in NUMBERS {
         shaders.extend([arithmetic::arithmetic_shader(number), residual::mean_shader(number)]);
         shaders.extend(solution::solution_shaders(number));
+        shaders.extend(multistep::multistep_shaders(number));
+        shaders.extend([slots::extremes_shader(number), slots::shift_shader(number), weigh::heat_shader(number)]);
         shaders.extend(guess::extrapolation_shaders(number));
         shaders.extend(BOTH.map(|remembers| oscillation::oscillation_shader(number, remembers)));
         shaders.extend(stars.clone().map(|star| stencil::stencil_shader(number, star)));

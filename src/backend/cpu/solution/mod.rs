@@ -21,8 +21,8 @@ use super::storage::{Buffer, with_scratch};
 use super::threads::{CHUNK, Groups, Threads, runs};
 use super::transform::lines::Input;
 use crate::Result;
-use crate::backend::SampledWindow;
 use crate::backend::{Diagnostics, FreeGrowth, Norms, Opening, Oscillation, Setup, Start};
+use crate::backend::{ErrorLoad, Past, SampledWindow};
 use crate::discretize::{Equations, NullSpace, System, Terms};
 use crate::extremes::Extremes;
 use crate::simd::{add_scaled, cast_all, combine, dot, join, max_norm, update};
@@ -37,7 +37,7 @@ pub(crate) struct HostSolution<X> {
     null_space: Option<Arc<NullSpace>>,
     /// For a Caputo derivative with equal steps: mass · T, and room for its product with the window.
     caputo: Option<(DerivativeMatrix<X>, Buffer<X>)>,
-    pub multistep: Option<HostMultistep>,
+    multistep: Option<HostMultistep>,
     spatial_factors: Vec<Vec<X>>,
     terms: Option<HostTerms>,
     /// The frame before the window, then the window's.
@@ -282,6 +282,31 @@ impl<X: Scalar> HostSolution<X> {
         Threads::for_entries(frames.len()).map_chunks(frames, CHUNK, |offset, chunk| {
             update(chunk, &changes[offset..], |value, change| value - X::of(share * change));
         });
+    }
+
+    pub fn set_past(&mut self, past: Past) {
+        if let Some(multistep) = &mut self.multistep {
+            multistep.set_past(past);
+        }
+    }
+
+    pub fn past(&self) -> Past {
+        self.multistep.as_ref().map(HostMultistep::past).unwrap_or_default()
+    }
+
+    pub fn earlier_frame(&self, slot: usize) -> Vec<f64> {
+        self.multistep.as_ref().map(|multistep| multistep.earlier_frame(slot)).unwrap_or_default()
+    }
+
+    /// Writes `gain` times the load.
+    pub fn error_load<W: Scalar>(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64, target: &mut [W]) {
+        if let Some(multistep) = &mut self.multistep {
+            multistep.error_load(&window.slab, load, gain, target);
+        }
+    }
+
+    pub fn errors(&mut self) -> Vec<f64> {
+        self.multistep.as_mut().map(|multistep| multistep.errors().to_vec()).unwrap_or_default()
     }
 
     /// As [`Multistep::extremes`](crate::backend::Multistep::extremes).

@@ -4,6 +4,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::derivative::Column;
 use super::recurrence::Sweep;
 use super::shared::SharedBlocks;
 use crate::Result;
@@ -29,8 +30,13 @@ pub(super) struct TimeBlocks {
     /// Whether the product in space still holds the preconditioner's share.
     subtracts_separable: bool,
     /// Unless the recurrence serves, or ranks share the window.
-    by_fft: Option<ByFft>,
+    inverses: Option<Inverses>,
     shared: Option<SharedBlocks>,
+}
+
+enum Inverses {
+    Substitution(Column),
+    Fft(ByFft),
 }
 
 struct ByFft {
@@ -49,6 +55,19 @@ struct ColumnsParams {
     mean: [f32; 2],
 }
 
+/// Of `operator/substitution.wgsl`.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct SubstitutionParams {
+    modes: u32,
+    steps: u32,
+    mass: f32,
+}
+
+pub(crate) fn substitution_shader(has_masses: bool) -> Shader {
+    Shader::new("substitution", wgsl!("operator/substitution", "operator/column")).constant("HAS_MASSES", has_masses)
+}
+
 pub(crate) fn columns_shader(has_masses: bool) -> Shader {
     Shader::new("columns", wgsl!("operator/columns")).constant("HAS_MASSES", has_masses)
 }
@@ -59,30 +78,42 @@ impl TimeBlocks {
         system: &System,
         separable: &SeparableOperator,
         setup: &Setup,
+        column: Option<&Column>,
     ) -> Result<Self> {
-        let blocks = Self::new(stream, separable.mass, &cast_all(&separable.eigenvalues()), setup)?;
+        let blocks = Self::new(stream, separable.mass, &cast_all(&separable.eigenvalues()), setup, column)?;
         let shared = setup.place.is_shared().then(|| SharedBlocks::new(system, separable, setup));
         Ok(Self { subtracts_separable: !system.toeplitz.is_empty(), shared, ..blocks })
     }
 
-    pub fn of_nodes(stream: &mut Stream, nodes: &NodeBlocks, setup: &Setup) -> Result<Self> {
-        Ok(Self { masses: Some(stream.table(&nodes.masses)?), ..Self::new(stream, 1.0, &nodes.diagonal, setup)? })
+    pub fn of_nodes(stream: &mut Stream, nodes: &NodeBlocks, setup: &Setup, column: Option<&Column>) -> Result<Self> {
+        Ok(Self {
+            masses: Some(stream.table(&nodes.masses)?),
+            ..Self::new(stream, 1.0, &nodes.diagonal, setup, column)?
+        })
     }
 
-    fn new(stream: &mut Stream, mass: f64, eigenvalues: &[f32], setup: &Setup) -> Result<Self> {
+    fn new(
+        stream: &mut Stream,
+        mass: f64,
+        eigenvalues: &[f32],
+        setup: &Setup,
+        column: Option<&Column>,
+    ) -> Result<Self> {
         let modes = eigenvalues.len();
-        let by_fft = (setup.blocks == Blocks::Fft && !setup.place.is_shared()).then(|| {
-            Triangular::new(stream, setup.window, modes).map(|inverses| ByFft {
-                window: setup.window,
-                inverses,
-                is_loaded: false,
-            })
-        });
+        let inverses = match setup.blocks {
+            _ if setup.place.is_shared() => None,
+            Blocks::Recurrence => None,
+            Blocks::Substitution => column.cloned().map(Inverses::Substitution),
+            Blocks::Fft => {
+                let inverses = Triangular::new(stream, setup.window, modes)?;
+                Some(Inverses::Fft(ByFft { window: setup.window, inverses, is_loaded: false }))
+            }
+        };
         Ok(Self {
             scheme: setup.scheme,
             mass,
             modes,
-            by_fft: by_fft.transpose()?,
+            inverses,
             eigenvalues: stream.table(eigenvalues)?,
             shared: None,
             masses: None,
@@ -102,7 +133,7 @@ impl TimeBlocks {
         [columns, first, second]: [&Buffer; 3],
     ) -> Result<()> {
         let is_new = std::mem::replace(&mut self.scheme, scheme) != scheme;
-        if let Some(ByFft { window, inverses, is_loaded }) = &mut self.by_fft
+        if let Some(Inverses::Fft(ByFft { window, inverses, is_loaded })) = &mut self.inverses
             && (is_new || !*is_loaded)
         {
             *is_loaded = false;
@@ -122,10 +153,25 @@ impl TimeBlocks {
 
     /// Applies D⁻¹.
     pub fn solve(&self, stream: &mut Stream, steps: usize, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
-        match &self.by_fft {
-            Some(ByFft { inverses, .. }) => inverses.prepare(stream, steps, buffers),
+        match &self.inverses {
+            Some(Inverses::Substitution(column)) => self.substitute(stream, column, steps, buffers),
+            Some(Inverses::Fft(ByFft { inverses, .. })) => inverses.prepare(stream, steps, buffers),
             None => self.prepare(stream, self.sweep(steps, None, [1.0, 0.0]), buffers),
         }
+    }
+
+    fn substitute(
+        &self,
+        stream: &mut Stream,
+        column: &Column,
+        steps: usize,
+        [source, destination]: [&Buffer; 2],
+    ) -> Result<Vec<Dispatch>> {
+        use Bind::{Read, Write};
+        let masses = self.masses.as_ref().unwrap_or(&column.table);
+        let binds = [Read(source), Write(destination), Read(&column.table), Read(&self.eigenvalues), Read(masses)];
+        let params = SubstitutionParams { modes: self.modes as u32, steps: steps as u32, mass: self.mass as f32 };
+        Ok(vec![stream.prepare(&substitution_shader(self.masses.is_some()), params, &binds, groups_for(self.modes))?])
     }
 
     /// Applies D⁻¹ H, perhaps by way of `spare`.
@@ -143,16 +189,23 @@ impl TimeBlocks {
         self.finish_product(stream, steps, source, &mut chain).map(|()| chain.dispatches)
     }
 
+    /// Substitution has a θ of 1, so a sweep before it might only copy.
+    fn needs_sweep(&self) -> bool {
+        self.subtracts_separable || !matches!(self.inverses, Some(Inverses::Substitution(_)))
+    }
+
     pub fn links_to_finish(&self) -> usize {
-        1 + usize::from(self.by_fft.is_some())
+        usize::from(self.needs_sweep()) + usize::from(self.inverses.is_some())
     }
 
     /// Turns the product of `vector` with the operator in space into Arnoldi's product.
     pub fn finish_product(&self, stream: &mut Stream, steps: usize, vector: &Buffer, chain: &mut Chain) -> Result<()> {
         let sweep =
             self.sweep(steps, self.subtracts_separable.then_some(vector), [self.scheme.theta, 1.0 - self.scheme.theta]);
-        chain.then(|buffers| self.prepare(stream, sweep, buffers))?;
-        if self.by_fft.is_some() { chain.then(|buffers| self.solve(stream, steps, buffers)) } else { Ok(()) }
+        if self.needs_sweep() {
+            chain.then(|buffers| self.prepare(stream, sweep, buffers))?;
+        }
+        if self.inverses.is_some() { chain.then(|buffers| self.solve(stream, steps, buffers)) } else { Ok(()) }
     }
 
     fn prepare(&self, stream: &mut Stream, sweep: Sweep, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
@@ -163,7 +216,7 @@ impl TimeBlocks {
     }
 
     fn sweep<'a>(&'a self, steps: usize, minus_separable: Option<&'a Buffer>, weights: [f64; 2]) -> Sweep<'a> {
-        let solve = self.by_fft.is_none().then_some((self.scheme.rate() * self.mass, self.scheme.theta));
+        let solve = self.inverses.is_none().then_some((self.scheme.rate() * self.mass, self.scheme.theta));
         Sweep {
             modes: self.modes,
             steps,

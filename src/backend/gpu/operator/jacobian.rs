@@ -2,10 +2,12 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::derivative::Column;
 use super::mass_operator::MassOperator;
 use super::multigrid::difference;
 use super::stencil::per_axis;
 use super::stiffness::Stiffness;
+use super::weigh::Storage;
 use super::{Operator, Vectors};
 use crate::Result;
 use crate::backend::Setup;
@@ -30,17 +32,20 @@ struct Params {
     diagonal: u32,
 }
 
-pub(in crate::backend::gpu) fn jacobian_shader(sparsity: Sparsity) -> Shader {
+pub(in crate::backend::gpu) fn jacobian_shader(sparsity: Sparsity, is_multistep: bool) -> Shader {
     Shader::new("jacobian", wgsl!("operator/jacobian"))
         .size("MAIN_DIAGONALS", sparsity.main_diagonals)
         .constant("HAS_STORAGE", sparsity.has_storage)
+        .constant("IS_MULTISTEP", is_multistep)
         .size("AXES", sparsity.axes)
 }
 
 pub(in crate::backend::gpu) struct Jacobian {
     /// As the sparsity describes them.
     pub diagonals: Buffer,
-    sparsity: Sparsity,
+    /// With a multistep scheme, if the terms store heat.
+    pub storage: Option<Storage>,
+    shader: Shader,
     params: Params,
     stiffness: Stiffness,
     mass_operator: MassOperator,
@@ -50,11 +55,24 @@ pub(in crate::backend::gpu) struct Jacobian {
 }
 
 impl Jacobian {
-    pub fn new(stream: &mut Stream, fixed: &System, sparsity: Sparsity, setup: &Setup) -> Result<Self> {
+    pub fn new(
+        stream: &mut Stream,
+        fixed: &System,
+        sparsity: Sparsity,
+        setup: &Setup,
+        column: Option<&Column>,
+    ) -> Result<Self> {
         let (layout, diagonal) = (&fixed.layout, setup.local_steps() * fixed.layout.len);
+        let diagonals = stream.buffer(4 * sparsity.count() * diagonal)?;
+        let storage = sparsity.storage().zip(column).map(|([of_now, _], column)| Storage {
+            diagonals: diagonals.clone(),
+            first: of_now * diagonal,
+            column: column.clone(),
+        });
+        let mass_operator = MassOperator::new(stream, fixed, &fixed.mass_frame(), setup, column)?;
         Ok(Self {
-            diagonals: stream.buffer(4 * sparsity.count() * diagonal)?,
-            sparsity,
+            diagonals,
+            shader: jacobian_shader(sparsity, setup.is_multistep),
             params: Params {
                 shape: per_axis(&layout.shape),
                 frame: layout.len as u32,
@@ -63,7 +81,8 @@ impl Jacobian {
                 ..Params::zeroed()
             },
             stiffness: Stiffness::new(stream, fixed, &fixed.stencil, Number::Single)?,
-            mass_operator: MassOperator::new(stream, fixed, &fixed.mass_frame(), setup)?,
+            mass_operator: mass_operator.with_storage(storage.clone()),
+            storage,
             product: stream.buffer(4 * diagonal)?,
             has_identity: setup.preconditioner.estimates_error(),
         })
@@ -102,7 +121,7 @@ impl Jacobian {
         let params =
             Params { entries: entries as u32, mean: [scheme.theta as f32, (1.0 - scheme.theta) as f32], ..self.params };
         let binds = [Bind::Read(nodes), Bind::Read(&self.diagonals), Bind::Update(&self.product), Bind::Read(&before)];
-        let varying = stream.prepare(&jacobian_shader(self.sparsity), params, &binds, groups_for(entries))?;
+        let varying = stream.prepare(&self.shader, params, &binds, groups_for(entries))?;
 
         let identity = self.has_identity.then(|| difference(stream, entries, newest, work)).transpose()?;
         let parts = [to_nodes.dispatches, fixed.dispatches, vec![varying], precondition.dispatches];

@@ -1,21 +1,17 @@
 //! The product with a whole window's system, for where the preconditioner misses the masses too.
 
-use std::sync::Arc;
-
 use bytemuck::{Pod, Zeroable};
 
+use super::derivative::{Column, DerivativeMatrix};
 use super::stencil::groups_for_frames;
 use super::stiffness::Stiffness;
-use super::weigh::Weights;
+use super::weigh::{Storage, Weights};
 use crate::Result;
+use crate::backend::Setup;
 use crate::backend::gpu::runtime::chain::Chain;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, then_on_host};
 use crate::backend::gpu::runtime::shader::{Number, Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
-use crate::backend::gpu::transform::fft::Batch;
-use crate::backend::gpu::transform::toeplitz::Toeplitz;
-use crate::backend::recipe::Embedding;
-use crate::backend::{Setup, cpu};
 use crate::discretize::{Layout, System};
 use crate::ranks::Slab;
 use crate::simd::{add_scaled, join};
@@ -38,42 +34,37 @@ pub(crate) fn mass_operator_shader() -> Shader {
 pub(super) struct MassOperator {
     layout: Layout,
     masses: Weights,
+    storage: Option<Storage>,
     /// The masses times the window.
     stored: Buffer,
-    caputo: Option<Caputo>,
-}
-
-/// T, for a Caputo derivative.
-enum Caputo {
-    OnDevice(Toeplitz),
-    /// Ranks that share the window transpose it on the host.
-    OnHost(Arc<cpu::DerivativeMatrix<f32>>),
+    derivative: Option<DerivativeMatrix>,
 }
 
 impl MassOperator {
-    pub fn new(stream: &mut Stream, system: &System, masses: &[f64], setup: &Setup) -> Result<Self> {
-        let caputo = setup.scheme.derivative.is_fractional().then(|| {
-            if setup.place.is_shared() {
-                return Ok(Caputo::OnHost(Arc::new(cpu::DerivativeMatrix::of_frames(
-                    system,
-                    1.0,
-                    setup,
-                    setup.scheme,
-                ))));
-            }
-            let embedding = Embedding::lower(&setup.scheme.derivative_column(1.0, setup.window));
-            Toeplitz::new(stream, &embedding, Number::Single).map(Caputo::OnDevice)
-        });
+    pub fn new(
+        stream: &mut Stream,
+        system: &System,
+        masses: &[f64],
+        setup: &Setup,
+        column: Option<&Column>,
+    ) -> Result<Self> {
+        let derivative = setup.has_derivative_matrix().then(|| DerivativeMatrix::new(stream, system, setup, column));
         Ok(Self {
             layout: system.layout.clone(),
-            caputo: caputo.transpose()?,
+            derivative: derivative.transpose()?,
             masses: Weights::new(stream, masses, Number::Single)?,
             stored: stream.buffer(4 * setup.local_steps() * masses.len())?,
+            storage: None,
         })
     }
 
+    /// T then acts on what the terms store too.
+    pub fn with_storage(self, storage: Option<Storage>) -> Self {
+        Self { storage, ..self }
+    }
+
     pub fn links(&self) -> usize {
-        1 + usize::from(self.caputo.is_none())
+        1 + usize::from(self.derivative.is_none())
     }
 
     /// Multiplies by rate · masses · T + K H.
@@ -86,25 +77,20 @@ impl MassOperator {
         chain: &mut Chain,
     ) -> Result<()> {
         let (layout, steps) = (&self.layout, slab.steps());
-        chain.dispatches.extend(self.masses.prepare(stream, steps, [&chain.newest, &self.stored])?);
+        let buffers = [&chain.newest, &self.stored];
+        chain.dispatches.extend(self.masses.prepare_heat(stream, self.storage.as_ref(), steps, buffers)?);
         chain.then(|buffers| stiffness.prepare(stream, layout, steps, buffers))?;
-        let buffers = [&self.stored, &chain.newest];
-        match &self.caputo {
-            Some(Caputo::OnDevice(caputo)) => {
-                chain.dispatches.extend(caputo.prepare(stream, Batch::in_time(layout, steps), buffers, true)?);
-            }
-            Some(Caputo::OnHost(caputo)) => {
-                let (caputo, slab, len) = (caputo.clone(), slab.clone(), steps * layout.len);
-                then_on_host(&mut chain.dispatches, buffers, move |stream, [stored, conducted]| {
-                    let mut product = vec![0.0; len];
-                    caputo.apply(&slab, cpu::Input::From(&stream.download(stored, len)?), &mut product);
-                    add_scaled(&mut product, 1.0, &stream.download(conducted, len)?);
-                    stream.write(conducted, 0, &product)
-                });
-            }
-            None => chain.then(|buffers| self.join_steps(stream, slab, scheme, buffers))?,
+        match &self.derivative {
+            Some(derivative) => derivative.add_product(
+                stream,
+                layout,
+                slab,
+                scheme,
+                [&self.stored, &chain.newest],
+                &mut chain.dispatches,
+            ),
+            None => chain.then(|buffers| self.join_steps(stream, slab, scheme, buffers)),
         }
-        Ok(())
     }
 
     /// For the θ-method: H times what is conducted, plus T times what is stored.

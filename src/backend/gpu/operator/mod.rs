@@ -1,6 +1,7 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
 pub(super) mod blocks;
+pub(super) mod derivative;
 pub(super) mod jacobian;
 pub(super) mod mass_operator;
 mod modes;
@@ -15,6 +16,7 @@ pub(super) mod weigh;
 
 use std::sync::Arc;
 
+use self::derivative::Column;
 use super::runtime::chain::Chain;
 use super::runtime::dispatch::Buffer;
 use super::runtime::stream::Stream;
@@ -34,7 +36,7 @@ pub(super) struct Vectors {
     pub spare: Buffer,
 }
 
-/// An operator's dispatches for windows of one length and scheme.
+/// An operator's dispatches for windows of one length and scheme, or of any scheme that a [`Column`] holds.
 pub(super) struct Chains {
     /// From a residual on the nodes in `newest`, to the preconditioned one in `work`.
     pub precondition: Chain,
@@ -54,14 +56,20 @@ pub(super) trait Operator: Send {
     fn chains(&mut self, stream: &mut Stream, slab: &Slab, scheme: Scheme, vectors: &Vectors) -> Result<Chains>;
 }
 
-pub(super) fn create(stream: &mut Stream, equations: &Arc<Equations>, setup: &Setup) -> Result<Box<dyn Operator>> {
+/// A multistep scheme has a `column`.
+pub(super) fn create(
+    stream: &mut Stream,
+    equations: &Arc<Equations>,
+    setup: &Setup,
+    column: Option<&Column>,
+) -> Result<Box<dyn Operator>> {
     Ok(match &equations.preconditioning {
         Preconditioning::Separable(separable) if setup.preconditioner == Preconditioner::Sine => {
-            Box::new(separable::Separable::new(stream, &equations.system, separable, setup)?)
+            Box::new(separable::Separable::new(stream, &equations.system, separable, setup, column)?)
         }
         Preconditioning::Multigrid(hierarchy) => {
-            Box::new(multigrid::Multigrid::new(stream, &equations.system, hierarchy, setup)?)
+            Box::new(multigrid::Multigrid::new(stream, &equations.system, hierarchy, setup, column)?)
         }
-        _ => Box::new(plain::Plain::new(stream, equations, setup)?),
+        _ => Box::new(plain::Plain::new(stream, equations, setup, column)?),
     })
 }

@@ -1,6 +1,7 @@
 //! The paper's preconditioner. Its twin on the CPU has the mathematics.
 
 use super::blocks::TimeBlocks;
+use super::derivative::Column;
 use super::mass_operator::MassOperator;
 use super::modes::Modes;
 use super::stiffness::Stiffness;
@@ -24,17 +25,23 @@ pub(super) struct Separable {
 }
 
 impl Separable {
-    pub fn new(stream: &mut Stream, system: &System, separable: &SeparableOperator, setup: &Setup) -> Result<Self> {
+    pub fn new(
+        stream: &mut Stream,
+        system: &System,
+        separable: &SeparableOperator,
+        setup: &Setup,
+        column: Option<&Column>,
+    ) -> Result<Self> {
         let remainder = separable.remainder(system);
         Ok(Self {
             layout: system.layout.clone(),
             stiffness: Stiffness::new(stream, system, &remainder.stencil, Number::Single)?,
             mass_operator: remainder
                 .masses
-                .map(|masses| MassOperator::new(stream, system, &masses, setup))
+                .map(|masses| MassOperator::new(stream, system, &masses, setup, column))
                 .transpose()?,
             modes: Modes::new(stream, system, separable, setup)?,
-            blocks: TimeBlocks::of_modes(stream, system, separable, setup)?,
+            blocks: TimeBlocks::of_modes(stream, system, separable, setup, column)?,
         })
     }
 }

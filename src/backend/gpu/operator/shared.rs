@@ -22,23 +22,23 @@ pub(crate) fn carry_shader() -> Shader {
 pub(super) struct SharedBlocks {
     slab: Slab,
     eigenvalues: Arc<[f32]>,
-    /// A transposition brings the whole vector to the host, which then takes the FFTs too.
-    by_fft: Option<Arc<Mutex<cpu::TimeBlocks<f32>>>>,
+    /// A transposition brings the whole vector to the host, which then inverts the blocks too.
+    on_host: Option<Arc<Mutex<cpu::TimeBlocks<f32>>>>,
 }
 
 impl SharedBlocks {
     pub fn new(system: &System, separable: &SeparableOperator, setup: &Setup) -> Self {
-        let by_fft = (setup.blocks == Blocks::Fft).then(|| cpu::TimeBlocks::new(system, separable, setup));
+        let on_host = (setup.blocks != Blocks::Recurrence).then(|| cpu::TimeBlocks::new(system, separable, setup));
         Self {
             slab: Slab::default(),
             eigenvalues: cast_all(&separable.eigenvalues()).into(),
-            by_fft: by_fft.map(|blocks| Arc::new(Mutex::new(blocks))),
+            on_host: on_host.map(|blocks| Arc::new(Mutex::new(blocks))),
         }
     }
 
     pub fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()> {
         self.slab = slab.clone();
-        self.by_fft
+        self.on_host
             .iter()
             .try_for_each(|blocks| blocks.lock().unwrap_or_else(PoisonError::into_inner).open(slab, scheme))
     }
@@ -47,7 +47,7 @@ impl SharedBlocks {
     pub fn prepare(&self, stream: &mut Stream, sweep: Sweep, buffers: [&Buffer; 2]) -> Result<Vec<Dispatch>> {
         let [source, destination] = buffers;
         let (separable, has_separable) = (sweep.minus_separable.unwrap_or(source), sweep.minus_separable.is_some());
-        let Some(blocks) = self.by_fft.clone() else {
+        let Some(blocks) = self.on_host.clone() else {
             return self.by_scan(stream, sweep, [source, destination, separable]);
         };
         let (len, only_solves) = (sweep.steps * sweep.modes, !has_separable && sweep.weights == [1.0, 0.0]);

@@ -167,6 +167,11 @@ impl Dispatch {
         Self { bytes, ..self }
     }
 
+    /// The same with so many workgroups. Both share their parameters.
+    pub(crate) fn launching(&self, groups: usize) -> Self {
+        Self { groups: launch_size(groups).map(|count| count as u32), ..self.clone() }
+    }
+
     /// For a kernel that is bound by its arithmetic.
     pub(crate) fn computing(self, flops: u64) -> Self {
         Self { flops, ..self }

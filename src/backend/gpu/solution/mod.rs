@@ -3,28 +3,34 @@
 pub(super) mod exact;
 pub(super) mod guess;
 pub(super) mod largest;
+pub(super) mod multistep;
 pub(super) mod oscillation;
 pub(super) mod residual;
+pub(super) mod slots;
 mod window;
 
 use std::ops::Range;
 
 use self::exact::Exact;
 use self::guess::{Extrapolation, PROBE_WORDS};
+use self::multistep::DeviceMultistep;
 use self::oscillation::{Increments, OscillationKernels, oscillation_from};
 use self::residual::{Residual, ResidualKernels};
 use self::window::{Frames, window_shader};
 use super::krylov::{Krylov, Measured};
 use super::operator::stencil::groups_for_frames;
+use super::operator::weigh::Storage;
 use super::runtime::dispatch::{Bind, Buffer, Dispatch};
 use super::runtime::shader::{Number, Shader, wgsl};
 use super::runtime::stream::{Stream, TRANSFER_BYTES};
 use super::terms::{Arrays, DeviceTerms};
 use crate::Result;
-use crate::backend::SampledWindow;
 use crate::backend::{Diagnostics, FreeGrowth, Opening, Oscillation, Precision, Setup, Sizes, Start};
+use crate::backend::{ErrorLoad, Past, SampledWindow};
 use crate::discretize::{Equations, System, Terms};
+use crate::extremes::Extremes;
 use crate::ranks::Slab;
+use crate::time::Combination;
 
 /// Of the largest values that a search has found.
 const LARGEST_WORDS: usize = 4;
@@ -41,9 +47,10 @@ pub(super) struct DeviceSolution {
     frames: Frames,
     /// The most steps in a window.
     window: usize,
-    /// Zero for a Caputo derivative, which is part of the product.
+    /// Zero for a Caputo or multistep derivative, which is part of the product.
     mass: f64,
     residual: Residual,
+    multistep: Option<DeviceMultistep>,
     terms: Option<DeviceTerms>,
     /// For Newton's method: the last correction, and what it is multiplied by.
     changes: Option<Buffer>,
@@ -63,6 +70,7 @@ pub(super) struct DeviceSolution {
 struct Kernels {
     guess: Dispatch,
     residual: ResidualKernels,
+    multistep: Option<multistep::Kernels>,
     keep_changes: Option<Dispatch>,
     correct: Dispatch,
     /// Puts the solution's magnitude in the status record.
@@ -77,6 +85,7 @@ impl DeviceSolution {
         sizes: &Sizes,
         setup: &Setup,
         krylov: &Krylov,
+        storage: Option<&Storage>,
     ) -> Result<Self> {
         let (system, window) = (equations.fixed(), setup.local_steps());
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
@@ -85,10 +94,14 @@ impl DeviceSolution {
         // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
         let noise = setup.extrapolates_itself().filter(|_| system.null_space.is_none());
         let extrapolation = noise.map(|noise| Extrapolation::new(stream, &frames, krylov, &findings, window, noise));
+        let residual = Residual::new(stream, equations, sizes, setup, number)?;
+        let product = residual.product().filter(|_| setup.is_multistep);
+        let multistep = product.map(|product| DeviceMultistep::new(stream, system, &frames, window, product, storage));
         Ok(Self {
             window,
-            mass: if sizes.is_fractional { 0.0 } else { system.mass },
-            residual: Residual::new(stream, equations, sizes, setup, number)?,
+            mass: if setup.has_derivative_matrix() { 0.0 } else { system.mass },
+            residual,
+            multistep: multistep.transpose()?,
             terms: None,
             changes: equations.has_terms().then(|| stream.buffer(4 * window * frames.len)).transpose()?,
             change_gain: 0.0,
@@ -128,6 +141,7 @@ impl DeviceSolution {
             start: &self.frames.start,
             solution: &self.frames.solution,
             loads: diagonals.and(self.residual.product()).unwrap_or(&self.residual.dense),
+            heat: self.multistep.as_ref().map(|multistep| &multistep.heat),
             diagonals: diagonals.unwrap_or(&unused),
             changes: self.changes.as_ref().unwrap_or(&unused),
         };
@@ -171,6 +185,7 @@ impl DeviceSolution {
         frames.params.theta = Number::split(window.scheme().theta);
         frames.params.rest_of_theta = Number::split(1.0 - window.scheme().theta);
         self.terms.iter_mut().try_for_each(|terms| terms.upload(stream, window, unit, frames.params.rescale))?;
+        self.multistep.iter_mut().try_for_each(|multistep| multistep.upload(stream, window, unit))?;
         self.residual.upload(stream, frames.number, window, unit)
     }
 
@@ -185,16 +200,24 @@ impl DeviceSolution {
     ) -> Result<()> {
         use Bind::{Read, Update, Write};
         let frames @ Frames { start, solution, partials, .. } = &self.frames;
+        let multistep =
+            self.multistep.as_ref().map(|multistep| multistep.prepare(stream, frames, steps, [residual, correction]));
         let keep_changes =
             self.changes.as_ref().map(|changes| stream.prepare_copy(steps * frames.len, [correction, changes]));
         let correction = self.changes.as_ref().unwrap_or(correction);
         let oscillation =
             self.increments.as_ref().map(|increments| increments.prepare(stream, frames, steps, &self.findings));
         let [guess, correct] = &solution_shaders(frames.number);
+        let multistep = multistep.transpose()?;
+        let guess = match &multistep {
+            Some(multistep) => multistep.guess.clone(),
+            None => frames.prepare(stream, guess, &[Write(solution), Write(partials), Read(start)], steps)?,
+        };
         self.kernels = Some(Kernels {
+            multistep,
             keep_changes: keep_changes.transpose()?,
             oscillation: oscillation.transpose()?,
-            guess: frames.prepare(stream, guess, &[Write(solution), Write(partials), Read(start)], steps)?,
+            guess,
             residual: self.residual.prepare(stream, system, frames, steps, residual)?,
             correct: frames.prepare(stream, correct, &[Update(solution), Write(partials), Read(correction)], steps)?,
             total: krylov.total(stream, partials, groups_for_frames(frames.len, steps), Measured::Solution)?,
@@ -238,10 +261,16 @@ impl DeviceSolution {
         // With a zero guess, only the frame before the window has a product.
         self.frames.params.product_steps = if self.is_zero { 1 } else { self.frames.params.steps };
         kernels.residual.multiply(stream, &self.frames, self.is_zero)?;
+        if let Some((multistep, kernels)) = self.multistep_kernels() {
+            multistep.begin_increments(stream, kernels, &self.frames)?;
+        }
         self.terms
             .iter_mut()
             .filter(|terms| terms.has_jacobian())
             .try_for_each(|terms| terms.evaluate(stream, growth))?;
+        if let Some(multistep) = &kernels.multistep {
+            self.frames.run(stream, &multistep.differentiate, 1.0)?;
+        }
         kernels.residual.finish(stream, &self.frames, gain)
     }
 
@@ -261,6 +290,49 @@ impl DeviceSolution {
         let Some(kernels) = &self.kernels else { return Ok(()) };
         self.frames.run(stream, &kernels.correct, gain)?;
         stream.run([&kernels.total])
+    }
+
+    pub fn set_past(&mut self, past: Past) {
+        if let Some(multistep) = &mut self.multistep {
+            multistep.set_past(past);
+        }
+    }
+
+    pub fn past(&self, stream: &mut Stream) -> Result<Past> {
+        self.multistep.as_ref().map_or(Ok(Past::default()), |multistep| multistep.past(stream))
+    }
+
+    pub fn earlier_frame(&self, stream: &mut Stream, slot: usize) -> Result<Vec<f64>> {
+        self.multistep.as_ref().map_or(Ok(Vec::new()), |multistep| multistep.earlier_frame(stream, slot))
+    }
+
+    pub fn extremes(&self, stream: &mut Stream, combinations: &[Combination]) -> Result<Vec<Extremes>> {
+        self.multistep.as_ref().map_or(Ok(Vec::new()), |multistep| multistep.extremes(stream, combinations))
+    }
+
+    fn multistep_kernels(&self) -> Option<(&DeviceMultistep, &multistep::Kernels)> {
+        self.multistep.as_ref().zip(self.kernels.as_ref()?.multistep.as_ref())
+    }
+
+    /// Writes `gain` times the load, as the residual on the nodes.
+    pub fn error_load(&self, stream: &mut Stream, load: &ErrorLoad, gain: f64) -> Result<()> {
+        let Some((multistep, kernels)) = self.multistep_kernels() else { return Ok(()) };
+        multistep.error_load(stream, kernels, &self.frames, load, gain)
+    }
+
+    /// Takes `gain` times the correction as the errors, and returns their max norms.
+    pub fn take_errors(&self, stream: &mut Stream, gain: f64) -> Result<Vec<f64>> {
+        let Some((multistep, kernels)) = self.multistep_kernels() else { return Ok(Vec::new()) };
+        multistep.take_errors(stream, kernels, &self.frames, gain)
+    }
+
+    pub fn errors(&self, stream: &mut Stream) -> Result<Vec<f64>> {
+        self.multistep.as_ref().map_or(Ok(Vec::new()), |multistep| multistep.errors(stream, &self.frames))
+    }
+
+    pub fn remember(&self, stream: &mut Stream) -> Result<()> {
+        let Some((multistep, kernels)) = self.multistep_kernels() else { return Ok(()) };
+        multistep.remember(stream, kernels, self.frames.steps())
     }
 
     /// Reads the oscillation of the solved window, and with the same wait the probes for the next guess.

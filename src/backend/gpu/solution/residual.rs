@@ -36,10 +36,12 @@ pub(crate) fn residual_shader(number: Number, star: Option<Star>, has_dense: boo
 pub(super) struct Residual {
     stiffness: Stiffness,
     masses: Option<Weights>,
-    /// mass · T, for a Caputo derivative.
+    /// mass · T, for a Caputo derivative with equal steps.
     caputo: Option<Toeplitz>,
-    /// H u and the operator's product, unless one kernel does all.
-    stored: Option<[Buffer; 2]>,
+    /// The operator's product, unless one kernel does all.
+    product: Option<Buffer>,
+    /// H u for that product. A multistep scheme has no H.
+    mean: Option<Buffer>,
     spatial_factors: Buffer,
     weights: Buffer,
     pub dense: Buffer,
@@ -55,7 +57,7 @@ pub(super) struct ResidualKernels {
 }
 
 struct Product {
-    mean: Dispatch,
+    mean: Option<Dispatch>,
     operator: Vec<Dispatch>,
 }
 
@@ -68,12 +70,13 @@ impl Residual {
         number: Number,
     ) -> Result<Self> {
         let (system, frame, window) = (equations.fixed(), equations.system.layout.len, setup.local_steps());
-        let caputo = sizes.is_fractional.then(|| {
+        let caputo = (sizes.is_fractional && !setup.is_multistep).then(|| {
             Toeplitz::new(stream, &Embedding::lower(&setup.scheme.derivative_column(system.mass, window)), number)
         });
         let stiffness = Stiffness::new(stream, system, &system.stencil, number)?;
-        let masses = system.masses.as_ref().map(|masses| Weights::new(stream, masses, number)).transpose()?;
-        let is_stencil = !(sizes.is_riesz || sizes.is_fractional || equations.has_terms());
+        let masses = system.masses.as_ref().filter(|_| !setup.is_multistep);
+        let masses = masses.map(|masses| Weights::new(stream, masses, number)).transpose()?;
+        let is_stencil = !(sizes.is_riesz || setup.has_derivative_matrix() || equations.has_terms());
         let is_fused =
             is_stencil && stream.gpu.0.device.limits().max_storage_buffers_per_shader_stage >= FUSED_BINDINGS;
         let mut numbers = |count: usize| stream.buffer(count * number.bytes());
@@ -81,7 +84,8 @@ impl Residual {
             stiffness,
             masses,
             caputo: caputo.transpose()?,
-            stored: if is_fused { None } else { Some([numbers(window * frame)?, numbers(window * frame)?]) },
+            product: (!is_fused).then(|| numbers(window * frame)).transpose()?,
+            mean: (!is_fused && !setup.is_multistep).then(|| numbers(window * frame)).transpose()?,
             spatial_factors: numbers(sizes.spatial_factors * frame)?,
             weights: numbers(sizes.spatial_factors * window)?,
             dense: numbers(if sizes.has_dense_forcing { window * frame } else { 0 })?,
@@ -91,7 +95,7 @@ impl Residual {
 
     /// The operator's product, to which terms add theirs.
     pub fn product(&self) -> Option<&Buffer> {
-        self.stored.as_ref().map(|[_, product]| product)
+        self.product.as_ref()
     }
 
     pub fn load(&self, stream: &mut Stream, frames: &Frames, spatial_factors: &[Vec<f64>]) -> Result<()> {
@@ -116,7 +120,7 @@ impl Residual {
         residual: &Buffer,
     ) -> Result<ResidualKernels> {
         use Bind::{Absent, Read, Write};
-        let stencil = self.stored.is_none().then_some(&self.stiffness.stencil);
+        let stencil = self.product.is_none().then_some(&self.stiffness.stencil);
         let mut binds = vec![Read(&frames.start), Read(&frames.solution), self.product().map_or(Absent, Read)];
         binds.extend([Read(&self.spatial_factors), Read(&self.weights), Read(&self.dense), Write(residual)]);
         binds.push(Read(self.masses.as_ref().map_or(&self.weights, |masses| &masses.table)));
@@ -124,14 +128,22 @@ impl Residual {
         let star = stencil.map(|stencil| stencil.star());
         let shader = residual_shader(frames.number, star, self.has_dense, self.masses.is_some());
         let finish = frames.prepare(stream, &shader, &binds, steps)?;
-        let Some([mean, stored]) = &self.stored else {
+        let Some(stored) = &self.product else {
             return Ok(ResidualKernels { product: None, first_product: None, finish });
+        };
+        let Some(mean) = &self.mean else {
+            let operator = self.stiffness.prepare(stream, &system.layout, steps, [&frames.solution, stored])?;
+            return Ok(ResidualKernels {
+                product: Some(Product { mean: None, operator }),
+                first_product: None,
+                finish,
+            });
         };
 
         let mut product_of = |steps| -> Result<Product> {
             let binds = [Read(&frames.start), Read(&frames.solution), Write(mean)];
             Ok(Product {
-                mean: frames.prepare(stream, &mean_shader(frames.number), &binds, steps)?,
+                mean: Some(frames.prepare(stream, &mean_shader(frames.number), &binds, steps)?),
                 operator: self.stiffness.prepare(stream, &system.layout, steps, [mean, stored])?,
             })
         };
@@ -153,7 +165,7 @@ impl ResidualKernels {
     /// Leaves the operator's product, where that is stored.
     pub fn multiply(&self, stream: &mut Stream, frames: &Frames, is_zero: bool) -> Result<()> {
         let Some(product) = (if is_zero { &self.first_product } else { &self.product }) else { return Ok(()) };
-        frames.run(stream, &product.mean, 1.0)?;
+        product.mean.iter().try_for_each(|mean| frames.run(stream, mean, 1.0))?;
         stream.run(&product.operator)
     }
 

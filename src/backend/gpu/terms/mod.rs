@@ -75,6 +75,8 @@ pub(super) struct Arrays<'a> {
     pub solution: &'a Buffer,
     /// With derivatives it is the system's product, and without them the dense part of the right-hand side.
     pub loads: &'a Buffer,
+    /// With a multistep scheme, it takes the place of `loads` for what the terms store.
+    pub heat: Option<&'a Buffer>,
     pub diagonals: &'a Buffer,
     pub changes: &'a Buffer,
 }
@@ -169,7 +171,8 @@ impl DeviceTerms {
                 }
                 Ok(parts)
             };
-            let load = prepare(load, &[arrays.loads, arrays.diagonals, &diagnostics].map(Update))?;
+            let loads = arrays.heat.filter(|_| layer.law() == Law::Storage).unwrap_or(arrays.loads);
+            let load = prepare(load, &[loads, arrays.diagonals, &diagnostics].map(Update))?;
             let binds = [Update(arrays.changes), Read(arrays.diagonals)];
             let binds = if layer.has_free_growth { &binds[..1] } else { &binds };
             let limit = limit.map(|limit| prepare(limit, binds)).transpose()?.unwrap_or_default();

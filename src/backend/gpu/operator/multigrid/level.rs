@@ -4,6 +4,7 @@ use super::sparse::{DeviceSparse, Form};
 use crate::Result;
 use crate::backend::Setup;
 use crate::backend::gpu::operator::blocks::TimeBlocks;
+use crate::backend::gpu::operator::derivative::Column;
 use crate::backend::gpu::runtime::dispatch::{Buffer, Dispatch};
 use crate::backend::gpu::runtime::stream::Stream;
 use crate::discretize::multigrid::Level;
@@ -39,7 +40,7 @@ impl LevelVectors {
 }
 
 impl DeviceLevel {
-    pub fn new(stream: &mut Stream, level: &Level, setup: &Setup) -> Result<Self> {
+    pub fn new(stream: &mut Stream, level: &Level, setup: &Setup, column: Option<&Column>) -> Result<Self> {
         let nodes = level.links.rows();
         let surpluses =
             level.smoother.diagonal.iter().zip(&level.row_sums).map(|(diagonal, row_sum)| diagonal - row_sum);
@@ -51,7 +52,7 @@ impl DeviceLevel {
             transfer: transfer.transpose()?,
             links: DeviceSparse::new(stream, &level.links, nodes)?,
             surpluses: stream.table(&surpluses.collect::<Vec<_>>())?,
-            smoother: TimeBlocks::of_nodes(stream, &level.smoother, setup)?,
+            smoother: TimeBlocks::of_nodes(stream, &level.smoother, setup, column)?,
         })
     }
 

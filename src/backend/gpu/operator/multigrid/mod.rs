@@ -7,6 +7,7 @@ mod sums;
 use self::level::{DeviceLevel, LevelVectors};
 use self::sums::{DeviceProjection, DeviceSums};
 use super::blocks::TimeBlocks;
+use super::derivative::Column;
 use super::mass_operator::MassOperator;
 use super::stiffness::Stiffness;
 use super::{Chains, Operator, Vectors};
@@ -52,9 +53,15 @@ struct Grains {
 }
 
 impl Multigrid {
-    pub fn new(stream: &mut Stream, system: &System, hierarchy: &Hierarchy, setup: &Setup) -> Result<Self> {
+    pub fn new(
+        stream: &mut Stream,
+        system: &System,
+        hierarchy: &Hierarchy,
+        setup: &Setup,
+        column: Option<&Column>,
+    ) -> Result<Self> {
         let (frame, window) = (system.layout.len, setup.window);
-        let levels = hierarchy.levels.iter().map(|level| DeviceLevel::new(stream, level, setup));
+        let levels = hierarchy.levels.iter().map(|level| DeviceLevel::new(stream, level, setup, column));
         let levels = levels.collect::<Result<_>>()?;
         let coarse_vectors =
             hierarchy.levels[1..].iter().map(|level| LevelVectors::new(stream, window * level.links.rows()));
@@ -66,7 +73,7 @@ impl Multigrid {
         let grains = hierarchy.grains.as_ref().map(|grains| {
             let sums = DeviceSums::new(stream, &grains.sums, frame, window)?;
             let (shifts, spare) = (stream.buffer(4 * window * sums.count)?, stream.buffer(4 * window * sums.count)?);
-            Ok(Grains { blocks: TimeBlocks::of_nodes(stream, &grains.blocks, setup)?, sums, shifts, spare })
+            Ok(Grains { blocks: TimeBlocks::of_nodes(stream, &grains.blocks, setup, column)?, sums, shifts, spare })
         });
         Ok(Self {
             frame,
@@ -75,7 +82,7 @@ impl Multigrid {
             projection: projection.transpose()?,
             grains: grains.transpose()?,
             stiffness: Stiffness::new(stream, system, &system.stencil, Number::Single)?,
-            mass_operator: MassOperator::new(stream, system, &system.mass_frame(), setup)?,
+            mass_operator: MassOperator::new(stream, system, &system.mass_frame(), setup, column)?,
             residual: stream.buffer(4 * window * frame)?,
         })
     }
