@@ -9,7 +9,7 @@ use parasine::{
 
 use crate::support::{assert_mentions, example, formula, gpu, open_device, options, solve, try_solve};
 
-struct LastFrame(usize);
+pub struct LastFrame(pub usize);
 
 impl FrameSink for LastFrame {
     fn wants(&self, step: usize) -> bool {

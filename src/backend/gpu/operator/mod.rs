@@ -70,6 +70,6 @@ pub(super) fn create(
         Preconditioning::Multigrid(hierarchy) => {
             Box::new(multigrid::Multigrid::new(stream, &equations.system, hierarchy, setup, column)?)
         }
-        _ => Box::new(plain::Plain::new(stream, equations, setup, column)?),
+        _ => Box::new(plain::Plain::new(stream, equations, setup)?),
     })
 }

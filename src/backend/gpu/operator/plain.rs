@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use super::derivative::Column;
-use super::mass_operator::MassOperator;
 use super::stiffness::Stiffness;
 use super::weigh::Weights;
 use super::{Chains, Operator, Vectors};
@@ -23,32 +21,15 @@ pub(super) struct Plain {
     equations: Arc<Equations>,
     window: usize,
     stiffness: Stiffness,
-    in_time: InTime,
-}
-
-enum InTime {
-    /// With the masses, unless they are all alike.
-    ByFft(Option<Weights>),
-    /// H is the identity for a multistep scheme, so the operator is the system itself.
-    Multistep(MassOperator),
+    masses: Option<Weights>,
 }
 
 impl Plain {
-    pub fn new(
-        stream: &mut Stream,
-        equations: &Arc<Equations>,
-        setup: &Setup,
-        column: Option<&Column>,
-    ) -> Result<Self> {
+    pub fn new(stream: &mut Stream, equations: &Arc<Equations>, setup: &Setup) -> Result<Self> {
         let system = &equations.system;
         let stiffness = Stiffness::new(stream, system, &system.stencil, Number::Single)?;
-        let in_time = if setup.is_multistep {
-            InTime::Multistep(MassOperator::new(stream, system, &system.mass_frame(), setup, column)?)
-        } else {
-            let masses = system.masses.as_ref().map(|masses| Weights::new(stream, masses, Number::Single));
-            InTime::ByFft(masses.transpose()?)
-        };
-        Ok(Self { equations: equations.clone(), window: setup.window, stiffness, in_time })
+        let masses = system.masses.as_ref().map(|masses| Weights::new(stream, masses, Number::Single)).transpose()?;
+        Ok(Self { equations: equations.clone(), window: setup.window, stiffness, masses })
     }
 }
 
@@ -57,27 +38,22 @@ impl Operator for Plain {
         let steps = slab.steps();
         let Vectors { newest, work, spare } = vectors;
         let system = &self.equations.system;
+        let batch = Batch::in_time(&system.layout, steps);
+        let [mean_inverse, derivative] = scheme
+            .plain_columns(system.mass, self.window)
+            .map(|column| Toeplitz::new(stream, &Embedding::lower(&column), Number::Single));
+
         let mut product = Chain::new(newest, [work, spare]);
-        let mut precondition = Chain::new(newest, [work, spare]);
-        match &self.in_time {
-            InTime::ByFft(masses) => {
-                let batch = Batch::in_time(&system.layout, steps);
-                let [mean_inverse, derivative] = scheme
-                    .plain_columns(system.mass, self.window)
-                    .map(|column| Toeplitz::new(stream, &Embedding::lower(&column), Number::Single));
-                product.then(|buffers| self.stiffness.prepare(stream, &system.layout, steps, buffers))?;
-                if let Some(masses) = masses {
-                    product.dispatches.extend(masses.prepare(stream, steps, [newest, spare])?);
-                }
-                let stored = if masses.is_some() { spare } else { newest };
-                product.dispatches.extend(derivative?.prepare(stream, batch, [stored, work], true)?);
-                precondition.then(|buffers| mean_inverse?.prepare(stream, batch, buffers, false))?;
-            }
-            InTime::Multistep(mass_operator) => {
-                mass_operator.multiply(stream, &self.stiffness, slab, scheme, &mut product)?;
-                precondition.then(|buffers| Ok(vec![stream.prepare_copy(steps * system.layout.len, buffers)?]))?;
-            }
+        product.then(|buffers| self.stiffness.prepare(stream, &system.layout, steps, buffers))?;
+        if let Some(masses) = &self.masses {
+            product.dispatches.extend(masses.prepare(stream, steps, [newest, spare])?);
         }
+        let stored = if self.masses.is_some() { spare } else { newest };
+        product.dispatches.extend(derivative?.prepare(stream, batch, [stored, work], true)?);
+
+        let mut precondition = Chain::new(newest, [work, spare]);
+        precondition.then(|buffers| mean_inverse?.prepare(stream, batch, buffers, false))?;
+
         let unchanged = || Chain::finished(Vec::new(), work);
         Ok(Chains { precondition, product, to_nodes: unchanged(), to_max_norm: unchanged(), to_imbalances: None })
     }
