@@ -1,7 +1,6 @@
 //! Discretises a problem in space, as plain f64 data: the system, its right-hand side and its preconditioner.
 
 mod boundary;
-#[allow(dead_code)]
 mod breakpoints;
 mod caveats;
 mod dirichlet;
@@ -30,8 +29,7 @@ pub(crate) mod terms;
 mod tests;
 mod volumes;
 
-#[allow(unused_imports)]
-pub(crate) use breakpoints::{Breakpoint, Breakpoints};
+pub(crate) use breakpoints::Breakpoints;
 pub(crate) use caveats::{Caveats, Frames, doubt_flows};
 pub(crate) use dirichlet::Dirichlet;
 pub(crate) use equations::{Bounds, Equations, Mode, Preconditioning, SampledCoefficients};

@@ -250,6 +250,22 @@ fn a_table_of_time_must_cover_the_run_unless_it_is_a_ramp_or_a_pulse() {
 }
 
 #[test]
+fn tables_are_judged_up_to_the_stop() {
+    for steps in ["steps = 1000; theta = 1", "accuracy = 1e-2"] {
+        let heated = |source: &str, stop: f64| {
+            format!(
+                "[define]; f = {{ table = [[0.5, 1], [3, 2], [5, 1]] }}; {BAR}; [time]; end = 1000; {steps}; \
+                 stop = 'p > 0 && t >= {stop}'; [probes]; p = [0]; [equation]; diffusivity = 1; source = '{source}'; \
+                 [boundary.x]; flux = 0"
+            )
+        };
+        quiet(&heated("f(t)", 5.5));
+        warned(&heated("f(t)", 7.0), &["where t is 7,"]);
+        quiet(&heated("0.5 + f(u) / 100", 9.0));
+    }
+}
+
+#[test]
 fn a_removable_pole_is_refused_with_the_if_to_write() {
     let ball = |initial: &str| {
         let text = format!(

@@ -50,7 +50,8 @@ fn switches_are_found_as_they_were_written() {
         ("(t - 1) / abs(t - 1)", "1!"),
         ("logged(t)", "0.1 0.4 0.7"),
         ("logged(mod(t, 1))", "0.1 0.4 0.7 1! 1.1 1.4 1.7"),
-        ("logged(t) > 0", "0.1! 0.46923076923076923!"),
+        ("logged(t) > -1", "0.7!"),
+        ("logged(min(t, 0.3)) > 0", "0.1!"),
         ("(t > 0.5) && (x < 0.5) || t > 1.5 && y > 0.5", "0.5! 1.5!"),
         ("if(u > 50, 0, t > 1)", "1!"),
         ("if(t < 1, 0, sqrt(t - 1))", "1"),
@@ -59,13 +60,7 @@ fn switches_are_found_as_they_were_written() {
         ("exp(-t / 0.1) < exp(-4)", "0.4!"),
         ("t^2 + exp(-t / 0.5) + sin(t) + 1 / (1 + t) + x * t", ""),
     ] {
-        let mut found = of_source(text, 2.0);
-        // The last digit of a time that is no short decimal is a matter of rounding.
-        found
-            .iter_mut()
-            .filter(|found| (found.time - 6.1 / 13.0).abs() < 1e-15)
-            .for_each(|at| at.time = 0.46923076923076923);
-        assert_eq!(listed(&found), expected, "{text}");
+        assert_eq!(listed(&of_source(text, 2.0)), expected, "{text}");
     }
 }
 

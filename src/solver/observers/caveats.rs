@@ -50,7 +50,11 @@ impl Observer for CaveatWatch<'_> {
     }
 
     fn report(&mut self, report: &mut Report) -> Result<()> {
-        report.warnings.extend(self.caveats.warnings());
+        if report.stopped {
+            self.caveats.reach(self.time.position_of(report.end_time));
+        }
+        // They come first, since they may explain the others.
+        report.warnings.splice(..0, self.caveats.warnings());
         Ok(())
     }
 }

@@ -35,7 +35,7 @@ pub(super) fn delivery<'a>(
     monitor: &'a Monitor,
 ) -> Result<Delivery<'a>> {
     let (problem, options) = (volumes.problem, &stepper.configuration().options);
-    let mut observers: Vec<Box<dyn Observer>> = vec![Box::new(CaveatWatch::new(volumes, &options.ranks))];
+    let mut observers: Vec<Box<dyn Observer>> = Vec::new();
     if let Some(exact) = &problem.fields.exact {
         observers.push(Box::new(ExactError::new(volumes, exact, stepper.offset(), &options.ranks)?));
     }
@@ -45,6 +45,8 @@ pub(super) fn delivery<'a>(
     if options.ranks.is_first() {
         observers.push(Box::new(Output::new(volumes, sink, options.readings, stepper.offset())?));
     }
+    // After the output, which reports where the run has stopped.
+    observers.push(Box::new(CaveatWatch::new(volumes, &options.ranks)));
     observers.push(Box::new(Growth::new(problem.time)));
     observers.push(Box::new(Ringing::new(problem.time, &options.ranks)));
     Ok(Delivery::new(observers, problem))

@@ -5,13 +5,13 @@ mod stamp;
 pub(super) use self::stamp::Stamp;
 use self::stamp::{DAY, HOUR, Order, SECOND, Zone};
 
-const ORDERS: [Order; 3] = [Order::DayFirst, Order::MonthFirst, Order::YearFirst];
+const ORDERS: [Order; 3] = [Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay];
 /// How a heading may state each order. The first that it has counts.
 const HINTS: [(&str, Order); 4] = [
-    ("yy/mm/dd", Order::YearFirst),
-    ("dd/mm", Order::DayFirst),
-    ("mm/dd", Order::MonthFirst),
-    ("tt/mm", Order::DayFirst),
+    ("yy/mm/dd", Order::YearMonthDay),
+    ("dd/mm", Order::DayMonthYear),
+    ("mm/dd", Order::MonthDayYear),
+    ("tt/mm", Order::DayMonthYear),
 ];
 /// Those in which clocks go forward, north and south of the equator.
 const SPRING_MONTHS: [i128; 4] = [3, 4, 9, 10];
@@ -101,7 +101,8 @@ impl Column<'_> {
     fn dated(&self) -> Checked<Vec<i128>> {
         let hint = HINTS.iter().find(|(hint, _)| self.heading.contains(hint)).map(|&(_, order)| order);
         let is_open = self.stamps.iter().any(|stamp| stamp.date.is_some_and(|date| date.orders.len() > 1));
-        let orders = if is_open && hint.is_none() { ORDERS.to_vec() } else { vec![hint.unwrap_or(Order::YearFirst)] };
+        let orders =
+            if is_open && hint.is_none() { ORDERS.to_vec() } else { vec![hint.unwrap_or(Order::YearMonthDay)] };
         let mut readings = Vec::new();
         let mut faults = Vec::new();
         for order in orders {
@@ -171,8 +172,8 @@ impl Column<'_> {
         let is_universal = ["utc", "gmt"].iter().any(|hint| self.heading.contains(hint));
         let Some(row) = (2..times.len()).find(skips_an_hour).filter(|_| !is_universal) else { return Ok(()) };
         let cause = format!(
-            "comes an hour late, as if the clock was set forward to summer time; {WITH_OFFSETS}. If an hour is missing, \
-             add `UTC` to the column's heading"
+            "comes an hour late, as if the clock was set forward to summer time; {WITH_OFFSETS}. If an hour is \
+             missing, add `UTC` to the column's heading"
         );
         Err(self.fault(row, &cause))
     }

@@ -30,9 +30,9 @@ const FILLERS: [&str; 12] = ["t", "at", "of", "de", "st", "nd", "rd", "th", "uhr
 /// Where the year, the month and the day stand among a date's numbers.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    DayMonthYear,
+    MonthDayYear,
+    YearMonthDay,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -191,20 +191,22 @@ impl Date {
         let year = |text| digits(text, 4..=4).or_else(|| digits(text, 2..=2));
         let is_parted_by = |mark: char| text.matches(mark).count() >= 2;
         let (numbers, orders): (_, &[Order]) = match (&months[..], &numbers[..]) {
-            (&[month], &[first, day]) if first.len() == 4 => ([year(first)?, month, short(day)?], &[Order::YearFirst]),
-            (&[month], &[day, last]) => ([year(last)?, month, short(day)?], &[Order::YearFirst]),
+            (&[month], &[first, day]) if first.len() == 4 => {
+                ([year(first)?, month, short(day)?], &[Order::YearMonthDay])
+            }
+            (&[month], &[day, last]) => ([year(last)?, month, short(day)?], &[Order::YearMonthDay]),
             ([], &[first, month, day])
                 if text.contains('年') || first.len() == 4 && "-/.".chars().any(is_parted_by) =>
             {
-                ([year(first)?, short(month)?, short(day)?], &[Order::YearFirst])
+                ([year(first)?, short(month)?, short(day)?], &[Order::YearMonthDay])
             }
             ([], &[first, second, last]) => {
                 let orders: &[Order] = match last.len() {
                     // No country writes the month first between points.
-                    _ if is_parted_by('.') => &[Order::DayFirst],
+                    _ if is_parted_by('.') => &[Order::DayMonthYear],
                     _ if !"-/".chars().any(is_parted_by) => return None,
-                    2 if first.len() == 2 => &[Order::DayFirst, Order::MonthFirst, Order::YearFirst],
-                    _ => &[Order::DayFirst, Order::MonthFirst],
+                    2 if first.len() == 2 => &[Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay],
+                    _ => &[Order::DayMonthYear, Order::MonthDayYear],
                 };
                 ([short(first)?, short(second)?, year(last)?], orders)
             }
@@ -218,9 +220,9 @@ impl Date {
         let order =
             if let &[only] = self.orders { only } else { Some(order).filter(|own| self.orders.contains(own))? };
         let (year, month, day) = match (order, self.numbers) {
-            (Order::DayFirst, [day, month, year])
-            | (Order::MonthFirst, [month, day, year])
-            | (Order::YearFirst, [year, month, day]) => (year, month, day),
+            (Order::DayMonthYear, [day, month, year])
+            | (Order::MonthDayYear, [month, day, year])
+            | (Order::YearMonthDay, [year, month, day]) => (year, month, day),
         };
         // As POSIX reads a year of two digits.
         let year = match year {
