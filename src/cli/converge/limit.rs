@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::order::{self, Withheld};
+use crate::Result;
+use crate::cli::console::{Table, figure, or_dash};
 
 /// The nodes of a cubic.
 const STENCIL: usize = 4;
@@ -41,7 +43,7 @@ pub struct Limit {
 
 impl Limit {
     /// A change up to `noise` may be only the solver's error.
-    fn of(values: &[f64], noise: f64) -> Self {
+    pub fn of(values: &[f64], noise: f64) -> Self {
         let changes: Vec<f64> = values.array_windows().map(|[coarse, fine]| fine - coarse).collect();
         let order_of = |&[coarse, fine]: &[f64; 2]| match order::between(Some(coarse.abs()), Some(fine.abs()), noise) {
             // Changes that alternate in sign follow no power law.
@@ -58,20 +60,54 @@ impl Limit {
         Self { value, order: order.ok(), extrapolated }
     }
 
-    /// For each name, from its values at two levels or more. `accuracy` is relative to the largest of all values.
+    /// For each name, from its values at two levels or more. Their noise is a share of the largest, and more.
     pub fn of_each<'a>(
         levels: impl Iterator<Item = &'a BTreeMap<String, f64>>,
-        accuracy: f64,
+        relative_noise: f64,
+        absolute_noise: f64,
     ) -> BTreeMap<String, Self> {
         let mut series = BTreeMap::<String, Vec<f64>>::new();
         levels.flatten().for_each(|(name, &value)| series.entry(name.clone()).or_default().push(value));
-        let noise = accuracy * series.values().flatten().fold(0.0, |peak, value| value.abs().max(peak));
+        let noise =
+            absolute_noise + relative_noise * series.values().flatten().fold(0.0, |peak, value| value.abs().max(peak));
         series.into_iter().map(|(name, values)| (name, Self::of(&values, noise))).collect()
     }
+}
 
+#[derive(Default, Serialize)]
+pub struct Limits {
+    pub probes: BTreeMap<String, Limit>,
+    pub flows: BTreeMap<String, Limit>,
+    /// Of a problem with a `stop`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub end_time: Option<Limit>,
+}
+
+impl Limits {
     pub fn withhold(&mut self) {
-        self.order = None;
-        self.extrapolated = None;
+        for limit in self.probes.values_mut().chain(self.flows.values_mut()).chain(&mut self.end_time) {
+            limit.order = None;
+            limit.extrapolated = None;
+        }
+    }
+
+    pub fn show(&self, is_silent: bool) -> Result<()> {
+        let time = self.end_time.iter().map(|limit| ("t".into(), limit));
+        let probes = self.probes.iter().map(|(name, limit)| (name.clone(), limit));
+        let flows = self.flows.iter().filter(|(_, limit)| limit.value != 0.0);
+        let rows: Vec<_> =
+            time.chain(probes).chain(flows.map(|(face, limit)| (format!("flow_{face}"), limit))).collect();
+        let columns = [("at the end", 16), ("finest", 14), ("order", 6), ("extrapolated", 14)];
+        let table = Table::start(is_silent || rows.is_empty(), "Probes and flows", &columns)?;
+        for (name, limit) in rows {
+            table.row([
+                name,
+                figure(limit.value),
+                or_dash(limit.order, |order| format!("{order:.2}")),
+                or_dash(limit.extrapolated, figure),
+            ])?;
+        }
+        table.remark("")
     }
 }
 

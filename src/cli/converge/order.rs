@@ -17,6 +17,9 @@ pub enum Withheld {
     TooHigh,
     NotFalling,
     Unsettled,
+    ChosenSteps,
+    TimeError,
+    FinestAccuracy,
 }
 
 pub type Order = Result<f64, Withheld>;
@@ -52,6 +55,9 @@ impl fmt::Display for Withheld {
             Self::TooFewLevels => "without `exact` it takes three levels; raise --levels",
             Self::Unresolved => "the levels do not resolve the data; start from what the warning advises",
             Self::Noise => "the levels agree to within the solver's tolerance; start coarser, or lower --tol",
+            Self::ChosenSteps => "the steps are chosen, and so is their order",
+            Self::TimeError => "the levels agree to within the accuracy in time; start coarser, or lower --accuracy",
+            Self::FinestAccuracy => "the precision allows no finer accuracy to compare with; raise --accuracy",
             Self::TooHigh => "the last levels agree by chance, better than any scheme allows; start finer",
             Self::NotFalling => "refining does not bring the levels closer yet; start finer, or raise --levels",
             Self::Unsettled => "successive levels give very different orders; start finer, or raise --levels",
