@@ -3,11 +3,11 @@
 >>> import parasine
 >>> result = parasine.solve({
 ...     "grid": {"domain": [[0, 1]], "cells": 64},
-...     "time": {"end": 0.1, "steps": 50},
+...     "time": {"end": 0.1, "accuracy": 1e-4},
 ...     "equation": {"diffusivity": 1, "initial": lambda x: x * (1 - x)},
 ... })
 >>> result.u.shape
-(51, 65)
+(101, 65)
 
 A problem has the tables and keys of the problem file, and the options are those of `parasine solve --help`.
 """

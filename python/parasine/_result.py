@@ -21,9 +21,9 @@ class Result:
 
     Attributes:
         u: The frames that `save` chose, indexed `[t, x, y, z]`. A steady state has one. Nodes in a void are NaN.
-        t: The time of each frame.
+        t: The time of each frame. The last is where the run stopped, if `report["stopped"]`.
         x, y, z: The nodes of each axis, or None if the problem has no such axis.
-        step_times: The start and the end of every step. It equals `t` if all frames are kept.
+        step_times: The start and the end of every step. With `accuracy` or `times`, these are not the frames' times.
         probes: By name, u at each of `step_times`.
         flows: By face, what entered per unit of time in the step up to each of `step_times`.
         content: The heat in the body at each of `step_times`.

@@ -25,8 +25,9 @@ def solve(
             formula, an array indexed `[x, y, z]`, or a function such as `lambda x, y, t: ...`. A function gets flat
             arrays for its parameters `x`, `y`, `z` and `u`, and a float for `t`.
         example: In place of `problem`, one of `parasine.examples()`.
-        progress: Called with the steps done and the steps in all. An exception from it ends the solve.
-        **options: Those of `parasine solve --help`, as in `backend="gpu", save="final", set={"k": 2}`. Also `initial`,
+        progress: Called with the steps done and the steps in all, or with `accuracy` the equal intervals of the time
+            span. An exception from it ends the solve.
+        **options: Those of `parasine solve --help`, as in `accuracy=1e-4, save="final", set={"k": 2}`. Also `initial`,
             `source`, `boundary` and `exact`, which replace the problem's own.
 
     Raises:

@@ -167,7 +167,6 @@ impl Request {
         let caller = self.caller.clone();
         let mut reported = if self.reports_progress { 0 } else { usize::MAX };
         move |progress| {
-            caller.has_results.store(progress.steps_done > 0, Ordering::Relaxed);
             let mut outcome = caller.check();
             if progress.steps_done > reported {
                 reported = progress.steps_done;
@@ -221,6 +220,7 @@ impl FrameSink for Sink<'_> {
     }
 
     fn record(&mut self, reading: &Reading) -> Result<()> {
+        self.caller.has_results.store(reading.step > 0, Ordering::Relaxed);
         // Readings would make the memory of a streamed solve grow with its steps.
         if self.streamed.is_none() {
             self.recording.record(reading)?;
