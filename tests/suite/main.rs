@@ -11,6 +11,7 @@ mod direct;
 #[cfg(feature = "cli")]
 mod drivers;
 mod faults;
+mod frames;
 mod gpu_multistep;
 mod habits;
 mod kernels;

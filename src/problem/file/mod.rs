@@ -41,7 +41,9 @@ const EXAMPLES: &[(&str, &str)] = &examples![
     "fire",
     "fisher",
     "allen-cahn",
-    "melting"
+    "melting",
+    "impedance",
+    "egg"
 ];
 
 /// A problem in the words of the problem file, with any replacements.
