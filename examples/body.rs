@@ -10,8 +10,7 @@ fn main() -> Result<()> {
         .segments(&[[0.05, 0.055, 0.1]])
         .segment_cells(&[[10, 40]])
         .end(3600.0)
-        .steps(360)
-        .theta(1.0)
+        .accuracy(1e-4)
         .materials(&[steel, wool])
         .initial(20.0)
         .face(Faces::XMin, Condition::transfer(5000.0, 180.0))
@@ -21,8 +20,8 @@ fn main() -> Result<()> {
     let mut options = Options::default();
     options.readings = Readings::EveryStep;
     let warming = Solver::new(&pipe.clone().build()?, &options)?.solve()?;
-    for reading in warming.history().iter().step_by(60).skip(1) {
-        println!("{:4} s: {:.2} °C outside, {:.1} W/m lost", reading.time, reading.probes[0], -reading.flows[1]);
+    for reading in warming.history().iter().rev().step_by(20).rev() {
+        println!("{:8.2} s: {:.2} °C outside, {:.1} W/m lost", reading.time, reading.probes[0], -reading.flows[1]);
     }
 
     let steady = Solver::new(&pipe.steady(true).build()?, &Options::default())?.solve_into(&mut ())?;

@@ -9,7 +9,7 @@ fn main() -> Result<()> {
         .domain(&[[0.0, 2.0], [0.0, 1.0]])
         .cells(&[64, 32])
         .end(1.0)
-        .steps(100)
+        .accuracy(1e-3)
         .diffusivity(Field::array(&[64, 32], stripes)?)
         .source(Field::function_of_time(|point, t| t * (-20.0 * (point[0] - 1.0).powi(2)).exp()))
         .boundary(Field::formula("t * y / 10")?)

@@ -16,7 +16,7 @@ def torch(x: Array, y: Array, t: float) -> Array:
 plate = {
     "define": {"h": 25},
     "grid": {"domain": [(0, 0.2), (0, 0.1)], "cells": (96, 48)},
-    "time": {"end": 60, "steps": 120},
+    "time": {"end": 60, "accuracy": 1e-3},
     "material": [
         {"conductivity": 45, "capacity": 3.8e6},
         {"where": lambda x, y: np.hypot(x - 0.1, y - 0.06) < 0.02, "conductivity": 380, "capacity": 3.45e6},
@@ -30,7 +30,7 @@ result  # noqa: B018 (a notebook shows a picture)
 
 # %% Arrays are indexed [t, x, y].
 print(f"u has the shape {result.u.shape}, and peaks at {result.u.max():.1f} °C")
-print(f"the insert is hottest at {result.step_times[result.probes['insert'].argmax()]} s")
+print(f"the insert is hottest at {result.step_times[result.probes['insert'].argmax()]:.1f} s")
 print(f"{result.report['total_iterations']} iterations on the {result.report['backend']}")
 
 # %% Files for NumPy, MATLAB and people.

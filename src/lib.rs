@@ -14,7 +14,7 @@
 //!     .domain(&[[0.0, 1.0]])
 //!     .cells(&[200])
 //!     .end(0.1)
-//!     .steps(100)
+//!     .accuracy(1e-6)
 //!     .diffusivity(1.0)
 //!     .initial(Field::formula("sin(pi*x)")?)
 //!     .build()?;
