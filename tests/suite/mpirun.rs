@@ -68,8 +68,9 @@ fn ranks_write_the_files_of_one_process_and_one_summary() {
     let [alone, shared] = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let arguments = "solve - --backend cpu --preconditioner sine --cells 64,32 --steps 13 --save 5 -o u.npy -o u.pvd \
                      --history h.csv --plot u.png";
-    let plate =
-        || std::fs::File::open(Path::new(env!("CARGO_MANIFEST_DIR")).join("problems/composite-plate.toml")).unwrap();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, crate::support::without_accuracy("composite-plate", "smoothing_steps = 2")).unwrap();
+    let plate = || file.reopen().unwrap();
     expect(parasine(alone.path(), arguments).stdin(plate()), 0);
     let summary = String::from_utf8(expect(mpirun(3, shared.path(), arguments).stdin(plate()), 0).stdout).unwrap();
     assert!(summary.matches("solved on").count() == 1 && summary.contains("3, which sent"), "{summary}");

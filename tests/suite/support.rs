@@ -76,6 +76,13 @@ pub fn example(name: &str, cells: usize, steps: usize) -> ProblemBuilder {
     ProblemFile::example(name).unwrap().builder().unwrap().cells(&[cells]).steps(steps)
 }
 
+/// The text of an example with these keys, such as `theta = 1`, in place of its accuracy. `steps` then means equal steps.
+pub fn without_accuracy(name: &str, keys: &str) -> String {
+    let file = ProblemFile::example(name).unwrap();
+    let lines = file.text().lines().map(|line| if line.starts_with("accuracy") { keys } else { line });
+    lines.collect::<Vec<_>>().join("\n")
+}
+
 pub fn formula(text: &str) -> parasine::Field {
     parasine::Field::formula(text).unwrap()
 }

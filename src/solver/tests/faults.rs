@@ -121,8 +121,10 @@ fn solve_with(problem: &Problem, options: Options, faults: Faults) -> Result<Sol
     solver.solve()
 }
 
+/// With equal steps.
 fn example(name: &str, steps: usize) -> Problem {
-    ProblemFile::example(name).unwrap().builder().unwrap().cells(&[16]).steps(steps).build().unwrap()
+    let text = ProblemFile::example(name).unwrap().text().replace("accuracy = 1e-3", "smoothing_steps = 2");
+    ProblemFile::from_text(&text).builder().unwrap().cells(&[16]).steps(steps).build().unwrap()
 }
 
 #[test]

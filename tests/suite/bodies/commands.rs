@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use crate::command_line::{expect, parasine};
-use crate::support::{assert_mentions, read_npy};
+use crate::support::{assert_mentions, read_npy, without_accuracy};
 
 fn run(folder: &Path, arguments: &str, status: i32) -> String {
     let output = expect(&mut parasine(folder, &format!("{arguments} --backend cpu")), status);
@@ -15,8 +15,9 @@ fn run(folder: &Path, arguments: &str, status: i32) -> String {
 #[test]
 fn the_history_has_every_step_whatever_is_saved() {
     let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("wall.toml"), without_accuracy("wall", "theta = 1")).unwrap();
     let arguments =
-        "solve --example wall --cells 10 --steps 30 --save final -o u.npy --history wall.csv --plot wall.svg --json";
+        "solve wall.toml --cells 10 --steps 30 --save final -o u.npy --history wall.csv --plot wall.svg --json";
     let report: Value = serde_json::from_str(&run(folder.path(), arguments, 0)).unwrap();
     let text = std::fs::read_to_string(folder.path().join("wall.csv")).unwrap();
     let (header, rows) = text.split_once('\n').unwrap();

@@ -1,10 +1,10 @@
 //! Published values, exact solutions and conservation.
 
-use parasine::{Device, Field, Material, Preconditioner, Problem, Solver, Table, WindowSize};
+use parasine::{Device, Field, Material, Preconditioner, Problem, ProblemFile, Readings, Solver, Table, WindowSize};
 
 use super::{example, history};
 use crate::bodies::read;
-use crate::support::{difference, formula, on_both, options, peak, solve, solve_by};
+use crate::support::{difference, formula, on_both, options, peak, solve, solve_by, without_accuracy};
 
 fn a_radiating_bar_gives_the_nafems_value(device: &Device) {
     let solution = solve(&example("nafems-t2").build().unwrap(), device, |_| ());
@@ -15,26 +15,26 @@ fn a_radiating_bar_gives_the_nafems_value(device: &Device) {
 
 fn a_column_in_a_fire_gives_the_sfpe_values(device: &Device) {
     let published = [
-        ("centre", [18.0, 99.0, 190.0, 300.0, 411.0, 512.0]),
-        ("side", [743.0, 884.0, 958.0, 1008.0, 1046.0, 1077.0]),
-        ("corner", [815.0, 923.0, 985.0, 1028.0, 1062.0, 1089.0]),
+        ("centre", 0, [18.0, 99.0, 190.0, 300.0, 411.0, 512.0]),
+        ("side", 40 * 41, [743.0, 884.0, 958.0, 1008.0, 1046.0, 1077.0]),
+        ("corner", 40 * 41 + 40, [815.0, 923.0, 985.0, 1028.0, 1062.0, 1089.0]),
     ];
-    let problem = example("fire").build().unwrap();
-    let readings = history(&problem, device);
-    for (name, values) in published {
-        let probe = problem.probes().iter().position(|probe| probe.name == name).unwrap();
-        let found: Vec<f64> = readings.iter().step_by(60).skip(1).map(|reading| reading.probes[probe]).collect();
+    let problem = example("fire").steps(6).build().unwrap();
+    let solution = solve(&problem, device, |options| options.readings = Readings::EveryStep);
+    for (name, node, values) in published {
+        let found: Vec<f64> = (1..=6).map(|frame| solution.frame(frame).unwrap()[node]).collect();
         assert!(peak(found.iter().zip(values).map(|(found, value)| found - value)) < 1.0, "{name}: {found:?}");
     }
-    for [before, now] in readings.array_windows() {
-        let entered = 30.0 * now.flows.iter().sum::<f64>();
+    for [before, now] in solution.history().array_windows() {
+        let entered = (now.time - before.time) * now.flows.iter().sum::<f64>();
         assert!((now.content - before.content - entered).abs() < 1e-5 * entered);
     }
 }
 
 fn fishers_wave_has_second_order(device: &Device) {
+    let wave = ProblemFile::from_text(&without_accuracy("fisher", ""));
     let reports = [1, 2, 4].map(|level| {
-        solve(&example("fisher").cells(&[125 * level]).steps(50 * level).build().unwrap(), device, |_| ())
+        solve(&wave.builder().unwrap().cells(&[125 * level]).steps(50 * level).build().unwrap(), device, |_| ())
             .report()
             .clone()
     });
@@ -62,13 +62,17 @@ fn neumanns_front(time: f64) -> f64 {
 }
 
 fn a_melting_front_follows_neumanns_solution(device: &Device) {
-    let problem = example("melting").steps(if matches!(device, Device::Cpu) { 360 } else { 60 }).build().unwrap();
+    let problem = match device {
+        Device::Cpu => example("melting"),
+        _ => ProblemFile::from_text(&without_accuracy("melting", "steps = 60\ntheta = 1")).builder().unwrap(),
+    };
+    let problem = problem.build().unwrap();
     let (solution, nodes) = (solve(&problem, device, |_| ()), &problem.nodes()[0]);
     for step in [problem.steps() / 2, problem.steps()] {
         let frame = &solution.values()[step * nodes.len()..];
         let ice = frame.iter().position(|&u| u < 0.0).unwrap();
         let front = nodes[ice] - (nodes[ice] - nodes[ice - 1]) * frame[ice] / (frame[ice] - frame[ice - 1]);
-        assert!((front / neumanns_front(problem.time(step)) - 1.0).abs() < 0.01, "{front} after {step} steps");
+        assert!((front / neumanns_front(problem.time(step)) - 1.0).abs() < 0.01, "{front} in frame {step}");
     }
 }
 
