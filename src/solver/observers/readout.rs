@@ -45,7 +45,7 @@ impl<'a> Readout<'a> {
             initial: Vec::new(),
             before: vec![0.0; problem.frame_shape().iter().product()],
             derivatives: Vec::new(),
-            entered: Recent::default(),
+            entered: Recent::for_derivatives(),
             instants: Recent::default(),
             last: None,
             warning: None,

@@ -9,6 +9,8 @@ use crate::time::{Combination, EARLIER, Window};
 pub(super) struct Recent {
     /// Each with the steps that were done at its time.
     rows: VecDeque<(usize, Vec<f64>)>,
+    /// The rows that it keeps beyond those which one polynomial spans.
+    spare: usize,
 }
 
 /// The steps that are done at a slot of a window's mesh.
@@ -17,13 +19,18 @@ pub(super) fn steps_at(window: Window, slot: usize) -> usize {
 }
 
 impl Recent {
+    /// For a derivative in the first steps of a window, which reaches as far back as the polynomial before the window.
+    pub fn for_derivatives() -> Self {
+        Self { spare: EARLIER, ..Self::default() }
+    }
+
     pub fn get(&self, steps: usize) -> Option<&[f64]> {
         self.rows.iter().find(|row| row.0 == steps).map(|row| &row.1[..])
     }
 
     /// Keeps `factor` times the values. It takes the place of the oldest row, once no polynomial can reach that.
     pub fn keep(&mut self, steps: usize, factor: f64, values: &[f64]) {
-        let stale = self.rows.iter().position(|row| row.0 + EARLIER <= steps);
+        let stale = self.rows.iter().position(|row| row.0 + EARLIER + self.spare <= steps);
         let mut row = stale.and_then(|index| self.rows.remove(index)).map(|row| row.1).unwrap_or_default();
         row.resize(values.len(), 0.0);
         update(&mut row, values, |_, value| factor * value);
