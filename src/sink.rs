@@ -42,6 +42,7 @@ pub trait FrameSink: Send {
     /// When a solve fails or is stopped after its first window: takes the last frame that it reached, wanted or not.
     ///
     /// Another solve can go on from that frame. If it was wanted, it may have come to [`write`](Self::write) already.
+    /// A `stop` that holds at the start also gives frame 0 here, if that was written.
     fn write_last(&mut self, _step: usize, _time: f64, _values: &[f64]) {}
 }
 

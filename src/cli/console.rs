@@ -74,12 +74,14 @@ impl Warnings {
 /// A solver that stops at Ctrl-C, and shows a progress bar on long runs if standard error is a terminal.
 pub fn watched_solver(problem: &Problem, options: &Options) -> Result<Solver> {
     let (mut solver, start, mut bar) = (Solver::new(problem, options)?, Instant::now(), None);
+    let has_chosen_steps = problem.accuracy().is_some();
     solver.on_progress(move |progress| {
         if progress.steps_done == progress.steps {
             bar = None;
         } else if start.elapsed() > QUIET_START && !is_muted() {
-            let bar = bar.get_or_insert_with(|| progress_bar(progress.steps));
+            let bar = bar.get_or_insert_with(|| progress_bar(progress.steps, has_chosen_steps));
             bar.set_position(progress.steps_done as u64);
+            bar.set_prefix(figure(progress.time));
             bar.set_message(progress.iterations.to_string());
         }
         if interrupt::check().is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
@@ -87,8 +89,12 @@ pub fn watched_solver(problem: &Problem, options: &Options) -> Result<Solver> {
     Ok(solver)
 }
 
-fn progress_bar(steps: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{bar:32} step {pos}/{len}, iteration {msg:3} {elapsed} gone, {eta} left");
+fn progress_bar(steps: usize, has_chosen_steps: bool) -> ProgressBar {
+    let style = ProgressStyle::with_template(match has_chosen_steps {
+        // The work is not spread evenly over the time span, so what is left cannot be foretold.
+        true => "{bar:32} t = {prefix:12} iteration {msg:3} {elapsed} gone",
+        false => "{bar:32} step {pos}/{len}, iteration {msg:3} {elapsed} gone, {eta} left",
+    });
     let bar = ProgressBar::new(steps as u64).with_finish(ProgressFinish::AndClear);
     bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

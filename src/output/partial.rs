@@ -73,7 +73,7 @@ pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], resumption:
         Some(_) => ("", vec![format!("`start = {time:?}`")]),
         None => (" with the same step length", keys_of_equal_steps(problem, report)),
     };
-    if problem.has_stated_times() {
+    if problem.has_frame_times() {
         let left: Vec<f64> = (1..=problem.steps()).map(|frame| problem.time(frame)).filter(|&at| at > time).collect();
         match left.len() {
             0 => remarks.push("leave out `times`".into()),

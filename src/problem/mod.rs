@@ -315,8 +315,7 @@ impl Problem {
     }
 
     /// Whether `times` gives the frames, in place of equal intervals.
-    #[cfg(feature = "cli")]
-    pub(crate) fn has_stated_times(&self) -> bool {
+    pub(crate) fn has_frame_times(&self) -> bool {
         self.frame_times.is_some()
     }
 
@@ -329,10 +328,6 @@ impl Problem {
     /// Where a frame lies, in equal intervals of the time span.
     pub(crate) fn frame_position(&self, frame: usize) -> f64 {
         if self.frame_times.is_some() { self.time.position_of(self.time(frame)) } else { frame as f64 }
-    }
-
-    pub(crate) fn has_frame_times(&self) -> bool {
-        self.frame_times.is_some()
     }
 
     /// How many frames lie at or before a position, the start included.

@@ -11,7 +11,6 @@ pub(crate) struct Stop {
     condition: Formula,
     /// Those that it uses.
     inputs: Vec<usize>,
-    probe_count: usize,
 }
 
 impl Stop {
@@ -40,7 +39,7 @@ impl Stop {
             let cure = format!("compare with `>=` or `<=`, as in `{} >= 72`", names[first]);
             return Err(refusal(format!("must be an inequality, since no value is ever hit exactly; {cure}")));
         }
-        Ok(Self { condition, inputs, probe_count: problem.probes.len() })
+        Ok(Self { condition, inputs })
     }
 
     /// The probes and flows are in the order of a [`Reading`](crate::Reading). It never holds if it reads a NaN.
@@ -48,10 +47,6 @@ impl Stop {
         let input = |input: usize| probes.iter().chain(flows).nth(input).copied().unwrap_or(f64::NAN);
         let variable = |number: usize| if number == TIME { time } else { input(number - FIRST_INPUT) };
         self.inputs.iter().all(|&number| !input(number).is_nan()) && self.condition.at(variable).abs() > 0.0
-    }
-
-    pub fn reads_flows(&self) -> bool {
-        self.inputs.iter().any(|&input| input >= self.probe_count)
     }
 }
 

@@ -167,7 +167,7 @@ impl Solver {
         ranks.take_traffic();
         let Engines { main, reference, .. } = &mut self.engines;
         let volumes = Volumes::with_shape(&self.problem, main.configuration.equations.shape.clone());
-        let monitor = Monitor::new(self.callback.as_mut(), self.problem.time.steps);
+        let monitor = Monitor::new(self.callback.as_mut(), self.problem.time);
         let (report, outcome) =
             ranks.agree(Run::new(&volumes, main, reference.as_mut(), sink, &monitor))?.complete(ranks);
 

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::problem::Time;
 use crate::{Error, ErrorKind, Result};
 
 /// How far a solve has come.
@@ -13,6 +14,8 @@ pub struct Progress {
     pub steps_done: usize,
     /// All steps. A steady state counts as one.
     pub steps: usize,
+    /// The time up to which the run is solved and delivered.
+    pub time: f64,
     /// GMRES iterations so far in the window that is being solved.
     pub iterations: usize,
 }
@@ -24,12 +27,14 @@ pub(super) struct Monitor<'a>(Mutex<Watch<'a>>);
 
 struct Watch<'a> {
     callback: Option<&'a mut Callback>,
+    time: Time,
     progress: Progress,
 }
 
 impl<'a> Monitor<'a> {
-    pub fn new(callback: Option<&'a mut Callback>, steps: usize) -> Self {
-        Self(Mutex::new(Watch { callback, progress: Progress { steps_done: 0, steps, iterations: 0 } }))
+    pub fn new(callback: Option<&'a mut Callback>, time: Time) -> Self {
+        let progress = Progress { steps_done: 0, steps: time.steps, time: time.start, iterations: 0 };
+        Self(Mutex::new(Watch { callback, time, progress }))
     }
 
     fn watch(&self) -> MutexGuard<'_, Watch<'a>> {
@@ -38,16 +43,19 @@ impl<'a> Monitor<'a> {
 
     /// Between the iterations of a window.
     pub fn tick(&self, iterations: usize) -> Result<()> {
-        let Watch { callback, progress } = &mut *self.watch();
+        let Watch { callback, progress, .. } = &mut *self.watch();
         match callback.as_mut().map(|callback| callback(Progress { iterations, ..*progress })) {
             Some(ControlFlow::Break(())) => Err(Error::new(ErrorKind::Cancelled, "the solve was cancelled")),
             _ => Ok(()),
         }
     }
 
-    /// So many steps are solved and delivered.
-    pub fn reach(&self, steps_done: usize) -> Result<()> {
-        let before = std::mem::replace(&mut self.watch().progress.steps_done, steps_done);
-        if steps_done > before { self.tick(0) } else { Ok(()) }
+    /// The run is solved and delivered up to this position.
+    pub fn reach(&self, position: f64) -> Result<()> {
+        let mut watch = self.watch();
+        let (before, time) = (watch.progress, watch.time.at(position));
+        watch.progress = Progress { steps_done: position as usize, time, ..before };
+        drop(watch);
+        if time > before.time { self.tick(0) } else { Ok(()) }
     }
 }

@@ -56,7 +56,7 @@ impl<'a, 'm> Run<'a, 'm> {
         while !integrator.has_ended() && !delivery.has_stopped(ranks) {
             // While a GPU solves this window, the host writes the frames of the last.
             delivery.alongside(|| integrator.advance(&|iterations| monitor.tick(iterations)))?;
-            let delivered_before = delivery.intervals_delivered();
+            let delivered_before = delivery.position();
 
             let start = Instant::now();
             if let Some(mut window) = integrator.accepted() {
@@ -65,7 +65,7 @@ impl<'a, 'm> Run<'a, 'm> {
             *output_seconds += start.elapsed().as_secs_f64();
 
             monitor.reach(delivered_before)?;
-            monitor.reach(delivery.intervals_delivered())?;
+            monitor.reach(delivery.position())?;
         }
         Ok(())
     }

@@ -15,7 +15,7 @@ const COMPARED_TIMES: usize = 64;
 /// Times of the problem's own frames, up to the time at which its run ends.
 pub fn compared_times(problem: &Problem, end_time: f64) -> Vec<f64> {
     let frames = (1..=problem.steps()).take_while(|&frame| problem.time(frame) <= end_time).count();
-    let count = if problem.has_stated_times() { COMPARED_TIMES } else { COMPARED_INTERVALS };
+    let count = if problem.has_frame_times() { COMPARED_TIMES } else { COMPARED_INTERVALS };
     let time = |part: usize| match frames {
         // The run stops before its first frame.
         0 => problem.time(0) + (end_time - problem.time(0)) * part as f64 / (count + 1) as f64,

@@ -13,6 +13,8 @@ const COLUMNS: usize = 1000;
 const LISTED_DIGITS: usize = 6;
 /// Values that span more than this factor have fallen to the solver's noise, which a logarithm would magnify.
 const WIDEST_SPAN: f64 = 1e8;
+/// After a jump at the start a flow has no bound, and chosen steps follow it. So this share of a linear axis is left off.
+const SINGULAR_SHARE: f64 = 0.005;
 const SIZE: [f64; 2] = [320.0, 190.0];
 
 struct Panel {
@@ -21,13 +23,22 @@ struct Panel {
     names: Vec<String>,
     /// On the axis of time.
     abscissas: Vec<f64>,
+    /// The share of the axis, from its start, in which nothing is drawn.
+    hidden_share: f64,
     /// For each name.
     series: Vec<Vec<f64>>,
 }
 
 impl Panel {
     fn new(heading: &'static str, quantity: &'static str, names: Vec<String>) -> Self {
-        Self { heading, quantity, series: vec![Vec::new(); names.len()], names, abscissas: Vec::new() }
+        Self {
+            heading,
+            quantity,
+            series: vec![Vec::new(); names.len()],
+            names,
+            abscissas: Vec::new(),
+            hidden_share: 0.0,
+        }
     }
 
     fn push(&mut self, abscissa: f64, values: &[f64]) {
@@ -70,15 +81,15 @@ pub struct ReadingPanels {
 
 impl ReadingPanels {
     pub fn new(problem: &Problem) -> Self {
+        let axis = TimeAxis::new(problem);
+        let is_cut = problem.accuracy().is_some() && matches!(axis, TimeAxis::Linear);
+        let flows =
+            Panel::new("Flows into the body", "flow", problem.flow_names().into_iter().map(String::from).collect());
         Self {
             is_steady: problem.is_steady(),
-            axis: TimeAxis::new(problem),
+            axis,
             probes: Panel::new("Probes", "u", problem.probes().iter().map(|probe| probe.name.clone()).collect()),
-            flows: Panel::new(
-                "Flows into the body",
-                "flow",
-                problem.flow_names().into_iter().map(String::from).collect(),
-            ),
+            flows: Panel { hidden_share: if is_cut { SINGULAR_SHARE } else { 0.0 }, ..flows },
         }
     }
 
@@ -117,7 +128,7 @@ impl ReadingPanels {
             return panels::listing(canvas, corner, panel.heading, &rows);
         }
         let across = self.axis.scale(extremes(self.probes.abscissas.iter().copied()), SIZE[0] / TICK_SPACING);
-        let first = panel.abscissas.partition_point(|&abscissa| abscissa < across.range[0]);
+        let first = panel.abscissas.partition_point(|&abscissa| across.fraction(abscissa) < panel.hidden_share);
         let mut series: Vec<Vec<f64>> = curves.iter().map(|curve| curve.values[first..].into()).collect();
         let [low, high] = extremes(series.iter().flatten().copied());
         // A power of t, such as a thermal impedance follows, is then a straight line.

@@ -23,7 +23,7 @@ pub struct Selection {
 impl Selection {
     pub fn new(kind: Kind, problem: &Problem, available: Save) -> Self {
         // Diffusion is fastest at first, and a blank start shows nothing, so equal intervals lean towards the start.
-        let by_dimension: [&[u64]; 3] = match problem.has_stated_times() {
+        let by_dimension: [&[u64]; 3] = match problem.has_frame_times() {
             false => [&[0, 1, 2, 4, 7, 10], &[0, 2, 5, 10], &[1, 5, 10]],
             true => [&[0, 2, 4, 6, 8, 10], &[0, 3, 6, 10], &[3, 6, 10]],
         };

@@ -22,7 +22,7 @@ impl TimeAxis {
         let (start, last) = (problem.time(0), problem.steps());
         let [first, median, last] = [1, last.div_ceil(2), last].map(|frame| problem.time(frame) - start);
         // Half of the frames would lie in the first tenth of a linear axis.
-        let is_crowded = problem.has_stated_times() && 10.0 * median <= last;
+        let is_crowded = problem.has_frame_times() && 10.0 * median <= last;
         if is_crowded && last >= WIDE_SPAN * first { Self::Logarithmic { start, first } } else { Self::Linear }
     }
 

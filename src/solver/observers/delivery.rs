@@ -78,9 +78,9 @@ impl<'a> Delivery<'a> {
         }
     }
 
-    /// Of the equal intervals of the time span.
-    pub fn intervals_delivered(&self) -> usize {
-        self.delivered as usize
+    /// Up to which frames are delivered.
+    pub fn position(&self) -> f64 {
+        self.delivered
     }
 
     /// Whether the problem's `stop` has held. All ranks must call this.

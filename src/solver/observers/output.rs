@@ -156,8 +156,14 @@ impl Observer for Output<'_> {
             self.sink.record(&reading)?;
         }
         self.stopped = has_stopped.then_some((0, 0.0));
-        let is_owed = has_stopped && !self.sink.wants(0) && self.sink.wants(self.problem.steps());
-        if is_owed { self.sink.write(self.problem.steps(), time, values) } else { Ok(()) }
+        let last = self.problem.steps();
+        if has_stopped && self.sink.wants(0) {
+            // A sink may serve several files, of which some want only the last frame.
+            self.sink.write_last(last, time, values);
+        } else if has_stopped && self.sink.wants(last) {
+            self.sink.write(last, time, values)?;
+        }
+        Ok(())
     }
 
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {

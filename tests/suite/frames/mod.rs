@@ -2,7 +2,9 @@
 
 use std::f64::consts::PI;
 
-use parasine::{Device, ErrorKind, Precision, Preconditioner, Problem, ProblemBuilder, ProblemFile, Result, Solver};
+use parasine::{
+    Device, ErrorKind, Precision, Preconditioner, Problem, ProblemBuilder, ProblemFile, Readings, Result, Solver,
+};
 
 use crate::support::{assert_mentions, options, solve};
 
@@ -121,14 +123,33 @@ fn a_solution_has_the_frames_up_to_its_stop() {
     let on_flow = format!("flow_x_min >= {} and t > 0", -0.5 * rate() * half_content);
     for condition in ["core <= limit", "not core > limit or t > 0.9", &on_flow] {
         let builder = rod("end = 1\naccuracy = 1e-5\ntimes = [0.01, 0.05, 0.2]").unwrap().stop(condition);
-        let solution = solve(&builder.build().unwrap(), &Device::Cpu, |_| ());
+        let solution = solve(&builder.build().unwrap(), &Device::Cpu, |options| options.readings = Readings::EveryStep);
         let (times, report) = (solution.times(), solution.report());
         assert_eq!((solution.shape(), times), (&[4, 9][..], &[0.0, 0.01, 0.05, report.end_time][..]), "{condition}");
         assert!(report.stopped && (report.end_time * rate() - 2f64.ln()).abs() < 1e-4, "{condition}: {report:?}");
+        let history = solution.history();
+        let entered =
+            history.array_windows().map(|[before, now]| (now.time - before.time) * now.flows.iter().sum::<f64>());
+        assert!((entered.sum::<f64>() + half_content).abs() < 1e-5, "{condition}: {history:?}");
         for (index, time) in times.iter().enumerate() {
             assert!((solution.frame(index).unwrap()[4] - (-rate() * time).exp()).abs() < 1e-5, "{condition}");
         }
     }
+}
+
+#[test]
+fn progress_moves_on_within_an_interval() {
+    let problem = rod("end = 1\naccuracy = 1e-5\nsteps = 1").unwrap().build().unwrap();
+    let mut solver = Solver::new(&problem, &options(&Device::Cpu, |_| ())).unwrap();
+    let (sender, receiver) = std::sync::mpsc::channel();
+    solver.on_progress(move |progress| {
+        sender.send(progress.time).unwrap();
+        std::ops::ControlFlow::Continue(())
+    });
+    let windows = solver.solve_into(&mut ()).unwrap().windows;
+    let mut times: Vec<f64> = receiver.try_iter().filter(|&time| time > 0.0).collect();
+    times.dedup();
+    assert!(times.is_sorted() && times.len() == windows && times.last() == Some(&1.0), "{times:?}");
 }
 
 fn solve_example(name: &str) -> parasine::Solution {
