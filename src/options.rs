@@ -127,8 +127,15 @@ impl Options {
     }
 
     /// The options of the solve that `verify` compares with.
-    pub(crate) fn reference(&self) -> Self {
+    pub(crate) fn reference(&self, problem: &Problem) -> Self {
+        // It follows chosen steps window by window, so it needs room for the longest that the solve may take.
+        let window = match self.window {
+            _ if problem.accuracy().is_none() => WindowSize::Auto,
+            WindowSize::Auto => WindowSize::All,
+            fixed => fixed,
+        };
         Self {
+            window,
             device: Device::Cpu,
             precision: Precision::Double,
             tolerance: Some((self.tolerance() / 100.0).max(1e-13)),

@@ -17,7 +17,7 @@ impl Engines {
         let ranks = &options.ranks;
         let own = Resources::new(ranks.share_of_memory(memory::available()), rayon::current_num_threads());
         let verifies = options.verify && ranks.is_first();
-        let reference = verifies.then(|| Engine::new(problem, &options.reference(), own, None)).transpose()?;
+        let reference = verifies.then(|| Engine::new(problem, &options.reference(problem), own, None)).transpose()?;
         // All ranks plan for the one that has least.
         let least = Resources {
             taken_bytes: ranks.max(reference.as_ref().map_or(0.0, |reference| reference.configuration.plan.bytes)),

@@ -51,14 +51,14 @@ def test_files_and_frames_end_at_the_stop(time, tmp_path):
 
 def test_a_run_that_ends_before_its_first_frame_keeps_its_steps():
     def source(t):
-        if t > 1e-3:
+        if t > 0.001234:
             raise ZeroDivisionError
         return 0
 
     with pytest.raises(ZeroDivisionError) as caught:
         parasine.solve(rod(max_step=1e-5), source=source, window=4)
     partial = caught.value.partial
-    assert len(partial.t) == 2 and 0 < partial.t[1] == partial.step_times[-1] <= 1e-3
+    assert len(partial.t) == 2 and 0 < partial.t[1] == partial.step_times[-1] <= 0.001234
     assert partial.u[:, 4] == pytest.approx(np.exp(-RATE * partial.t), abs=1e-3)
 
 

@@ -83,8 +83,11 @@ fn a_gpu_with_its_own_limits_agrees_with_the_reference() {
     let Some(device) = roomy_gpu() else { return };
     for (name, cells) in [("wall", 1500), ("heat-2", 30), ("composite-plate", 12), ("heat-sink", 12), ("riesz", 16)] {
         let problem = example(name, cells, 7).build().unwrap();
-        let solution =
-            solve(&problem, &device, |options| (options.window, options.verify) = (WindowSize::Steps(4), true));
+        let solution = solve(&problem, &device, |options| {
+            options.window = WindowSize::Steps(4);
+            options.verify = true;
+            options.tolerance = Some(1e-8);
+        });
         assert!(solution.report().verify_difference.unwrap() < 1e-6, "{name}");
     }
 }

@@ -155,7 +155,12 @@ fn a_low_limit_on_iterations_is_not_blamed_on_memory() {
 #[test]
 fn small_problems_stay_on_the_cpu_and_say_why() {
     for name in ProblemFile::example_names() {
-        let problem = ProblemFile::example(name).unwrap().builder().unwrap().build().unwrap();
+        // Chosen steps are reckoned as more work, which takes the largest example past the limit.
+        let file = match name {
+            "moving-source" => ProblemFile::from_text(&crate::support::without_accuracy(name, "")),
+            _ => ProblemFile::example(name).unwrap(),
+        };
+        let problem = file.builder().unwrap().build().unwrap();
         let solver = parasine::Solver::new(&problem, &options(&Device::Auto, |options| options.threads = Some(2)));
         assert_mentions(format!("{:?}", solver.unwrap()), &["too small"]);
     }

@@ -138,6 +138,8 @@ fn solve_error(device: &Device, problem: Problem, adjust: fn(&mut Options)) -> R
     let mut options = Options::default();
     (options.device, options.verify) = (device.clone(), true);
     adjust(&mut options);
+    // Left open, it would follow the accuracy of chosen steps, and hide a fault of the device.
+    options.tolerance = Some(options.tolerance());
     match Solver::new(&problem, &options)?.solve_into(&mut ()) {
         Ok(report) => Ok(report.verify_difference.unwrap_or(f64::NAN)),
         Err(error) => error.report().and_then(|report| report.verify_difference).ok_or(error),
