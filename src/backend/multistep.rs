@@ -30,13 +30,16 @@ pub(crate) struct ErrorLoad {
 
 impl ErrorLoad {
     pub fn new(Weights { mesh, derivatives, .. }: &Weights) -> Self {
-        let mut defects = mesh.finer_derivatives();
-        let mut carried = vec![Combination::default(); derivatives.len()];
-        for ((derivative, defect), carried) in derivatives.iter().zip(&mut defects).zip(&mut carried) {
-            defect.add(-1.0, derivative);
+        let carried = |derivative: &Combination| {
+            let mut carried = Combination::default();
             carried.add(-1.0, &derivative.of_values().before(EARLIER));
+            carried
+        };
+        Self {
+            defects: mesh.defects(derivatives),
+            carried: derivatives.iter().map(carried).collect(),
+            dense: Vec::new(),
         }
-        Self { defects, carried, dense: Vec::new() }
     }
 }
 

@@ -29,6 +29,8 @@ impl EarlierSteps {
 pub(crate) struct Mesh {
     pub window: Window,
     pub earlier: EarlierSteps,
+    /// Bit i is set if the slope of the data jumps at the start of step i.
+    pub kinks: u128,
 }
 
 /// For each step of a window, u′ within it as a series. See [`slope`].
@@ -36,7 +38,7 @@ type Slopes = Vec<Vec<Combination>>;
 
 impl From<Window> for Mesh {
     fn from(window: Window) -> Self {
-        Self { window, earlier: EarlierSteps::default() }
+        Self { window, earlier: EarlierSteps::default(), kinks: 0 }
     }
 }
 
@@ -133,8 +135,44 @@ impl Mesh {
         self.derivatives_from(&self.slopes_of_scheme())
     }
 
-    /// The same with polynomials of one degree more, through the frames where they lie.
-    pub fn finer_derivatives(&self) -> Vec<Combination> {
+    /// For each step, what those `derivatives` miss of the true one.
+    pub fn defects(&self, derivatives: &[Combination]) -> Vec<Combination> {
+        let mut defects = self.finer_derivatives();
+        for (offset, (defect, derivative)) in defects.iter_mut().zip(derivatives).enumerate() {
+            defect.add(-1.0, derivative);
+            // No polynomial sees this term of the Euler–Maclaurin formula, which a train of kinks piles up.
+            if self.kinks.unbounded_shr(offset as u32) & 1 == 1 {
+                defect.add(-1.0 / 12.0, &self.kink(offset, derivatives));
+            }
+        }
+        defects
+    }
+
+    /// The second difference of the derivative round the start of a step. A Caputo derivative forgets what it leaves.
+    fn kink(&self, offset: usize, derivatives: &[Combination]) -> Combination {
+        let (scheme, mut difference) = (self.window.scheme, Combination::default());
+        if scheme.derivative.is_fractional() || self.earlier.count < 2 {
+            return difference;
+        }
+        let (first, points) = self.stencil(START, self.earlier.count.min(scheme.derivative.degree.max(2)));
+        let before_window = slope(first, &points, START);
+        for (back, weight) in [1.0, -2.0, 1.0].into_iter().enumerate() {
+            match offset.checked_sub(back) {
+                Some(offset) => difference.add(weight, &derivatives[offset]),
+                None => {
+                    let powers = (0..).map(|power| ((back - offset - 1) as f64).powi(power));
+                    before_window
+                        .iter()
+                        .zip(powers)
+                        .for_each(|(term, power)| difference.add(weight * power / scheme.step, term));
+                }
+            }
+        }
+        difference
+    }
+
+    /// With polynomials of one degree more, through the frames where they lie.
+    fn finer_derivatives(&self) -> Vec<Combination> {
         let of_slot = |slot| {
             let (first, points) = self.stencil(slot, self.window.scheme.derivative.degree + 1);
             slope(first, &points, slot)
@@ -183,7 +221,7 @@ mod tests {
     fn mesh(order: f64, degree: usize) -> Mesh {
         let scheme = Scheme { derivative: Derivative::new(order).of_degree(degree), theta: 1.0, step: 0.3 };
         let earlier = EarlierSteps { lengths: [0.2, 0.2, 0.5, 0.1, 0.4], count: 5 };
-        Mesh { window: Window::of(Step::new(9, 2.0, scheme), 7), earlier }
+        Mesh { window: Window::of(Step::new(9, 2.0, scheme), 7), earlier, kinks: 0 }
     }
 
     #[test]

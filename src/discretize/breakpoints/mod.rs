@@ -27,11 +27,13 @@ pub(crate) struct Breakpoint {
     pub time: f64,
     /// Otherwise the data are continuous there.
     pub is_jump: bool,
+    /// Whether their slope jumps.
+    pub is_kink: bool,
 }
 
 impl Breakpoint {
     fn bend(time: f64) -> Self {
-        Self { time, is_jump: false }
+        Self { time, is_jump: false, is_kink: false }
     }
 }
 
@@ -54,22 +56,23 @@ impl Breakpoints {
         let time = problem.time;
         let span = Span { start: time.start, end: time.end };
         let mut sources: Vec<Source> = Vec::new();
-        let mut needs_intervals = false;
+        let (mut has_array, mut has_closure) = (false, false);
         for (Datum { field, .. }, place) in data_of(problem) {
             match &field.0 {
                 FieldKind::Formula(formula) if formula.variables().has(TIME) => {
                     sources.push(Box::new(Sweep::new(formula, place, span)));
                 }
                 FieldKind::Formula(_) => {}
-                FieldKind::Array(_) => needs_intervals |= field.depends_on_time(problem.axes.len()),
+                FieldKind::Array(_) => has_array |= field.depends_on_time(problem.axes.len()),
                 // It cannot be searched, so it is sampled as finely as equal steps would, unless the user knows better.
                 FieldKind::Closure(closure) => {
-                    needs_intervals |= closure.may_depend_on_time() && time.max_step.is_infinite();
+                    has_closure |= closure.may_depend_on_time() && time.max_step.is_infinite();
                 }
             }
         }
-        if needs_intervals {
-            sources.push(Box::new((1..time.steps).map(move |step| Breakpoint::bend(time.at(step as f64)))));
+        if has_array || has_closure {
+            let at = move |step| Breakpoint { is_kink: has_array, ..Breakpoint::bend(time.at(step as f64)) };
+            sources.push(Box::new((1..time.steps).map(at)));
         }
         Self { span, sources: sources.into_iter().map(Iterator::peekable).collect(), last: span.start }
     }
@@ -79,16 +82,17 @@ impl Breakpoints {
         let first = self.sources.iter_mut().filter_map(|source| Some(source.peek()?.time)).reduce(f64::min)?;
         let reach = first + self.span.rounding(first);
         let mut times = Bounds::point(first);
-        let mut is_jump = false;
+        let (mut is_jump, mut is_kink) = (false, false);
         for source in &mut self.sources {
             while let Some(switch) = source.next_if(|switch| switch.time <= reach) {
                 times.high = times.high.max(switch.time);
                 is_jump |= switch.is_jump;
+                is_kink |= switch.is_kink;
             }
         }
         let middle = times.low.midpoint(times.high);
         let time = self.span.short_decimal_near(middle).filter(|&decimal| decimal > self.last).unwrap_or(middle);
-        Some(Breakpoint { time, is_jump })
+        Some(Breakpoint { time, is_jump, is_kink })
     }
 }
 

@@ -98,6 +98,14 @@ impl Sweep {
         has_hump.then_some(Breakpoint::bend(time))
     }
 
+    /// Whether the slope of a part jumps by enough to show over a `stretch` of time.
+    fn kinks(before: &[Tangent<f64>], after: &[Tangent<f64>], stretch: f64) -> bool {
+        before.iter().zip(after).any(|(before, after)| {
+            let size = before.value.abs() + stretch * before.slope.abs();
+            stretch * (after.slope - before.slope).abs() > NOISE.sqrt() * size
+        })
+    }
+
     /// Whether a part in t alone jumps, given the parts at this distance before and after.
     fn jumps(before: &[Tangent<f64>], after: &[Tangent<f64>], distance: f64) -> bool {
         before.iter().zip(after).skip(1).any(|(before, after)| {
@@ -125,11 +133,14 @@ impl Iterator for Sweep {
         let distance = self.span.rounding(time) / 2.0;
         let before: Vec<_> = self.parts.all_at(time - distance).collect();
         let hump = self.hump(time, &before);
-        self.last = time;
+        let stretch = time - std::mem::replace(&mut self.last, time);
         self.after_last.clear();
         self.after_last.extend(self.parts.all_at(time + distance));
-        self.pending =
-            crossing.map(|time| Breakpoint { time, is_jump: Self::jumps(&before, &self.after_last, distance) });
+        self.pending = crossing.map(|time| Breakpoint {
+            time,
+            is_jump: Self::jumps(&before, &self.after_last, distance),
+            is_kink: Self::kinks(&before, &self.after_last, stretch),
+        });
         hump.or_else(|| self.pending.take())
     }
 }

@@ -12,8 +12,6 @@ const FORESEEN_SHARE: f64 = 1e-6;
 const SETTLING_SHARE: f64 = 1e-3;
 /// A `stop` may put the last frame much earlier.
 const SETTLING_SHARE_WITH_STOP: f64 = 1e-5;
-/// The shortest step may be wrong by so many times the range, and so is never rejected.
-const SLACK_OF_SHORTEST: f64 = 100.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Allowance {
@@ -59,17 +57,22 @@ impl Allowance {
     }
 
     /// `horizon` is the way to the next frame or breakpoint.
-    pub fn note_jump(&mut self, position: f64, horizon: f64, shortest_step: f64, may_stop: bool) {
+    pub fn note_jump(&mut self, position: f64, horizon: f64, may_stop: bool) {
         let share = if may_stop { SETTLING_SHARE_WITH_STOP } else { SETTLING_SHARE };
         self.jump = position;
-        self.settling = (share * horizon).max(SLACK_OF_SHORTEST * shortest_step / self.accuracy).min(horizon);
+        self.settling = share * horizon;
+    }
+
+    /// The time since the last jump.
+    pub fn age(&self, position: f64) -> f64 {
+        position - self.jump
     }
 
     pub fn has_settled(&self, position: f64) -> bool {
-        position - self.jump >= self.settling
+        self.age(position) >= self.settling
     }
 
     pub fn at(&self, position: f64) -> f64 {
-        self.accuracy * self.range() * (self.settling / (position - self.jump)).max(1.0)
+        self.accuracy * self.range() * (self.settling / self.age(position)).max(1.0)
     }
 }

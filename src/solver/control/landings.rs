@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::Problem;
-use crate::discretize::Breakpoints;
+use crate::discretize::{Breakpoint, Breakpoints};
 use crate::problem::Time;
 
 /// In roundings of t: how early data are sampled, which exceeds the doubt in a breakpoint's time, and the shortest step.
@@ -36,6 +36,16 @@ pub(super) fn shortest_step(problem: &Problem, position: f64) -> f64 {
 struct Landing {
     position: f64,
     is_jump: bool,
+    is_kink: bool,
+}
+
+/// Equal steps that fit the breakpoints.
+pub(super) struct Fit {
+    pub steps: usize,
+    pub step: f64,
+    pub end: f64,
+    /// As in a [`Mesh`](crate::time::Mesh).
+    pub kinks: u128,
 }
 
 pub(super) struct Landings {
@@ -43,21 +53,21 @@ pub(super) struct Landings {
     breakpoints: Breakpoints,
     /// Those that are found and not yet passed.
     ahead: VecDeque<Landing>,
+    is_at_kink: bool,
 }
 
 impl Landings {
     pub fn new(problem: &Problem) -> Self {
-        Self { time: problem.time, breakpoints: Breakpoints::new(problem), ahead: VecDeque::new() }
+        Self { time: problem.time, breakpoints: Breakpoints::new(problem), ahead: VecDeque::new(), is_at_kink: false }
     }
 
     /// The one after so many others. The end of the run is the last, and no window goes on past it.
     fn peek(&mut self, others: usize) -> Landing {
         while self.ahead.len() <= others {
-            let Some(breakpoint) = self.breakpoints.next() else {
-                return Landing { position: self.time.span(), is_jump: true };
+            let Some(Breakpoint { time, is_jump, is_kink }) = self.breakpoints.next() else {
+                return Landing { position: self.time.span(), is_jump: true, is_kink: false };
             };
-            self.ahead
-                .push_back(Landing { position: self.time.position_of(breakpoint.time), is_jump: breakpoint.is_jump });
+            self.ahead.push_back(Landing { position: self.time.position_of(time), is_jump, is_kink });
         }
         self.ahead[others]
     }
@@ -65,10 +75,12 @@ impl Landings {
     /// Drops those up to a position. Returns whether one was a jump.
     pub fn pass(&mut self, position: f64) -> bool {
         let mut has_jumped = false;
+        self.is_at_kink = false;
         while self.peek(0).position <= position + margin(&self.time, position)
             && let Some(landing) = self.ahead.pop_front()
         {
             has_jumped |= landing.is_jump;
+            self.is_at_kink = landing.is_kink;
         }
         has_jumped
     }
@@ -80,17 +92,18 @@ impl Landings {
         (if frame <= problem.steps() { next.min(problem.frame_position(frame)) } else { next }) - position
     }
 
-    /// The number, the length and the end of at most `most` steps from `start`, none longer than `step`.
-    pub fn fit(&mut self, start: f64, step: f64, most: usize) -> (usize, f64, f64) {
+    /// At most `most` steps from `start`, none longer than `step`.
+    pub fn fit(&mut self, start: f64, step: f64, most: usize) -> Fit {
+        let mut kinks = u128::from(self.is_at_kink);
         let mut landing = self.peek(0);
         let needed = ((landing.position - start) / step * (1.0 - ON_A_BEND)).ceil().max(1.0);
         let even = (landing.position - start) / needed;
         if needed > 2.0 * most as f64 {
-            return (most, step, start + most as f64 * step);
+            return Fit { steps: most, step, end: start + most as f64 * step, kinks };
         } else if needed > most as f64 {
             // Two like windows are better than a full one and a stub.
             let half = (needed / 2.0).ceil();
-            return (half as usize, even, start + half * even);
+            return Fit { steps: half as usize, step: even, end: start + half * even, kinks };
         }
         // The rows of a table are often evenly spaced, and one window can then land on several.
         let mut steps = needed;
@@ -101,9 +114,10 @@ impl Landings {
             if landing.is_jump || !is_in_step {
                 break;
             }
+            kinks |= u128::from(landing.is_kink).unbounded_shl(steps as u32);
             landing = next;
             steps = to_next.round();
         }
-        (steps as usize, (landing.position - start) / steps, landing.position)
+        Fit { steps: steps as usize, step: (landing.position - start) / steps, end: landing.position, kinks }
     }
 }

@@ -11,7 +11,7 @@ mod pace;
 mod tolerance;
 
 use self::allowance::Allowance;
-use self::landings::Landings;
+use self::landings::{Fit, Landings};
 use self::pace::Pace;
 use super::stepper::{LocalErrors, Request};
 use crate::Problem;
@@ -23,6 +23,7 @@ use crate::time::{EarlierSteps, Mesh, Scheme, Step, Window};
 const LARGEST_SHARE: f64 = 0.5;
 /// With it, a million steps whose errors never fade stay within the allowed error.
 const FEEDBACK: f64 = 20.0;
+const FREE: f64 = 0.0;
 const FIRST_SHARE: f64 = 0.05;
 /// An unstable solution's error grows at any step length. Adding less than this share of it gains nothing.
 const LEAST_ADDITION: f64 = 1e-4;
@@ -37,6 +38,8 @@ const LARGEST_GROWTH: f64 = 0.5;
 const SHORTEST_FOR_GROWTH: f64 = 1e-5;
 /// A step that Newton's method or GMRES has not solved is cut by this factor.
 const AFTER_FAILURE: f64 = 0.25;
+/// After a jump, so many of the shortest steps are accepted whatever their errors.
+const MOST_FORCED_STEPS: f64 = 1e4;
 /// The range of u is watched over steps that are less than this factor above the shortest,
 const LAST_DESCENT: f64 = 1e6;
 /// and u blows up if it grows by this factor there. Even a logarithm does.
@@ -128,7 +131,7 @@ impl<'a> StepControl<'a> {
     fn restart(&mut self) {
         let horizon = self.landings.horizon(self.problem, self.position);
         self.earlier = EarlierSteps::default();
-        self.allowance.note_jump(self.position, horizon, self.shortest_step(), self.problem.stop.is_some());
+        self.allowance.note_jump(self.position, horizon, self.problem.stop.is_some());
         self.pace.restart(if self.allowance.has_range() { self.accuracy * horizon } else { horizon });
     }
 
@@ -136,15 +139,29 @@ impl<'a> StepControl<'a> {
         landings::shortest_step(self.problem, self.position)
     }
 
+    /// A window that lands may have steps a little off those that were asked for.
+    fn has_shortest_steps(&self, window: Window) -> bool {
+        window.scheme.step < 1.5 * self.shortest_step()
+    }
+
+    /// Just after a jump, u may change faster than the rounding of t can show.
+    fn is_just_after_jump(&self, steps: f64) -> bool {
+        self.allowance.age(self.position) < steps * self.shortest_step()
+    }
+
+    fn must_accept(&self, window: Window) -> bool {
+        self.has_shortest_steps(window) && self.is_just_after_jump(MOST_FORCED_STEPS)
+    }
+
     /// The window to try next.
     pub fn request(&mut self, configuration: &Configuration) -> Request {
         let time = &self.problem.time;
         let step = self.pace.step.min(time.max_step / time.step()).max(self.shortest_step());
-        let (steps, step, end) = self.landings.fit(self.position, step, self.pace.steps(configuration));
+        let Fit { steps, step, end, kinks } = self.landings.fit(self.position, step, self.pace.steps(configuration));
         let scheme = Scheme { derivative: time.derivative().of_degree(self.pace.degree), theta: 1.0, step };
         let margin = landings::margin(time, end);
         let window = Window { end, margin, ..Window::of(Step::new(self.steps, self.position, scheme), steps) };
-        let mesh = Mesh { window, earlier: self.earlier };
+        let mesh = Mesh { window, earlier: self.earlier, kinks };
         Request {
             mesh,
             guesses: self.pace.guesses(&mesh, configuration.plan.sizes.terms.forbids_guesses),
@@ -178,7 +195,8 @@ impl<'a> StepControl<'a> {
         let (error, for_growth) = (review.worst(&review.local.of_steps), self.step_for_growth(review) / step);
         let for_error = (self.share / error).powf(1.0 / (derivative.degree + 1) as f64);
         // Steps are chosen for the growth so far, which may have risen somewhat.
-        (error > CEILING || for_growth < 0.5).then(|| for_error.min(for_growth))
+        (!self.must_accept(review.mesh.window) && (error > CEILING || for_growth < 0.5))
+            .then(|| for_error.min(for_growth))
     }
 
     /// The same for its global errors.
@@ -186,7 +204,8 @@ impl<'a> StepControl<'a> {
         let before = self.global_error / review.allowed_at_end().min(review.allowed[0]);
         let (local, global) = (review.worst(&review.local.of_steps), review.worst(errors));
         let room = LARGEST_BITE * (CEILING - before).max(0.0);
-        if global <= before + room || local <= 2.0 * self.share_for(global.min(CEILING), configuration) {
+        let adds_little = local <= 2.0 * self.share_for(global.min(CEILING), configuration);
+        if global <= before + room || adds_little || self.must_accept(review.mesh.window) {
             return None;
         }
         let reduction = (0.5 * room / (global - before)).max(LEAST_ADDITION.sqrt());
@@ -197,7 +216,7 @@ impl<'a> StepControl<'a> {
     /// That which goes with a global error of this share of the allowed one.
     fn share_for(&self, global: f64, configuration: &Configuration) -> f64 {
         let least = (LEAST_ADDITION * global).min(FIRST_SHARE).max(self.least_share(configuration));
-        (LARGEST_SHARE * (-FEEDBACK * global).exp()).max(least)
+        (LARGEST_SHARE * (-FEEDBACK * (global - FREE).max(0.0)).exp()).max(least)
     }
 
     pub fn accept(&mut self, review: Review, errors: &[f64], configuration: &Configuration) {
@@ -241,7 +260,7 @@ impl<'a> StepControl<'a> {
         self.allowance.foresee(&review.allowance);
         let outcome = self.shorten(review.mesh.window, factor);
         // The search for jumps cannot see into a closure, or one that u itself sets off.
-        if outcome == Err(Impasse::TooAbrupt) && self.allowance.has_settled(self.position) {
+        if outcome == Err(Impasse::TooAbrupt) && !self.is_just_after_jump(LAST_DESCENT) {
             self.restart();
             return Ok(());
         }
@@ -254,8 +273,7 @@ impl<'a> StepControl<'a> {
     }
 
     fn shorten(&mut self, window: Window, factor: f64) -> Result<(), Impasse> {
-        // A window that lands may have steps a little off those that were asked for.
-        if window.scheme.step < 1.5 * self.shortest_step() {
+        if self.has_shortest_steps(window) {
             let has_grown = self.allowance.range() > BLOW_UP * self.range_before_descent && self.steps > 0;
             return Err(if has_grown { Impasse::BlowUp } else { Impasse::TooAbrupt });
         }
