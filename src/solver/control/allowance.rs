@@ -68,10 +68,6 @@ impl Allowance {
         position - self.jump
     }
 
-    pub fn has_settled(&self, position: f64) -> bool {
-        self.age(position) >= self.settling
-    }
-
     pub fn at(&self, position: f64) -> f64 {
         self.accuracy * self.range() * (self.settling / self.age(position)).max(1.0)
     }

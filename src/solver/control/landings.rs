@@ -53,7 +53,8 @@ pub(super) struct Landings {
     breakpoints: Breakpoints,
     /// Those that are found and not yet passed.
     ahead: VecDeque<Landing>,
-    is_at_kink: bool,
+    /// Whether the last position that was passed is one.
+    pub is_at_kink: bool,
 }
 
 impl Landings {

@@ -12,6 +12,7 @@ mod tolerance;
 
 use self::allowance::Allowance;
 use self::landings::{Fit, Landings};
+pub(super) use self::pace::Objection;
 use self::pace::Pace;
 use super::stepper::{LocalErrors, Request};
 use crate::Problem;
@@ -32,6 +33,8 @@ const LEAST_ADDITION: f64 = 1e-4;
 const CEILING: f64 = 0.7;
 /// One window may use up this share of what is left below the ceiling.
 const LARGEST_BITE: f64 = 0.5;
+/// It may always raise the error by this share.
+const LEAST_BITE: f64 = 0.1;
 /// The most that a source may grow in a step, over the scheme's rate. Longer implicit steps would damp what is unstable.
 const LARGEST_GROWTH: f64 = 0.5;
 /// A source such as `sqrt(u)` grows at any rate where u is tiny. So growth cuts no step below this share of the run.
@@ -71,14 +74,21 @@ pub(super) struct StepControl<'a> {
     e_folds: f64,
     /// Of u, when the steps were last far from the shortest.
     range_before_descent: f64,
-    pub worst: WorstError,
+    worst_in_frames: WorstError,
+    worst_in_window: WorstError,
 }
 
-/// The largest global error so far, relative to the range of u at its time.
+/// The largest of some global errors, each relative to the range of u at its time.
 #[derive(Clone, Copy, Default)]
 pub(super) struct WorstError {
     pub error: f64,
     pub position: f64,
+}
+
+impl WorstError {
+    fn max(self, other: Self) -> Self {
+        if other.error > self.error { other } else { self }
+    }
 }
 
 /// A window that is solved, with what may be wrong in each of its steps.
@@ -92,10 +102,14 @@ pub(super) struct Review {
 }
 
 impl Review {
-    /// The largest of an error of each step over what is allowed there.
-    fn worst(&self, errors: &[f64]) -> f64 {
+    /// An error of each step, over what is allowed there.
+    fn shares(&self, errors: &[f64]) -> impl Iterator<Item = f64> {
         let shares = errors.iter().zip(&self.allowed).map(|(error, allowed)| error / allowed);
-        shares.fold(0.0, |worst, share| if share.is_nan() { f64::INFINITY } else { worst.max(share) })
+        shares.map(|share| if share.is_nan() { f64::INFINITY } else { share })
+    }
+
+    fn worst(&self, errors: &[f64]) -> f64 {
+        self.shares(errors).fold(0.0, f64::max)
     }
 
     /// The size against which errors are judged at its end.
@@ -121,7 +135,8 @@ impl<'a> StepControl<'a> {
             global_error: 0.0,
             e_folds: if problem.has_terms() { f64::INFINITY } else { 0.0 },
             range_before_descent: 0.0,
-            worst: WorstError::default(),
+            worst_in_frames: WorstError::default(),
+            worst_in_window: WorstError::default(),
         };
         control.restart();
         control
@@ -189,28 +204,45 @@ impl<'a> StepControl<'a> {
         longest.max(SHORTEST_FOR_GROWTH * self.problem.time.span())
     }
 
-    /// The factor by which the steps should shrink, if the window fails on its local errors.
-    pub fn local_objection(&self, review: &Review) -> Option<f64> {
-        let Scheme { derivative, step, .. } = review.mesh.window.scheme;
-        let (error, for_growth) = (review.worst(&review.local.of_steps), self.step_for_growth(review) / step);
-        let for_error = (self.share / error).powf(1.0 / (derivative.degree + 1) as f64);
-        // Steps are chosen for the growth so far, which may have risen somewhat.
-        (!self.must_accept(review.mesh.window) && (error > CEILING || for_growth < 0.5))
-            .then(|| for_error.min(for_growth))
+    /// The global error before a window, over what is allowed in it.
+    fn inherited(&self, review: &Review) -> f64 {
+        self.global_error / review.allowed_at_end().min(review.allowed[0])
     }
 
-    /// The same for its global errors.
-    pub fn global_objection(&mut self, review: &Review, errors: &[f64], configuration: &Configuration) -> Option<f64> {
-        let before = self.global_error / review.allowed_at_end().min(review.allowed[0]);
-        let (local, global) = (review.worst(&review.local.of_steps), review.worst(errors));
-        let room = LARGEST_BITE * (CEILING - before).max(0.0);
-        let adds_little = local <= 2.0 * self.share_for(global.min(CEILING), configuration);
-        if global <= before + room || adds_little || self.must_accept(review.mesh.window) {
+    /// What is wrong with the window, if it fails on its local errors.
+    pub fn local_objection(&self, review: &Review) -> Option<Objection> {
+        let window = review.mesh.window;
+        let (degree, for_growth) = (window.scheme.derivative.degree, self.step_for_growth(review) / window.scheme.step);
+        let limit = pace::largest_error(degree) * (1.0 - self.inherited(review).min(CEILING));
+        let mut errors = review.shares(&review.local.of_steps).enumerate();
+        let objection = match errors.find(|&(_, error)| error > limit) {
+            // Steps are chosen for the growth so far, which may have risen somewhat.
+            _ if for_growth < 0.5 => Objection { sound_steps: 0, factor: for_growth },
+            Some((sound_steps, first)) => {
+                let error = errors.take(degree).fold(first, |worst, (_, error)| worst.max(error));
+                Objection::new(sound_steps, self.share.min(limit / 2.0) / error, degree)
+            }
+            None => return None,
+        };
+        (!self.must_accept(window)).then_some(objection)
+    }
+
+    /// The same for its global errors. Shorter steps cannot help where it only amplifies what it has inherited.
+    pub fn global_objection(
+        &mut self,
+        review: &Review,
+        errors: &[f64],
+        configuration: &Configuration,
+    ) -> Option<Objection> {
+        let (window, inherited) = (review.mesh.window, self.inherited(review));
+        let room = (LARGEST_BITE * (CEILING - inherited)).max(LEAST_BITE * inherited);
+        let added = (review.worst(errors) - inherited).min(review.shares(&review.local.of_steps).sum());
+        let (local, least) = (review.worst(&review.local.of_steps), self.least_share(configuration));
+        if added <= room || local <= 2.0 * least || self.must_accept(window) {
             return None;
         }
-        let reduction = (0.5 * room / (global - before)).max(LEAST_ADDITION.sqrt());
-        self.share = (local * reduction).min(self.share).max(self.share_for(global.min(CEILING), configuration));
-        Some((self.share / local).powf(1.0 / (review.mesh.window.scheme.derivative.degree + 1) as f64))
+        self.share = self.share.min(local * room / (2.0 * added)).max(least);
+        Some(Objection::new(0, self.share / local, window.scheme.derivative.degree))
     }
 
     /// That which goes with a global error of this share of the allowed one.
@@ -238,27 +270,38 @@ impl<'a> StepControl<'a> {
         let change =
             (self.share_for(global, configuration) / self.share).powf(1.0 / (1.0 + FEEDBACK * global.min(1.0)));
         self.share *= change.min(2.0);
-        self.pace.follow(&review.mesh, &review.local, self.share * review.allowed_at_end());
+        self.pace.follow(&review.mesh, &review.local, self.share, review.allowed_at_end());
         self.pace.step = self.pace.step.min(self.step_for_growth(&review));
         if self.landings.pass(window.end) {
             self.restart();
+        } else if self.landings.is_at_kink {
+            self.pace.expect_kink();
         }
     }
 
     fn note_errors(&mut self, review: &Review, errors: &[f64]) {
-        for ((step, &error), allowed) in review.mesh.window.iter().zip(errors).zip(&review.allowed) {
-            self.global_error = error;
-            let error = self.accuracy * error / allowed;
-            if error > self.worst.error && self.allowance.has_settled(step.end) {
-                self.worst = WorstError { error, position: step.end };
+        let window = review.mesh.window;
+        let frames_up_to = |position| self.problem.frames_up_to(position + window.margin);
+        self.worst_in_window = WorstError::default();
+        for ((step, &error), allowed) in window.iter().zip(errors).zip(&review.allowed) {
+            let before = std::mem::replace(&mut self.global_error, error);
+            let found = WorstError { error: self.accuracy * error.max(before) / allowed, position: step.end };
+            self.worst_in_window = self.worst_in_window.max(found);
+            if frames_up_to(step.end) > frames_up_to(step.start) || step.end >= self.problem.time.span() {
+                self.worst_in_frames = self.worst_in_frames.max(found);
             }
         }
     }
 
-    /// After a window that was solved, but whose steps should be shorter by this factor.
-    pub fn reject(&mut self, review: &Review, factor: f64) -> Result<(), Impasse> {
+    /// Of the frames so far. A `stop` may have put one anywhere in the last window.
+    pub fn worst_error(&self) -> WorstError {
+        if self.problem.stop.is_some() { self.worst_in_frames.max(self.worst_in_window) } else { self.worst_in_frames }
+    }
+
+    /// After a window that was solved, but is objected to.
+    pub fn reject(&mut self, review: &Review, objection: Objection) -> Result<(), Impasse> {
         self.allowance.foresee(&review.allowance);
-        let outcome = self.shorten(review.mesh.window, factor);
+        let outcome = self.shorten(review.mesh.window, objection);
         // The search for jumps cannot see into a closure, or one that u itself sets off.
         if outcome == Err(Impasse::TooAbrupt) && !self.is_just_after_jump(LAST_DESCENT) {
             self.restart();
@@ -269,15 +312,15 @@ impl<'a> StepControl<'a> {
 
     /// After a window that was not solved.
     pub fn back_off(&mut self, window: Window) -> Result<(), Impasse> {
-        self.shorten(window, AFTER_FAILURE)
+        self.shorten(window, Objection { sound_steps: 0, factor: AFTER_FAILURE })
     }
 
-    fn shorten(&mut self, window: Window, factor: f64) -> Result<(), Impasse> {
+    fn shorten(&mut self, window: Window, objection: Objection) -> Result<(), Impasse> {
         if self.has_shortest_steps(window) {
             let has_grown = self.allowance.range() > BLOW_UP * self.range_before_descent && self.steps > 0;
             return Err(if has_grown { Impasse::BlowUp } else { Impasse::TooAbrupt });
         }
-        self.pace.shorten(window, factor, self.earlier.is_empty());
+        self.pace.shorten(window, objection, self.earlier.is_empty());
         Ok(())
     }
 }

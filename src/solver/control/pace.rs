@@ -1,6 +1,7 @@
 //! The length, the degree and the number of the next steps, from the local errors of the last.
 
 use crate::plan::Configuration;
+use crate::simd::max_norm;
 use crate::solver::stepper::LocalErrors;
 use crate::time::{Combination, HIGHEST_DEGREE, Mesh, Window};
 
@@ -22,6 +23,35 @@ const FEWEST_IN_PARALLEL: usize = 8;
 /// The range of the factor by which a rejection cuts the step. Just after a jump, it may be off by decades.
 const CUTS: [f64; 2] = [0.1, 0.7];
 const DEEPEST_FIRST_CUT: f64 = 0.01;
+/// The most that a step grows in the first window after a rejection, since the trouble may still be ahead.
+const AFTER_REJECTION: f64 = 1.0;
+/// So many sound steps of a rejected window are worth repeating as they were, up to where the trouble starts.
+const FEWEST_SOUND: usize = 2;
+
+/// Across a kink of u, a frame between two steps errs by about a third of their backward difference. So that may be
+/// this many times the allowed error.
+const LARGEST_DIFFERENCE: f64 = 1.4;
+
+/// The largest local error that a step of this degree may have, over the allowed error.
+pub(super) fn largest_error(degree: usize) -> f64 {
+    LARGEST_DIFFERENCE / (degree + 1) as f64
+}
+
+/// Why a window must be repeated.
+#[derive(Clone, Copy)]
+pub(in crate::solver) struct Objection {
+    /// So many of its first steps are not at fault.
+    pub(super) sound_steps: usize,
+    /// That by which the others should shrink.
+    pub(super) factor: f64,
+}
+
+impl Objection {
+    /// For local errors that should fall by this factor.
+    pub(super) fn new(sound_steps: usize, reduction: f64, degree: usize) -> Self {
+        Self { sound_steps, factor: reduction.powf(1.0 / (degree + 1) as f64) }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Pace {
@@ -31,8 +61,11 @@ pub(super) struct Pace {
     steps: usize,
     /// Since a window was last accepted.
     rejections: u32,
-    /// The step that was first accepted after the last jump.
+    /// If the next window only repeats the sound steps of a rejected one: their number, and the step to follow them.
+    approach: Option<(usize, f64)>,
+    /// The steps that served after the last jump, and after the last kink.
     after_jump: Option<f64>,
+    after_kink: Option<f64>,
     /// As in [`LocalErrors`], for steps of the last length.
     differences: Vec<f64>,
     last_step: f64,
@@ -41,8 +74,13 @@ pub(super) struct Pace {
 impl Pace {
     /// After a jump. `step` is tried if no earlier one has shown better.
     pub fn restart(&mut self, step: f64) {
-        let after_jump = self.after_jump.map(|known| known / SAFETY.powi(2));
-        *self = Self { step: after_jump.unwrap_or(step), degree: 1, ..Self::default() };
+        *self =
+            Self { step: self.after_jump.unwrap_or(step), degree: 1, after_kink: self.after_kink, ..Self::default() };
+    }
+
+    /// One kink is often like the last.
+    pub fn expect_kink(&mut self) {
+        self.step = self.step.min(self.after_kink.unwrap_or(f64::INFINITY));
     }
 
     pub fn steps(&mut self, configuration: &Configuration) -> usize {
@@ -50,44 +88,64 @@ impl Pace {
         let is_parallel = configuration.gpu.is_some() || configuration.equations.hierarchy().is_some();
         let fewest = if is_parallel { FEWEST_IN_PARALLEL } else { FEWEST };
         self.steps = self.steps.max(fewest).max(setup.place.count).min(setup.window);
-        self.steps
+        self.approach.map_or(self.steps, |(steps, _)| steps)
     }
 
-    /// After an accepted window. The local errors of the next should be about `target`.
-    pub fn follow(&mut self, mesh: &Mesh, local: &LocalErrors, target: f64) {
+    /// For steps of a degree, the factor by which they can grow if their local errors are to have this share of
+    /// `allowed`.
+    fn growth(&self, degree: usize, share: f64, allowed: f64) -> f64 {
+        let error = self.differences.get(degree).unwrap_or(&self.differences[0]) / (degree + 1) as f64;
+        let target = share.min(largest_error(degree) / 2.0) * allowed;
+        let bias = if degree == self.degree { SAFETY } else { SAFETY / RELUCTANCE };
+        bias * (target / error.max(f64::MIN_POSITIVE)).powf(1.0 / (degree + 1) as f64)
+    }
+
+    /// After an accepted window. The local errors of the next should have this share of `allowed`.
+    pub fn follow(&mut self, mesh: &Mesh, local: &LocalErrors, share: f64, allowed: f64) {
         let Window { steps, scheme, .. } = mesh.window;
-        let target = target / local.unrest();
-        let factor_of = |degree: usize| {
-            let error = local.differences.get(degree).unwrap_or(&local.differences[0]) / (degree + 1) as f64;
-            let bias = if degree == scheme.derivative.degree { SAFETY } else { SAFETY / RELUCTANCE };
-            bias * (target / error.max(f64::MIN_POSITIVE)).powf(1.0 / (degree + 1) as f64)
-        };
-        let highest = HIGHEST_DEGREE.min(scheme.derivative.degree + 2).min(local.differences.len() - 1);
-        self.degree = (1..=highest).rev().max_by(|&a, &b| factor_of(a).total_cmp(&factor_of(b))).unwrap_or(1);
-        let longest = if self.rejections > 0 { 1.0 } else { 1.0 + REACH * steps as f64 / self.degree as f64 };
-        let best = factor_of(self.degree).max(CUTS[0]);
-        let factor = if (1.0..DEAD_BAND).contains(&best) { 1.0 } else { best.min(longest) };
+        self.differences.clone_from(&local.differences);
+        self.last_step = scheme.step;
+        self.note_start(mesh, local, share * allowed);
+        if let Some((_, step)) = self.approach.take() {
+            self.step = step;
+            return;
+        }
+        let highest = HIGHEST_DEGREE.min(self.degree + 2).min(self.differences.len() - 1).max(1);
+        let growths = (1..=highest).rev().map(|degree| (degree, self.growth(degree, share, allowed / local.unrest())));
+        let (degree, best) = growths.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((1, 1.0));
+        let was_rejected = std::mem::take(&mut self.rejections) > 0;
+        let largest = if was_rejected { AFTER_REJECTION } else { 1.0 + REACH * steps as f64 / degree as f64 };
+        let factor = if (1.0..DEAD_BAND).contains(&best) { 1.0 } else { best.min(largest).max(CUTS[0]) };
+        self.degree = degree;
         self.step = factor * scheme.step;
         match best.max(best.recip()) {
-            ..STEADY if self.rejections == 0 => self.steps *= 2,
+            ..STEADY if !was_rejected => self.steps *= 2,
             UNSTEADY.. => self.steps /= 2,
             _ => {}
         }
+    }
+
+    /// Keeps the step with which a window that began at a jump or a kink would have had this largest local error.
+    fn note_start(&mut self, mesh: &Mesh, local: &LocalErrors, target: f64) {
+        let degree = mesh.window.scheme.derivative.degree;
+        let growth = (target / max_norm(&local.of_steps)).powf(1.0 / (degree + 1) as f64);
+        let step = Some(mesh.window.scheme.step * growth.clamp(1.0, UNSTEADY));
         if mesh.earlier.is_empty() {
-            self.after_jump = Some(scheme.step * best.min(1.0 / SAFETY));
+            self.after_jump = step;
+        } else if mesh.kinks & 1 == 1 {
+            self.after_kink = step;
         }
-        self.rejections = 0;
-        self.differences.clone_from(&local.differences);
-        self.last_step = scheme.step;
     }
 
     /// Rejections in a row show that u is not smooth here, so they cut deeper and lower the degree.
-    pub fn shorten(&mut self, window: Window, factor: f64, is_after_jump: bool) {
+    pub fn shorten(&mut self, window: Window, objection: Objection, is_after_jump: bool) {
         let deepest = if is_after_jump { DEEPEST_FIRST_CUT } else { CUTS[0] };
         let mildest = CUTS[1] / f64::from(1 + self.rejections);
-        self.step = window.scheme.step * (SAFETY * factor).min(mildest).max(deepest);
+        let shorter = window.scheme.step * (SAFETY * objection.factor).min(mildest).max(deepest);
+        self.approach = (objection.sound_steps >= FEWEST_SOUND).then_some((objection.sound_steps, shorter));
+        self.step = if self.approach.is_some() { window.scheme.step } else { shorter };
         self.steps /= 2;
-        if self.rejections > 0 {
+        if self.rejections > 0 && self.approach.is_none() {
             self.degree = (self.degree - 1).max(1);
         }
         self.rejections += 1;

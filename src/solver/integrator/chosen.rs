@@ -4,7 +4,7 @@ use super::{Integrator, count_work};
 use crate::backend::Weights;
 use crate::iteration::{Outcome, Tick};
 use crate::problem::Time;
-use crate::solver::control::{Impasse, Review, StepControl};
+use crate::solver::control::{Impasse, Objection, Review, StepControl};
 use crate::solver::rejection::{Cause, Rejection};
 use crate::solver::stepper::{Attempt, Request, Stepper};
 use crate::solver::{failure, policy};
@@ -32,8 +32,9 @@ impl<'a> ChosenSteps<'a> {
     }
 
     pub fn report(&self, time: &Time, report: &mut Report) {
-        report.time_error = Some(self.control.worst.error);
-        report.warnings.extend(failure::excess_error(time, self.control.worst));
+        let worst = self.control.worst_error();
+        report.time_error = Some(worst.error);
+        report.warnings.extend(failure::excess_error(time, worst));
     }
 
     /// Counts a failure. Returns whether shorter steps are still worth a try.
@@ -69,25 +70,25 @@ impl Integrator<'_> {
                     self.accept(outcome)?;
                     return self.stepper.record_errors(&mut self.state);
                 }
-                Err(factor) => {
+                Err(objection) => {
                     self.count_rejection(mesh.window, &outcome);
                     self.stepper.checkpoint(&mut self.state)?;
-                    let shortened = chosen.control.reject(&review, factor);
+                    let shortened = chosen.control.reject(&review, objection);
                     shortened.map_err(|impasse| failure::of_impasse(&self.time, impasse, mesh.window.start))?;
                 }
             }
         }
     }
 
-    /// Those of each step, or else the factor by which the steps should shrink.
+    /// Those of each step, or else the reason to repeat the window.
     fn global_errors(
         &mut self,
         control: &mut StepControl,
         review: &Review,
         tick: &Tick,
-    ) -> Result<Result<Vec<f64>, f64>> {
-        if let Some(factor) = control.local_objection(review) {
-            return Ok(Err(factor));
+    ) -> Result<Result<Vec<f64>, Objection>> {
+        if let Some(objection) = control.local_objection(review) {
+            return Ok(Err(objection));
         }
         let (size, reduction) = (review.allowed_at_end(), control.error_reduction());
         let (errors, iterations) = self.stepper.global_errors(&mut self.state, size, reduction, tick)?;
