@@ -99,11 +99,18 @@ impl Functionals {
         let length = INSTANT * step.scheme.step;
         let instant =
             Step { start: step.end - length, scheme: Scheme { theta: 1.0, step: length, ..step.scheme }, ..step };
-        let Some(dirichlet) = &mut self.moving else { return self.flows(instant, now, now) };
-        let mut before = now.to_vec();
-        dirichlet.sample(instant.sampled_ends()[0])?;
-        dirichlet.copy_to_nodes(&mut before);
+        let before = self.with_held_values(instant.sampled_ends()[0], now)?;
         self.flows(instant, &before, now)
+    }
+
+    /// A frame with the held values of another position.
+    pub fn with_held_values(&mut self, position: f64, frame: &[f64]) -> Result<Vec<f64>> {
+        let mut frame = frame.to_vec();
+        if let Some(dirichlet) = &mut self.moving {
+            dirichlet.sample(position)?;
+            dirichlet.copy_to_nodes(&mut frame);
+        }
+        Ok(frame)
     }
 
     /// Of the frame `now`, after a step from the frame before it, or else at the start. Each step comes once.

@@ -29,7 +29,7 @@ pub(crate) mod terms;
 mod tests;
 mod volumes;
 
-pub(crate) use breakpoints::Breakpoints;
+pub(crate) use breakpoints::{Breakpoint, Breakpoints};
 pub(crate) use caveats::{Caveats, Frames, doubt_flows};
 pub(crate) use dirichlet::Dirichlet;
 pub(crate) use equations::{Bounds, Equations, Mode, Preconditioning, SampledCoefficients};

@@ -23,6 +23,8 @@ pub(super) struct AcceptedWindow<'a> {
     pub means: &'a [f64],
     pub oscillation: Oscillation,
     pub growth: SourceGrowth,
+    /// One for each step, if they were chosen.
+    pub errors: &'a [StepError],
     pub backend: &'a mut dyn Multistep,
     /// It has the frames on the host already.
     pub history: Option<&'a CaputoHistory>,
@@ -39,6 +41,15 @@ pub(super) struct SourceGrowth {
     pub peak_rate: f64,
     /// Whether u has jumped to a far hotter state.
     pub has_ignited: bool,
+}
+
+/// The estimated error in time of a frame within a step.
+#[derive(Clone, Copy)]
+pub(super) struct StepError {
+    /// Relative to the range of u so far.
+    pub error: f64,
+    /// Whether it exceeds the accuracy only because the step lies just after a jump.
+    pub is_settling: bool,
 }
 
 /// The solution after a step: u is `unit` times `values`, plus `offset`.

@@ -1,6 +1,6 @@
 //! Words the failure of a window, with the cures that apply to it and no others.
 
-use super::control::{Impasse, WorstError};
+use super::control::Impasse;
 use super::policy;
 use super::rejection::{Cause, Rejection};
 use crate::iteration::ConvergenceReason;
@@ -12,9 +12,6 @@ use crate::{Error, ErrorKind, Precision};
 const MANY_WINDOWS: f64 = 10.0;
 /// A looser tolerance promises less than two digits, and so is no cure.
 const LOOSEST_ADVISED: f64 = 1e-4;
-
-/// A finer one is refused.
-const FINEST_ADVISED_ACCURACY: f64 = 1e-9;
 
 const NO_STEADY_STATE: &str = "there may be no steady state, or none near the first guess";
 const NEARER_GUESS: &str = "give an `initial` nearer to the solution";
@@ -69,18 +66,6 @@ pub(super) fn of_impasse(time: &Time, impasse: Impasse, position: f64) -> Error 
         ),
     };
     Error::new(ErrorKind::NotConverged, message)
-}
-
-/// The warning, if chosen steps have missed their accuracy.
-pub(super) fn excess_error(time: &Time, WorstError { error, position }: WorstError) -> Option<String> {
-    let accuracy = time.accuracy.filter(|&accuracy| error > accuracy)?;
-    // Errors are about in proportion to the accuracy, and a tenth leaves room for where they are not.
-    let finer = (0.1 * accuracy * accuracy / error).max(FINEST_ADVISED_ACCURACY);
-    Some(format!(
-        "the error in time is estimated at {error:.1e} of the range of u near t = {}, more than the `accuracy` of \
-         {accuracy:e}: the solution is unstable, and amplifies earlier errors; use `accuracy = {finer:.0e}`, and compare",
-        time.at(position) as f32
-    ))
 }
 
 impl Failure<'_> {

@@ -15,6 +15,8 @@ use crate::{Basis, Precision, Preconditioner, WindowSize};
 
 /// The share of the promised error that the estimate of the error may use.
 const SAFETY: f64 = 0.5;
+/// The largest rounding error of a window's residual, in roundings of u.
+const ROUNDINGS_AT_A_NODE: f64 = 25.0;
 /// A cycle aims this far below the need.
 const MARGIN: f64 = 0.7;
 /// About the length of a first cycle.
@@ -138,11 +140,22 @@ fn stopping_criterion(time: &Time, configuration: &Configuration, offset: f64) -
     StoppingCriterion::new(accuracy, limits, confirmation, equations.bounds, entries.sqrt().recip().min(1.0))
 }
 
-/// For a window whose error may be this share of the range of u. An iterate may stray from where a coefficient is valid
-/// by as much as the steps may err.
-pub(super) fn accuracy_of_chosen_steps(time: &Time, configuration: &Configuration, tolerance: f64) -> Accuracy {
-    let tolerance = configuration.options.tolerance.map_or(tolerance, |stated| stated.min(tolerance));
-    Accuracy { tolerance, promised_error: time.accuracy.unwrap_or(tolerance), window_error: tolerance }
+/// For a window whose error may be this share of the range of u, and in which u has this relative `rounding`. An iterate
+/// may stray from where a coefficient is valid by as much as the steps may err.
+pub(super) fn accuracy_of_chosen_steps(
+    time: &Time,
+    configuration: &Configuration,
+    share: f64,
+    rounding: f64,
+) -> Accuracy {
+    let share = configuration.options.tolerance.map_or(share, |stated| stated.min(share));
+    // Terms see u itself, and not what its rounding hides.
+    let rounding = if configuration.equations.has_terms() { rounding } else { 0.0 };
+    Accuracy {
+        tolerance: share.max(rounding),
+        promised_error: time.accuracy.unwrap_or(share),
+        window_error: share.max(ROUNDINGS_AT_A_NODE * rounding),
+    }
 }
 
 pub(super) fn pseudo_step_criterion(configuration: &Configuration) -> StoppingCriterion {

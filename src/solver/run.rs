@@ -41,7 +41,7 @@ impl<'a, 'm> Run<'a, 'm> {
         if outcome.is_err() {
             self.keep_what_is_solved();
         }
-        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.into_report() };
+        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.report };
         report.seconds.output = self.output_seconds;
         let reported = ranks.agree(self.delivery.report(&mut report));
         (report, outcome.and(reported))

@@ -50,6 +50,7 @@ fn share_findings(report: &mut Report, problem: &Problem, ranks: &Ranks) {
         *values = names.into_iter().map(String::from).zip(shared).collect();
     }
     report.verify_difference = ranks.broadcast(0, Vec::from_iter(report.verify_difference)).pop();
+    report.time_error = ranks.broadcast(0, Vec::from_iter(report.time_error)).pop();
     let ending = vec![report.steps_taken as f64, report.end_time, report.stopped.into()];
     if let [steps, time, stopped] = ranks.broadcast(0, ending)[..] {
         report.stopped = stopped > 0.0;

@@ -3,7 +3,7 @@
 use crate::extremes::Extremes;
 
 /// The allowed error is at least so many roundings of u.
-const ROUNDINGS: f64 = 1e4;
+const ROUNDINGS: f64 = 100.0;
 /// Where u starts from rest like a high power of t, no step is short enough for a relative accuracy. So the range is
 /// taken as at least this share of what a rejected window has shown it to reach.
 const FORESEEN_SHARE: f64 = 1e-6;
@@ -68,7 +68,12 @@ impl Allowance {
         position - self.jump
     }
 
+    /// The factor by which it is raised at a position.
+    pub fn slack(&self, position: f64) -> f64 {
+        (self.settling / self.age(position)).max(1.0)
+    }
+
     pub fn at(&self, position: f64) -> f64 {
-        self.accuracy * self.range() * (self.settling / self.age(position)).max(1.0)
+        self.accuracy * self.range() * self.slack(position)
     }
 }

@@ -11,6 +11,8 @@ const MARGIN: f64 = 64.0;
 const SHORTEST: f64 = 1024.0;
 /// Near t = 0 the shortest step is this share of the way to the first frame. Its rate is still well within f32.
 const SHORTEST_AT_ZERO: f64 = 1e-18;
+/// From one breakpoint to the next.
+const FEWEST_STEPS: f64 = 4.0;
 /// A step ends on a bend if it misses it by less than this share of itself.
 const ON_A_BEND: f64 = 1e-6;
 
@@ -39,6 +41,13 @@ struct Landing {
     is_kink: bool,
 }
 
+/// Between two kinks lies a row of a table or the like, which is straight. Anything else must be sampled a few times
+/// before the errors of its steps mean anything.
+fn longest_between(first: Landing, second: Landing) -> f64 {
+    let is_row = [first, second].iter().all(|landing| landing.is_kink && !landing.is_jump);
+    (second.position - first.position) / if is_row { 1.0 } else { FEWEST_STEPS }
+}
+
 /// Equal steps that fit the breakpoints.
 pub(super) struct Fit {
     pub steps: usize,
@@ -53,13 +62,18 @@ pub(super) struct Landings {
     breakpoints: Breakpoints,
     /// Those that are found and not yet passed.
     ahead: VecDeque<Landing>,
-    /// Whether the last position that was passed is one.
-    pub is_at_kink: bool,
+    /// The last that was passed, or the start.
+    last: Landing,
 }
 
 impl Landings {
     pub fn new(problem: &Problem) -> Self {
-        Self { time: problem.time, breakpoints: Breakpoints::new(problem), ahead: VecDeque::new(), is_at_kink: false }
+        Self {
+            time: problem.time,
+            breakpoints: Breakpoints::new(problem),
+            ahead: VecDeque::new(),
+            last: Landing { position: 0.0, is_jump: true, is_kink: false },
+        }
     }
 
     /// The one after so many others. The end of the run is the last, and no window goes on past it.
@@ -76,14 +90,18 @@ impl Landings {
     /// Drops those up to a position. Returns whether one was a jump.
     pub fn pass(&mut self, position: f64) -> bool {
         let mut has_jumped = false;
-        self.is_at_kink = false;
         while self.peek(0).position <= position + margin(&self.time, position)
             && let Some(landing) = self.ahead.pop_front()
         {
             has_jumped |= landing.is_jump;
-            self.is_at_kink = landing.is_kink;
+            self.last = landing;
         }
         has_jumped
+    }
+
+    /// For a position that has been passed.
+    pub fn is_at_kink(&self, position: f64) -> bool {
+        self.last.is_kink && self.last.position >= position - margin(&self.time, position)
     }
 
     /// The way from a position to the next frame or breakpoint.
@@ -95,8 +113,9 @@ impl Landings {
 
     /// At most `most` steps from `start`, none longer than `step`.
     pub fn fit(&mut self, start: f64, step: f64, most: usize) -> Fit {
-        let mut kinks = u128::from(self.is_at_kink);
+        let mut kinks = u128::from(self.is_at_kink(start));
         let mut landing = self.peek(0);
+        let step = step.min(longest_between(self.last, landing));
         let needed = ((landing.position - start) / step * (1.0 - ON_A_BEND)).ceil().max(1.0);
         let even = (landing.position - start) / needed;
         if needed > 2.0 * most as f64 {
@@ -112,7 +131,8 @@ impl Landings {
             let next = self.peek(others);
             let to_next = (next.position - start) / even;
             let is_in_step = (to_next - to_next.round()).abs() < ON_A_BEND && to_next.round() <= most as f64;
-            if landing.is_jump || !is_in_step {
+            let is_resolved = even * (1.0 - ON_A_BEND) <= longest_between(landing, next);
+            if landing.is_jump || !is_in_step || !is_resolved {
                 break;
             }
             kinks |= u128::from(landing.is_kink).unbounded_shl(steps as u32);

@@ -14,6 +14,7 @@ use self::allowance::Allowance;
 use self::landings::{Fit, Landings};
 pub(super) use self::pace::Objection;
 use self::pace::Pace;
+use super::accepted::StepError;
 use super::stepper::{LocalErrors, Request};
 use crate::Problem;
 use crate::extremes::Extremes;
@@ -24,7 +25,6 @@ use crate::time::{EarlierSteps, Mesh, Scheme, Step, Window};
 const LARGEST_SHARE: f64 = 0.5;
 /// With it, a million steps whose errors never fade stay within the allowed error.
 const FEEDBACK: f64 = 20.0;
-const FREE: f64 = 0.0;
 const FIRST_SHARE: f64 = 0.05;
 /// An unstable solution's error grows at any step length. Adding less than this share of it gains nothing.
 const LEAST_ADDITION: f64 = 1e-4;
@@ -35,6 +35,15 @@ const CEILING: f64 = 0.7;
 const LARGEST_BITE: f64 = 0.5;
 /// It may always raise the error by this share.
 const LEAST_BITE: f64 = 0.1;
+/// Where sources make u grow, the global error counts as many times as it may yet be amplified, up to this. An unstable
+/// solution may amplify it far more, but then only the user knows whether that is worth shorter steps.
+const LARGEST_AMPLIFICATION: f64 = 6.0;
+/// An error of heat hardly shows in u within a peak of the capacity, and does once the node leaves it.
+const LATENT_AMPLIFICATION: f64 = 6.0;
+/// Differences of u do not show how a varying capacity bends the heat, and so cannot vouch for a lower degree.
+const LOWEST_FOR_HEAT: usize = 3;
+/// A frame between two steps errs by about this share of the local error.
+const INTERPOLATION: f64 = 0.25;
 /// The most that a source may grow in a step, over the scheme's rate. Longer implicit steps would damp what is unstable.
 const LARGEST_GROWTH: f64 = 0.5;
 /// A source such as `sqrt(u)` grows at any rate where u is tiny. So growth cuts no step below this share of the run.
@@ -74,21 +83,12 @@ pub(super) struct StepControl<'a> {
     e_folds: f64,
     /// Of u, when the steps were last far from the shortest.
     range_before_descent: f64,
-    worst_in_frames: WorstError,
-    worst_in_window: WorstError,
+    /// Of the window last accepted.
+    pub errors: Vec<StepError>,
 }
 
-/// The largest of some global errors, each relative to the range of u at its time.
-#[derive(Clone, Copy, Default)]
-pub(super) struct WorstError {
-    pub error: f64,
-    pub position: f64,
-}
-
-impl WorstError {
-    fn max(self, other: Self) -> Self {
-        if other.error > self.error { other } else { self }
-    }
+fn has_varying_capacity(configuration: &Configuration) -> bool {
+    configuration.plan.sizes.terms.sparsity.is_some_and(|sparsity| sparsity.storage().is_some())
 }
 
 /// A window that is solved, with what may be wrong in each of its steps.
@@ -135,8 +135,7 @@ impl<'a> StepControl<'a> {
             global_error: 0.0,
             e_folds: if problem.has_terms() { f64::INFINITY } else { 0.0 },
             range_before_descent: 0.0,
-            worst_in_frames: WorstError::default(),
-            worst_in_window: WorstError::default(),
+            errors: Vec::new(),
         };
         control.restart();
         control
@@ -234,9 +233,11 @@ impl<'a> StepControl<'a> {
         errors: &[f64],
         configuration: &Configuration,
     ) -> Option<Objection> {
-        let (window, inherited) = (review.mesh.window, self.inherited(review));
+        let (window, amplification) = (review.mesh.window, self.amplification(configuration));
+        let inherited = amplification * self.inherited(review);
         let room = (LARGEST_BITE * (CEILING - inherited)).max(LEAST_BITE * inherited);
-        let added = (review.worst(errors) - inherited).min(review.shares(&review.local.of_steps).sum());
+        let of_steps: f64 = review.shares(&review.local.of_steps).sum();
+        let added = (amplification * review.worst(errors) - inherited).min(amplification * of_steps);
         let (local, least) = (review.worst(&review.local.of_steps), self.least_share(configuration));
         if added <= room || local <= 2.0 * least || self.must_accept(window) {
             return None;
@@ -248,7 +249,7 @@ impl<'a> StepControl<'a> {
     /// That which goes with a global error of this share of the allowed one.
     fn share_for(&self, global: f64, configuration: &Configuration) -> f64 {
         let least = (LEAST_ADDITION * global).min(FIRST_SHARE).max(self.least_share(configuration));
-        (LARGEST_SHARE * (-FEEDBACK * (global - FREE).max(0.0)).exp()).max(least)
+        (LARGEST_SHARE * (-FEEDBACK * global).exp()).max(least)
     }
 
     pub fn accept(&mut self, review: Review, errors: &[f64], configuration: &Configuration) {
@@ -266,36 +267,35 @@ impl<'a> StepControl<'a> {
         }
 
         // One step of Newton's method towards the share that would hold if the global error were in proportion to it.
-        let global = self.global_error / review.allowed_at_end();
+        let global = self.amplification(configuration) * self.global_error / review.allowed_at_end();
         let change =
             (self.share_for(global, configuration) / self.share).powf(1.0 / (1.0 + FEEDBACK * global.min(1.0)));
         self.share *= change.min(2.0);
+        self.pace.lowest_degree = if has_varying_capacity(configuration) { LOWEST_FOR_HEAT } else { 1 };
         self.pace.follow(&review.mesh, &review.local, self.share, review.allowed_at_end());
         self.pace.step = self.pace.step.min(self.step_for_growth(&review));
         if self.landings.pass(window.end) {
             self.restart();
-        } else if self.landings.is_at_kink {
+        } else if self.landings.is_at_kink(window.end) {
             self.pace.expect_kink();
         }
     }
 
     fn note_errors(&mut self, review: &Review, errors: &[f64]) {
-        let window = review.mesh.window;
-        let frames_up_to = |position| self.problem.frames_up_to(position + window.margin);
-        self.worst_in_window = WorstError::default();
-        for ((step, &error), allowed) in window.iter().zip(errors).zip(&review.allowed) {
-            let before = std::mem::replace(&mut self.global_error, error);
-            let found = WorstError { error: self.accuracy * error.max(before) / allowed, position: step.end };
-            self.worst_in_window = self.worst_in_window.max(found);
-            if frames_up_to(step.end) > frames_up_to(step.start) || step.end >= self.problem.time.span() {
-                self.worst_in_frames = self.worst_in_frames.max(found);
-            }
+        self.errors.clear();
+        for (offset, step) in review.mesh.window.iter().enumerate() {
+            let before = std::mem::replace(&mut self.global_error, errors[offset]);
+            let within = errors[offset].max(before) + INTERPOLATION * review.local.of_steps[offset];
+            let slack = self.allowance.slack(step.end);
+            let error = self.accuracy * slack * within / review.allowed[offset];
+            self.errors.push(StepError { error, is_settling: slack > 1.0 && error > self.accuracy });
         }
     }
 
-    /// Of the frames so far. A `stop` may have put one anywhere in the last window.
-    pub fn worst_error(&self) -> WorstError {
-        if self.problem.stop.is_some() { self.worst_in_frames.max(self.worst_in_window) } else { self.worst_in_frames }
+    /// The factor by which errors may yet be amplified, as far as that is allowed for.
+    fn amplification(&self, configuration: &Configuration) -> f64 {
+        let of_growth = (1.0 + self.e_folds).min(LARGEST_AMPLIFICATION);
+        if has_varying_capacity(configuration) { of_growth.max(LATENT_AMPLIFICATION) } else { of_growth }
     }
 
     /// After a window that was solved, but is objected to.

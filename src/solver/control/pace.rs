@@ -57,6 +57,8 @@ impl Objection {
 pub(super) struct Pace {
     pub step: f64,
     pub degree: usize,
+    /// Only a rejection or a jump takes it lower.
+    pub lowest_degree: usize,
     /// The steps of a window, before the configuration has its say.
     steps: usize,
     /// Since a window was last accepted.
@@ -111,7 +113,9 @@ impl Pace {
             return;
         }
         let highest = HIGHEST_DEGREE.min(self.degree + 2).min(self.differences.len() - 1).max(1);
-        let growths = (1..=highest).rev().map(|degree| (degree, self.growth(degree, share, allowed / local.unrest())));
+        let growths = (self.lowest_degree.max(self.degree - 1).clamp(1, highest)..=highest)
+            .rev()
+            .map(|degree| (degree, self.growth(degree, share, allowed / local.unrest())));
         let (degree, best) = growths.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((1, 1.0));
         let was_rejected = std::mem::take(&mut self.rejections) > 0;
         let largest = if was_rejected { AFTER_REJECTION } else { 1.0 + REACH * steps as f64 / degree as f64 };

@@ -6,6 +6,8 @@ use crate::plan::Configuration;
 
 /// The differences that estimate a local error amplify the solver's own error about tenfold.
 const SOLVER_SHARE: f64 = 0.02;
+/// They amplify the rounding of u as much.
+const NOISE: f64 = 10.0;
 /// The solver's errors are not part of the estimated global error, and may never fade. So window n gets at most this
 /// share of the accuracy over n, whose sum grows only like log n.
 const HARMONIC_SHARE: f64 = 0.1;
@@ -20,8 +22,8 @@ fn finest_tolerance(configuration: &Configuration) -> f64 {
 impl StepControl<'_> {
     /// Below it, local errors are lost in those of the solver, or in the rounding of u.
     pub(super) fn least_share(&self, configuration: &Configuration) -> f64 {
-        let noise = finest_tolerance(configuration).max(self.allowance.relative_rounding());
-        noise / (SOLVER_SHARE * self.accuracy)
+        let noise = (finest_tolerance(configuration) / SOLVER_SHARE).max(NOISE * self.allowance.relative_rounding());
+        noise / self.accuracy
     }
 
     /// Relative to the range of u.

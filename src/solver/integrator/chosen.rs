@@ -3,12 +3,11 @@
 use super::{Integrator, count_work};
 use crate::backend::Weights;
 use crate::iteration::{Outcome, Tick};
-use crate::problem::Time;
 use crate::solver::control::{Impasse, Objection, Review, StepControl};
 use crate::solver::rejection::{Cause, Rejection};
 use crate::solver::stepper::{Attempt, Request, Stepper};
 use crate::solver::{failure, policy};
-use crate::{Problem, Report, Result};
+use crate::{Problem, Result};
 
 /// Shorter steps help GMRES, but if so many cuts in a row have not, its trouble lies elsewhere.
 const MOST_CUTS_FOR_GMRES: usize = 4;
@@ -17,7 +16,7 @@ const FAILURES_IN_A_CRAWL: usize = 1000;
 const LEAST_PROGRESS: f64 = 1e-3;
 
 pub(super) struct ChosenSteps<'a> {
-    control: StepControl<'a>,
+    pub control: StepControl<'a>,
     /// The windows that were not solved: all, and those since the last that was.
     failures: usize,
     failures_in_a_row: usize,
@@ -29,12 +28,6 @@ impl<'a> ChosenSteps<'a> {
     pub fn new(problem: &'a Problem, stepper: &Stepper) -> Option<Self> {
         let control = StepControl::new(problem, problem.time.accuracy?, stepper.initial_extremes(), stepper.offset());
         Some(Self { control, failures: 0, failures_in_a_row: 0, checked_at: 0.0 })
-    }
-
-    pub fn report(&self, time: &Time, report: &mut Report) {
-        let worst = self.control.worst_error();
-        report.time_error = Some(worst.error);
-        report.warnings.extend(failure::excess_error(time, worst));
     }
 
     /// Counts a failure. Returns whether shorter steps are still worth a try.

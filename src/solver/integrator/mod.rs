@@ -27,7 +27,7 @@ pub(super) struct Integrator<'a> {
     backoff: Backoff,
     recentrings: usize,
     /// Only the work and its warnings are filled in.
-    report: Report,
+    pub report: Report,
 }
 
 impl<'a> Integrator<'a> {
@@ -51,7 +51,8 @@ impl<'a> Integrator<'a> {
 
     /// The window last accepted.
     pub fn accepted(&mut self) -> Option<AcceptedWindow<'_>> {
-        self.stepper.accepted(&self.state)
+        let errors = self.chosen.as_ref().map_or(&[][..], |chosen| &chosen.control.errors);
+        Some(AcceptedWindow { errors, ..self.stepper.accepted(&self.state)? })
     }
 
     /// Returns once a window is accepted, or the run has ended.
@@ -60,14 +61,6 @@ impl<'a> Integrator<'a> {
         let outcome = self.take_chosen_steps(&mut chosen, tick);
         self.chosen = Some(chosen);
         outcome
-    }
-
-    /// With the work so far, and its warnings.
-    pub fn into_report(mut self) -> Report {
-        if let Some(chosen) = &self.chosen {
-            chosen.report(&self.time, &mut self.report);
-        }
-        self.report
     }
 
     /// Tries any window that begins at the state, once. `next` is the one that is likely to follow.

@@ -10,6 +10,7 @@ mod output;
 mod readout;
 mod recent;
 mod ringing;
+mod time_error;
 mod verification;
 
 use self::caveats::CaveatWatch;
@@ -19,6 +20,7 @@ use self::growth::Growth;
 use self::observer::Observer;
 use self::output::Output;
 use self::ringing::Ringing;
+use self::time_error::TimeError;
 use self::verification::Verification;
 use super::progress::Monitor;
 use super::stepper::Stepper;
@@ -44,6 +46,7 @@ pub(super) fn delivery<'a>(
     }
     if options.ranks.is_first() {
         observers.push(Box::new(Output::new(volumes, sink, options.readings, stepper.offset())?));
+        observers.push(Box::new(TimeError::new(problem)));
     }
     // After the output, which reports where the run has stopped.
     observers.push(Box::new(CaveatWatch::new(volumes, &options.ranks)));

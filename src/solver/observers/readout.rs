@@ -25,9 +25,24 @@ pub(super) struct Readout<'a> {
     entered: Recent,
     /// The probes and then the flows at the ends of the last steps, for the `stop`.
     instants: Recent,
-    /// The same at the end of the run.
+    /// For each step of the window, whether it is too inaccurate to stop in. The `stop` then waits for the first that is not.
+    is_settling: Vec<bool>,
+    is_waiting: bool,
+    /// As an instant, at the end of the run.
     last: Option<Vec<f64>>,
     warning: Option<String>,
+}
+
+/// The least position from `start` to `end` at which a condition holds.
+fn first_true(start: f64, end: f64, holds_at: impl Fn(f64) -> bool) -> Option<f64> {
+    let tested = |test: usize| end - (end - start) * (TESTS_IN_A_STEP - test) as f64 / TESTS_IN_A_STEP as f64;
+    let test = (1..=TESTS_IN_A_STEP).find(|&test| holds_at(tested(test)))?;
+    let (mut low, mut high) = (tested(test - 1).max(start), tested(test));
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = low.midpoint(high);
+        if middle > low && holds_at(middle) { high = middle } else { low = middle }
+    }
+    Some(high)
 }
 
 impl<'a> Readout<'a> {
@@ -47,6 +62,8 @@ impl<'a> Readout<'a> {
             derivatives: Vec::new(),
             entered: Recent::for_derivatives(),
             instants: Recent::default(),
+            is_settling: Vec::new(),
+            is_waiting: false,
             last: None,
             warning: None,
         }))
@@ -70,7 +87,8 @@ impl<'a> Readout<'a> {
         Ok((self.functionals.reading(None, now, vec![0.0; flows])?, has_stopped))
     }
 
-    pub fn open(&mut self, AcceptedWindow { window, .. }: &AcceptedWindow) {
+    pub fn open(&mut self, AcceptedWindow { window, errors, .. }: &AcceptedWindow) {
+        self.is_settling = errors.iter().map(|step| step.is_settling).collect();
         self.functionals.note_window(window.whole);
         let weights = window.weights.as_ref().filter(|_| self.records && !self.problem.time.is_fractional());
         self.derivatives = weights.map(|weights| weights.derivatives.clone()).unwrap_or_default();
@@ -88,26 +106,31 @@ impl<'a> Readout<'a> {
         stop.holds(self.problem.time.at(position), probes, flows)
     }
 
-    /// The first position in a step at which the `stop` holds, if there is one.
+    /// The position in a step at which the run stops, if it does.
     pub fn find_stop(&mut self, mesh: &Mesh, step: Step, now: &[f64]) -> Result<Option<f64>> {
         let Some(stop) = &self.problem.stop else { return Ok(None) };
-        let instant = [self.functionals.probes(now), self.functionals.flows_at(step, now)?].concat();
-        self.instants.keep(step.index + 1, 1.0, &instant);
-        let at = |position| {
-            let weights = mesh.interpolation(step.index - mesh.window.first, position);
-            self.instants.combined(mesh.window, &weights, instant.len())
-        };
-        let tested =
-            |test: usize| step.end - step.scheme.step * (TESTS_IN_A_STEP - test) as f64 / TESTS_IN_A_STEP as f64;
-        let holds_at = |position| self.holds(stop, position, &at(position));
-        let Some(test) = (1..=TESTS_IN_A_STEP).find(|&test| holds_at(tested(test))) else { return Ok(None) };
-        let (mut low, mut high) = (tested(test - 1).max(step.start), tested(test));
-        for _ in 0..f64::MANTISSA_DIGITS {
-            let middle = low.midpoint(high);
-            if middle > low && holds_at(middle) { high = middle } else { low = middle }
+        let offset = step.index - mesh.window.first;
+        // A probe beside a held value jumps with it, and so do flows.
+        let first = step.start + step.margin;
+        if offset == 0 && mesh.earlier.is_empty() && self.problem.time.has_chosen_steps() {
+            let after_jump = self.functionals.with_held_values(first, &self.before)?;
+            let instant = self.instant(Step { end: first, margin: 0.0, ..step }, &after_jump)?;
+            self.instants.keep(step.index, 1.0, &instant);
         }
-        self.last = Some(at(high));
-        Ok(Some(high))
+        let instant = self.instant(step, now)?;
+        self.instants.keep(step.index + 1, 1.0, &instant);
+        let at = |position| self.instants.combined(mesh.window, &mesh.interpolation(offset, position), instant.len());
+        let found =
+            first_true(first, step.end, |position| self.is_waiting || self.holds(stop, position, &at(position)));
+        self.is_waiting = found.is_some();
+        let found = found.filter(|_| self.is_settling.get(offset) != Some(&true));
+        self.last = found.map(at);
+        Ok(found)
+    }
+
+    /// The probes, and then the flows at the end of a step.
+    fn instant(&mut self, step: Step, now: &[f64]) -> Result<Vec<f64>> {
+        Ok([self.functionals.probes(now), self.functionals.flows_at(step, now)?].concat())
     }
 
     /// The mean flows in a step, up to the position `until`. `now` is the frame at the step's end.

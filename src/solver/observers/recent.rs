@@ -28,9 +28,10 @@ impl Recent {
         self.rows.iter().find(|row| row.0 == steps).map(|row| &row.1[..])
     }
 
-    /// Keeps `factor` times the values. It takes the place of the oldest row, once no polynomial can reach that.
+    /// Keeps `factor` times the values. It takes the place of a row for the same steps, or of one that no polynomial can reach.
     pub fn keep(&mut self, steps: usize, factor: f64, values: &[f64]) {
-        let stale = self.rows.iter().position(|row| row.0 + EARLIER + self.spare <= steps);
+        let same = self.rows.iter().position(|row| row.0 == steps);
+        let stale = same.or_else(|| self.rows.iter().position(|row| row.0 + EARLIER + self.spare <= steps));
         let mut row = stale.and_then(|index| self.rows.remove(index)).map(|row| row.1).unwrap_or_default();
         row.resize(values.len(), 0.0);
         update(&mut row, values, |_, value| factor * value);

@@ -12,9 +12,6 @@ use crate::solver::progress::Monitor;
 use crate::time::Step;
 use crate::{Error, Report, Result};
 
-/// Terms see u itself, so the reference judges its errors against at least this share of that.
-const LEAST_RANGE: f64 = 1e-4;
-
 fn in_reference(error: Error) -> Error {
     error.within("in the f64 solve for --verify")
 }
@@ -53,7 +50,7 @@ impl Observer for Verification<'_, '_> {
 
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
         let Some(weights) = &window.window.weights else { return Ok(()) };
-        let range = self.extremes.range().max(LEAST_RANGE * self.extremes.max_norm());
+        let range = self.extremes.range().max(f64::EPSILON * self.extremes.max_norm()).max(f64::MIN_POSITIVE);
         self.reference.follow(weights, range, &|iterations| self.monitor.tick(iterations)).map_err(in_reference)
     }
 

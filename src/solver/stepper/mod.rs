@@ -378,6 +378,7 @@ impl<'a> Stepper<'a> {
             means,
             oscillation,
             growth,
+            errors: &[],
             backend: &mut *self.engine.backend,
             history: state.history.as_ref(),
             copies: Vec::new(),

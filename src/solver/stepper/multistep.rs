@@ -57,7 +57,8 @@ impl Stepper<'_> {
             self.engine.backend.set_past(past)?;
         }
         let time = &self.volumes.problem.time;
-        let accuracy = policy::accuracy_of_chosen_steps(time, self.configuration(), tolerance);
+        let rounding = f64::EPSILON * self.offset().abs() / range;
+        let accuracy = policy::accuracy_of_chosen_steps(time, self.configuration(), tolerance, rounding);
         self.parts.iteration.criterion.accuracy = accuracy;
         self.range = range;
         self.peak_growth = 0.0;
