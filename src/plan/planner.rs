@@ -319,7 +319,8 @@ impl<'a> Planner<'a> {
 
     /// The most that a window can have.
     fn steps(&self) -> usize {
-        let for_ranks = SHORTEST_SLAB * self.options.ranks.count();
+        // The one rank that verifies must be able to follow.
+        let for_ranks = if self.options.verify { 0 } else { SHORTEST_SLAB * self.options.ranks.count() };
         if self.problem.time.has_chosen_steps() { LONGEST_CHOSEN.max(for_ranks) } else { self.problem.time.steps }
     }
 
