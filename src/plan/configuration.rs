@@ -44,6 +44,11 @@ impl Configuration {
         self.gpu.is_some() && !self.plan.setup.residual_on_host
     }
 
+    /// Whether a capacity depends on u or t.
+    pub fn has_varying_capacity(&self) -> bool {
+        self.plan.sizes.terms.sparsity.is_some_and(|sparsity| sparsity.storage().is_some())
+    }
+
     /// What would let it use multigrid, if it does not.
     pub fn way_to_multigrid(&self) -> Option<&'static str> {
         let is_diffusion = self.equations.system.toeplitz.is_empty();

@@ -4,23 +4,21 @@ use crate::extremes::Extremes;
 
 /// The allowed error is at least so many roundings of u.
 const ROUNDINGS: f64 = 100.0;
-/// Where u starts from rest like a high power of t, no step is short enough for a relative accuracy. So the range is
-/// taken as at least this share of what a rejected window has shown it to reach.
-const FORESEEN_SHARE: f64 = 1e-6;
-/// Just after a jump, u may vary like a root of t. An error made there fades at least like one over the time since the
-/// jump. So more is allowed, in that proportion, for this share of the way to the next frame or breakpoint.
-const SETTLING_SHARE: f64 = 1e-3;
+/// Just after a jump, u may vary like a root of t, which no step follows. But an error made there fades like one over
+/// the time since the jump. So more is allowed, in that proportion, for this share of the way to the next frame or
+/// breakpoint, times the root of the accuracy. Where u is smooth and nothing fades, that costs a twentieth of the accuracy.
+const SETTLING_SHARE: f64 = 0.3;
 /// A `stop` may put the last frame much earlier.
-const SETTLING_SHARE_WITH_STOP: f64 = 1e-5;
+const SETTLING_SHARE_WITH_STOP: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub(super) struct Allowance {
     accuracy: f64,
     /// Of the unknown and the held values, less the offset.
     extremes: Extremes,
-    /// That of u.
+    /// That of u, or of what a rejected window has shown it to reach. Where u starts from rest like a high power of t,
+    /// no step would be short enough without that.
     rounding: f64,
-    least_range: f64,
     /// The position of the last jump, and how long the allowance is raised after it.
     jump: f64,
     settling: f64,
@@ -28,9 +26,7 @@ pub(super) struct Allowance {
 
 impl Allowance {
     pub fn new(accuracy: f64, extremes: Extremes, offset: f64) -> Self {
-        let rounding = f64::EPSILON * offset.abs();
-        let least_range = (ROUNDINGS * rounding / accuracy).max(f64::MIN_POSITIVE.sqrt());
-        Self { accuracy, extremes, rounding, least_range, jump: 0.0, settling: 0.0 }
+        Self { accuracy, extremes, rounding: f64::EPSILON * offset.abs(), jump: 0.0, settling: 0.0 }
     }
 
     pub fn has_range(&self) -> bool {
@@ -38,7 +34,7 @@ impl Allowance {
     }
 
     pub fn range(&self) -> f64 {
-        self.extremes.range().max(self.least_range)
+        self.extremes.range().max(ROUNDINGS * self.rounding / self.accuracy).max(f64::MIN_POSITIVE.sqrt())
     }
 
     pub fn relative_rounding(&self) -> f64 {
@@ -52,7 +48,7 @@ impl Allowance {
     /// Takes note of what a rejected window would have made of it.
     pub fn foresee(&mut self, later: &Self) {
         if !self.has_range() {
-            self.least_range = self.least_range.max(FORESEEN_SHARE * later.extremes.range());
+            self.rounding = self.rounding.max(f64::EPSILON * later.extremes.range());
         }
     }
 
@@ -60,7 +56,7 @@ impl Allowance {
     pub fn note_jump(&mut self, position: f64, horizon: f64, may_stop: bool) {
         let share = if may_stop { SETTLING_SHARE_WITH_STOP } else { SETTLING_SHARE };
         self.jump = position;
-        self.settling = share * horizon;
+        self.settling = share * self.accuracy.sqrt() * horizon;
     }
 
     /// The time since the last jump.

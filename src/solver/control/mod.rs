@@ -39,9 +39,9 @@ const LEAST_BITE: f64 = 0.1;
 /// solution may amplify it far more, but then only the user knows whether that is worth shorter steps.
 const LARGEST_AMPLIFICATION: f64 = 6.0;
 /// An error of heat hardly shows in u within a peak of the capacity, and does once the node leaves it.
-const LATENT_AMPLIFICATION: f64 = 6.0;
-/// Differences of u do not show how a varying capacity bends the heat, and so cannot vouch for a lower degree.
-const LOWEST_FOR_HEAT: usize = 3;
+const LATENT_AMPLIFICATION: f64 = 20.0;
+/// From window to window.
+const FASTEST_LASTING_RISE: f64 = 3.0;
 /// A frame between two steps errs by about this share of the local error.
 const INTERPOLATION: f64 = 0.25;
 /// The most that a source may grow in a step, over the scheme's rate. Longer implicit steps would damp what is unstable.
@@ -79,16 +79,14 @@ pub(super) struct StepControl<'a> {
     share: f64,
     /// At the position, in the problem's units.
     global_error: f64,
+    /// The same over the allowed error, without its brief peaks.
+    lasting_error: f64,
     /// The exponent by which sources can amplify an error over the rest of the run.
     e_folds: f64,
     /// Of u, when the steps were last far from the shortest.
     range_before_descent: f64,
     /// Of the window last accepted.
     pub errors: Vec<StepError>,
-}
-
-fn has_varying_capacity(configuration: &Configuration) -> bool {
-    configuration.plan.sizes.terms.sparsity.is_some_and(|sparsity| sparsity.storage().is_some())
 }
 
 /// A window that is solved, with what may be wrong in each of its steps.
@@ -133,6 +131,7 @@ impl<'a> StepControl<'a> {
             earlier: EarlierSteps::default(),
             share: FIRST_SHARE,
             global_error: 0.0,
+            lasting_error: 0.0,
             e_folds: if problem.has_terms() { f64::INFINITY } else { 0.0 },
             range_before_descent: 0.0,
             errors: Vec::new(),
@@ -187,6 +186,10 @@ impl<'a> StepControl<'a> {
     /// `growth` is that of the fastest source, over the scheme's rate.
     pub fn review(&self, mesh: Mesh, local: LocalErrors, growth: f64) -> Review {
         let mut allowance = self.allowance;
+        // Held values are known only for the whole window, so they count from its end on, unless they have jumped.
+        if mesh.earlier.is_empty() {
+            allowance.widen(local.held);
+        }
         let of_step = |(step, &extremes): (Step, _)| {
             allowance.widen(extremes);
             allowance.at(step.end)
@@ -233,7 +236,7 @@ impl<'a> StepControl<'a> {
         errors: &[f64],
         configuration: &Configuration,
     ) -> Option<Objection> {
-        let (window, amplification) = (review.mesh.window, self.amplification(configuration));
+        let (window, amplification) = (review.mesh.window, self.amplification());
         let inherited = amplification * self.inherited(review);
         let room = (LARGEST_BITE * (CEILING - inherited)).max(LEAST_BITE * inherited);
         let of_steps: f64 = review.shares(&review.local.of_steps).sum();
@@ -267,12 +270,11 @@ impl<'a> StepControl<'a> {
         }
 
         // One step of Newton's method towards the share that would hold if the global error were in proportion to it.
-        let global = self.amplification(configuration) * self.global_error / review.allowed_at_end();
+        let global = self.felt_error(self.global_error / review.allowed_at_end(), configuration);
         let change =
             (self.share_for(global, configuration) / self.share).powf(1.0 / (1.0 + FEEDBACK * global.min(1.0)));
         self.share *= change.min(2.0);
-        self.pace.lowest_degree = if has_varying_capacity(configuration) { LOWEST_FOR_HEAT } else { 1 };
-        self.pace.follow(&review.mesh, &review.local, self.share, review.allowed_at_end());
+        self.pace.follow(&review.mesh, &review.local, self.share, review.allowed_at_end(), configuration);
         self.pace.step = self.pace.step.min(self.step_for_growth(&review));
         if self.landings.pass(window.end) {
             self.restart();
@@ -292,10 +294,17 @@ impl<'a> StepControl<'a> {
         }
     }
 
-    /// The factor by which errors may yet be amplified, as far as that is allowed for.
-    fn amplification(&self, configuration: &Configuration) -> f64 {
-        let of_growth = (1.0 + self.e_folds).min(LARGEST_AMPLIFICATION);
-        if has_varying_capacity(configuration) { of_growth.max(LATENT_AMPLIFICATION) } else { of_growth }
+    /// The factor by which sources may yet amplify errors, as far as that is allowed for.
+    fn amplification(&self) -> f64 {
+        (1.0 + self.e_folds).min(LARGEST_AMPLIFICATION)
+    }
+
+    /// What steers the share, from the global error over the allowed one.
+    fn felt_error(&mut self, global: f64, configuration: &Configuration) -> f64 {
+        // A node that leaves a peak shows its error for a moment. That needs no allowance for amplification.
+        self.lasting_error = global.min(FASTEST_LASTING_RISE * self.lasting_error.max(LEAST_ADDITION));
+        let hidden = if configuration.has_varying_capacity() { LATENT_AMPLIFICATION * self.lasting_error } else { 0.0 };
+        hidden.max(self.amplification() * global)
     }
 
     /// After a window that was solved, but is objected to.

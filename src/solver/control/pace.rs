@@ -20,11 +20,13 @@ const UNSTEADY: f64 = 1.8;
 /// The fewest steps that a window is given: on a CPU with `sine`, and where its steps fill vectors or a GPU.
 const FEWEST: usize = 4;
 const FEWEST_IN_PARALLEL: usize = 8;
+/// Each node that melts or freezes costs a window or two, which on a CPU had better be short.
+const FEWEST_FOR_HEAT: usize = 2;
+/// Differences of u do not show how a varying capacity bends the heat, and so cannot vouch for a lower degree.
+const LOWEST_FOR_HEAT: usize = 3;
 /// The range of the factor by which a rejection cuts the step. Just after a jump, it may be off by decades.
 const CUTS: [f64; 2] = [0.1, 0.7];
 const DEEPEST_FIRST_CUT: f64 = 0.01;
-/// The most that a step grows in the first window after a rejection, since the trouble may still be ahead.
-const AFTER_REJECTION: f64 = 1.0;
 /// So many sound steps of a rejected window are worth repeating as they were, up to where the trouble starts.
 const FEWEST_SOUND: usize = 2;
 
@@ -57,8 +59,6 @@ impl Objection {
 pub(super) struct Pace {
     pub step: f64,
     pub degree: usize,
-    /// Only a rejection or a jump takes it lower.
-    pub lowest_degree: usize,
     /// The steps of a window, before the configuration has its say.
     steps: usize,
     /// Since a window was last accepted.
@@ -87,8 +87,11 @@ impl Pace {
 
     pub fn steps(&mut self, configuration: &Configuration) -> usize {
         let setup = &configuration.plan.setup;
-        let is_parallel = configuration.gpu.is_some() || configuration.equations.hierarchy().is_some();
-        let fewest = if is_parallel { FEWEST_IN_PARALLEL } else { FEWEST };
+        let fewest = match configuration.gpu {
+            None if configuration.has_varying_capacity() => FEWEST_FOR_HEAT,
+            None if configuration.equations.hierarchy().is_none() => FEWEST,
+            _ => FEWEST_IN_PARALLEL,
+        };
         self.steps = self.steps.max(fewest).max(setup.place.count).min(setup.window);
         self.approach.map_or(self.steps, |(steps, _)| steps)
     }
@@ -103,7 +106,14 @@ impl Pace {
     }
 
     /// After an accepted window. The local errors of the next should have this share of `allowed`.
-    pub fn follow(&mut self, mesh: &Mesh, local: &LocalErrors, share: f64, allowed: f64) {
+    pub fn follow(
+        &mut self,
+        mesh: &Mesh,
+        local: &LocalErrors,
+        share: f64,
+        allowed: f64,
+        configuration: &Configuration,
+    ) {
         let Window { steps, scheme, .. } = mesh.window;
         self.differences.clone_from(&local.differences);
         self.last_step = scheme.step;
@@ -112,13 +122,15 @@ impl Pace {
             self.step = step;
             return;
         }
+        let lowest = if configuration.has_varying_capacity() { LOWEST_FOR_HEAT } else { 1 };
         let highest = HIGHEST_DEGREE.min(self.degree + 2).min(self.differences.len() - 1).max(1);
-        let growths = (self.lowest_degree.max(self.degree - 1).clamp(1, highest)..=highest)
+        let growths = (lowest.max(self.degree - 1).clamp(1, highest)..=highest)
             .rev()
             .map(|degree| (degree, self.growth(degree, share, allowed / local.unrest())));
         let (degree, best) = growths.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((1, 1.0));
         let was_rejected = std::mem::take(&mut self.rejections) > 0;
-        let largest = if was_rejected { AFTER_REJECTION } else { 1.0 + REACH * steps as f64 / degree as f64 };
+        // After a rejection, the trouble may still be ahead.
+        let largest = if was_rejected { 1.0 } else { 1.0 + REACH * steps as f64 / degree as f64 };
         let factor = if (1.0..DEAD_BAND).contains(&best) { 1.0 } else { best.min(largest).max(CUTS[0]) };
         self.degree = degree;
         self.step = factor * scheme.step;

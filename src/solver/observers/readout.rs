@@ -116,6 +116,10 @@ impl<'a> Readout<'a> {
             let after_jump = self.functionals.with_held_values(first, &self.before)?;
             let instant = self.instant(Step { end: first, margin: 0.0, ..step }, &after_jump)?;
             self.instants.keep(step.index, 1.0, &instant);
+            if self.holds(stop, first, &instant) {
+                self.last = Some(instant);
+                return Ok(Some(first));
+            }
         }
         let instant = self.instant(step, now)?;
         self.instants.keep(step.index + 1, 1.0, &instant);

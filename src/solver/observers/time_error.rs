@@ -46,6 +46,8 @@ impl Observer for TimeError<'_> {
     /// It needs the steps that the output has reported.
     fn report(&mut self, report: &mut Report) -> Result<()> {
         let Some(accuracy) = self.problem.time.accuracy else { return Ok(()) };
+        // A `stop` at a jump takes nothing from the step after it.
+        self.last.retain(|(step, _)| self.problem.time.at(step.start + step.margin) != report.end_time);
         self.count(report.steps_taken);
         let (error, time) = (self.error, self.problem.time.at(self.position) as f32);
         report.time_error = Some(error);
