@@ -27,6 +27,8 @@ pub(crate) struct Loads {
     pub step_inputs: Vec<Vec<f64>>,
     /// Of u at the start of the run, and of the values on the boundary in these steps.
     pub extremes: Extremes,
+    /// Those up to each step, if the values move.
+    pub extremes_so_far: Vec<Extremes>,
 }
 
 impl Loads {
@@ -193,6 +195,7 @@ impl Forcing {
             }
         }
         loads.extremes = self.extremes;
+        loads.extremes_so_far.clear();
         let is_dense = self.source.is_dense() || self.moving_boundary.is_some();
         loads.dense.resize(if is_dense { part.steps * len } else { 0 }, 0.0);
         for (step, frame) in part.iter().zip(loads.dense.chunks_exact_mut(len)) {
@@ -201,6 +204,7 @@ impl Forcing {
             if let Some(boundary) = &mut self.moving_boundary {
                 boundary.add_load(system, step, self.offset, frame)?;
                 loads.extremes = loads.extremes.with(boundary.dirichlet.extremes());
+                loads.extremes_so_far.push(loads.extremes);
             }
         }
         if let Some(input_sampler) = &mut self.input_sampler {

@@ -338,6 +338,11 @@ impl Problem {
         }
     }
 
+    /// Those that lie after its start, and at or before its end.
+    pub(crate) fn frames_within(&self, step: Step) -> usize {
+        self.frames_up_to(step.end + step.margin) - self.frames_up_to(step.start + step.margin)
+    }
+
     /// The least length for which a Caputo derivative's history is to be right.
     pub(crate) fn shortest_caputo_step(&self) -> f64 {
         let to_first_frame = self.frame_position(1).clamp(f64::EPSILON, 1.0);

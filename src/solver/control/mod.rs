@@ -23,8 +23,8 @@ use crate::time::{EarlierSteps, Mesh, Scheme, Step, Window};
 
 /// The share of the allowed error that a step may add is this, times exp(−`FEEDBACK` · global error / allowed).
 const LARGEST_SHARE: f64 = 0.5;
-/// With it, a million steps whose errors never fade stay within the allowed error.
-const FEEDBACK: f64 = 20.0;
+/// With it, errors that never fade reach a third of what is allowed after a thousand steps.
+const FEEDBACK: f64 = 30.0;
 const FIRST_SHARE: f64 = 0.05;
 /// An unstable solution's error grows at any step length. Adding less than this share of it gains nothing.
 const LEAST_ADDITION: f64 = 1e-4;
@@ -38,9 +38,10 @@ const LEAST_BITE: f64 = 0.1;
 /// Where sources make u grow, the global error counts as many times as it may yet be amplified, up to this. An unstable
 /// solution may amplify it far more, but then only the user knows whether that is worth shorter steps.
 const LARGEST_AMPLIFICATION: f64 = 6.0;
-/// An error of heat hardly shows in u within a peak of the capacity, and does once the node leaves it.
-const LATENT_AMPLIFICATION: f64 = 20.0;
-/// From window to window.
+/// An error of heat hardly shows in u within a peak of the capacity, and does once the node leaves it. The peaks of
+/// metals and water are about so many times their capacity, if they are a few kelvin wide.
+const LATENT_AMPLIFICATION: f64 = 100.0;
+/// From window to window, the error that counts for that rises by at most this factor.
 const FASTEST_LASTING_RISE: f64 = 3.0;
 /// A frame between two steps errs by about this share of the local error.
 const INTERPOLATION: f64 = 0.25;
@@ -186,16 +187,13 @@ impl<'a> StepControl<'a> {
     /// `growth` is that of the fastest source, over the scheme's rate.
     pub fn review(&self, mesh: Mesh, local: LocalErrors, growth: f64) -> Review {
         let mut allowance = self.allowance;
-        // Held values are known only for the whole window, so they count from its end on, unless they have jumped.
-        if mesh.earlier.is_empty() {
-            allowance.widen(local.held);
-        }
         let of_step = |(step, &extremes): (Step, _)| {
+            let before = allowance.at(step.end);
             allowance.widen(extremes);
-            allowance.at(step.end)
+            // A frame within the step may come before its rise.
+            if self.problem.frames_within(step) > 0 { before } else { allowance.at(step.end) }
         };
         let allowed = mesh.window.iter().zip(&local.extremes).map(of_step).collect();
-        allowance.widen(local.held);
         Review { mesh, local, growth, allowed, allowance }
     }
 

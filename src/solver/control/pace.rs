@@ -145,11 +145,12 @@ impl Pace {
     fn note_start(&mut self, mesh: &Mesh, local: &LocalErrors, target: f64) {
         let degree = mesh.window.scheme.derivative.degree;
         let growth = (target / max_norm(&local.of_steps)).powf(1.0 / (degree + 1) as f64);
-        let step = Some(mesh.window.scheme.step * growth.clamp(1.0, UNSTEADY));
+        let step = |least: f64| Some(mesh.window.scheme.step * growth.clamp(least, UNSTEADY));
         if mesh.earlier.is_empty() {
-            self.after_jump = step;
+            // The first steps after a jump are allowed more than the target, so only a rejection shortens them.
+            self.after_jump = step(1.0);
         } else if mesh.kinks & 1 == 1 {
-            self.after_kink = step;
+            self.after_kink = step(UNSTEADY.recip());
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::{Integrator, count_work};
 use crate::backend::Weights;
-use crate::iteration::{Outcome, Tick};
+use crate::iteration::{ConvergenceReason, Outcome, Tick};
 use crate::solver::control::{Impasse, Objection, Review, StepControl};
 use crate::solver::rejection::{Cause, Rejection};
 use crate::solver::stepper::{Attempt, Request, Stepper};
@@ -96,14 +96,15 @@ impl Integrator<'_> {
         Ok(())
     }
 
-    /// After a window that was not solved. Another engine comes before a shorter step.
+    /// After a window that was not solved. A shorter step is tried before more digits, which cost for the rest of the run.
     fn back_off(&mut self, chosen: &mut ChosenSteps, rejection: Rejection) -> Result<()> {
-        let window = rejection.window;
+        let (window, cause) = (rejection.window, policy::cause(&rejection, self.stepper.configuration()));
         self.count_rejection(window, &rejection.outcome);
-        if self.recover(&rejection)? {
+        let is_first_stall = rejection.outcome.reason == ConvergenceReason::Stalled && chosen.failures_in_a_row == 0;
+        let is_nonlinear = self.stepper.configuration().equations.has_terms();
+        if !(is_first_stall && is_nonlinear) && self.recover(&rejection)? {
             return Ok(());
         }
-        let cause = policy::cause(&rejection, self.stepper.configuration());
         match chosen.control.back_off(window) {
             Ok(()) if chosen.may_go_on(cause, window.start, self.time.span()) => Ok(()),
             Err(Impasse::BlowUp) => Err(failure::of_impasse(&self.time, Impasse::BlowUp, window.start)),

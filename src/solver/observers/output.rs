@@ -48,8 +48,13 @@ impl Interpolation<'_> {
 
 fn weights(mesh: &Mesh, step: Step, position: f64) -> Combination {
     let offset = step.index - mesh.window.first;
-    let is_at_end = position >= step.end - step.margin;
-    if is_at_end { Combination::of(Mesh::slot(offset)) } else { mesh.interpolation(offset, position) }
+    if position >= step.end - step.margin {
+        Combination::of(Mesh::slot(offset))
+    } else if position <= step.start + step.margin {
+        Combination::of(Mesh::slot(offset) - 1)
+    } else {
+        mesh.interpolation(offset, position)
+    }
 }
 
 impl<'a> Output<'a> {
@@ -83,14 +88,22 @@ impl<'a> Output<'a> {
         let window = self.mesh.window;
         let mut is_needed = vec![self.problem.stop.is_some(); Mesh::slot(window.steps)];
         for step in window.iter() {
-            if let Some(first) = self.frames_in(step).find(|&number| self.sink.wants(number)) {
-                let weights = weights(&self.mesh, step, self.problem.frame_position(first));
+            for number in self.frames_in(step).filter(|&number| self.sink.wants(number)) {
+                let weights = weights(&self.mesh, step, self.problem.frame_position(number));
                 is_needed[weights.first..weights.end()].fill(true);
             }
         }
         // With equal steps the backend keeps no past, so the next window's start is kept here.
         is_needed[Mesh::slot(window.steps - 1)] |= !self.problem.time.has_chosen_steps();
         is_needed
+    }
+
+    /// The position that is reported for a stop. One at a jump takes the data just after it, but has the jump's own
+    /// time unless a frame has that already.
+    fn label(&self, step: Step, stop: f64) -> f64 {
+        let last_frame = self.problem.frame_position(self.frames_in(step).start - 1);
+        let is_at_jump = stop <= step.start + step.margin && last_frame < step.start - step.margin;
+        if is_at_jump { step.start } else { stop }
     }
 
     /// Writes those of a step that lie before the position at which the run `stops`, and then the frame there.
@@ -100,7 +113,7 @@ impl<'a> Output<'a> {
             self.frames_in(frame.step).map(|number| (number, problem.frame_position(number), problem.time(number)));
         let planned =
             planned.take_while(|&(_, position, _)| stops.is_none_or(|stops| position < stops - frame.step.margin));
-        let last = stops.map(|position| (problem.steps(), position, problem.time.at(position)));
+        let last = stops.map(|position| (problem.steps(), position, problem.time.at(self.label(frame.step, position))));
         for (number, position, time) in
             planned.filter(|&(number, ..)| stops.is_none() || number < problem.steps()).chain(last)
         {
@@ -211,7 +224,7 @@ impl Observer for Output<'_> {
         let written = self.write(frame, stops);
         // If that failed, this frame ends the run, and the history must end with it too.
         written.and(self.read(frame, stops))?;
-        self.stopped = stops.map(|position| (frame.step.index + 1, position));
+        self.stopped = stops.map(|position| (frame.step.index + 1, self.label(frame.step, position)));
         Ok(())
     }
 

@@ -27,8 +27,7 @@ impl<'a> TimeError<'a> {
     /// Counts the frames of the last window, for a run of so many steps. Its end is a frame too.
     fn count(&mut self, steps: usize) {
         for (step, error) in self.last.drain(..).filter(|(step, _)| step.index < steps) {
-            let [before, after] = [step.start, step.end].map(|end| self.problem.frames_up_to(end + step.margin));
-            if error > self.error && (after > before || step.index + 1 == steps) {
+            if error > self.error && (self.problem.frames_within(step) > 0 || step.index + 1 == steps) {
                 self.error = error;
                 self.position = step.end;
             }
@@ -47,7 +46,7 @@ impl Observer for TimeError<'_> {
     fn report(&mut self, report: &mut Report) -> Result<()> {
         let Some(accuracy) = self.problem.time.accuracy else { return Ok(()) };
         // A `stop` at a jump takes nothing from the step after it.
-        self.last.retain(|(step, _)| self.problem.time.at(step.start + step.margin) != report.end_time);
+        self.last.retain(|(step, _)| self.problem.time.at(step.start + step.margin) < report.end_time);
         self.count(report.steps_taken);
         let (error, time) = (self.error, self.problem.time.at(self.position) as f32);
         report.time_error = Some(error);

@@ -26,10 +26,8 @@ pub(in crate::solver) struct Request {
 
 /// What the frames of a solved window show, in the problem's units.
 pub(in crate::solver) struct LocalErrors {
-    /// Of the unknown after each step.
+    /// Of u after each step, less the offset.
     pub extremes: Vec<Extremes>,
-    /// Of the held values in all steps, less the offset.
-    pub held: Extremes,
     /// What each step adds to the error. It also bounds the error of interpolation within the step.
     pub of_steps: Vec<f64>,
     /// For each degree from 0 that there are frames for: the max norm of the backward difference of one order more, at
@@ -112,11 +110,13 @@ impl Stepper<'_> {
         let found: Vec<Extremes> = found.into_iter().map(|extremes| extremes.mapped(*unit, 0.0)).collect();
         let at_end: Vec<f64> =
             found[2 * steps..].iter().zip(factors).map(|(row, factor)| factor * row.max_norm()).collect();
-        let held = window.loads.extremes.mapped(1.0, -self.parts.forcing.offset);
-        let [minus_low, high] = window.slab.ranks.largest([-held.low, held.high]);
+        let mut extremes = found[..steps].to_vec();
+        let held: Vec<f64> = window.loads.extremes_so_far.iter().flat_map(|held| [held.low, held.high]).collect();
+        for (extremes, &[low, high]) in extremes.iter_mut().zip(window.slab.gathered(&held).as_chunks().0) {
+            *extremes = extremes.with(Extremes { low, high }.mapped(1.0, -self.parts.forcing.offset));
+        }
         Ok(Some(LocalErrors {
-            extremes: found[..steps].to_vec(),
-            held: Extremes { low: -minus_low, high },
+            extremes,
             of_steps: found[steps..2 * steps].iter().map(|row| row.max_norm() / (degree + 1) as f64).collect(),
             differences: at_end.chunks(last.len()).map(max_norm).collect(),
         }))
