@@ -1,5 +1,6 @@
 //! The integration tests, in one binary because each takes long to link.
 
+mod accuracy;
 mod bodies;
 mod caputo;
 mod cards;

@@ -113,6 +113,37 @@ fn bar(keys: &str) -> Problem {
     ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().build().unwrap()
 }
 
+fn ranks_choose_their_steps_together(device: &Device) {
+    // u = x (1 − x) sin 3t, whose second difference is exact, with a capacity of 1, of 1 + u, and with a memory.
+    let shape = "[define]; v = 'x*(1 - x)'; [equation]; exact = 'v*sin(3*t)'";
+    let cases = [
+        format!("[time]; end = 1; {shape}; diffusivity = 1; source = '3*v*cos(3*t) + 2*sin(3*t)'"),
+        format!(
+            "[time]; end = 1; stop = 'middle > 0.2'; [probes]; middle = [0.5]; {shape}; \
+             source = '(1 + v*sin(3*t))*3*v*cos(3*t) + 2*sin(3*t)'; [[material]]; conductivity = 1; capacity = '1 + u'"
+        ),
+        "[time]; end = 1; order = 0.5; [equation]; diffusivity = 1; exact = 'x*(1 - x)*t'; \
+         source = '2*x*(1 - x)*sqrt(t/pi) + 2*t'"
+            .into(),
+    ];
+    for (keys, count) in cases.iter().zip([2, 3, 5]) {
+        let (problem, options) = (bar(keys), options(device, |options| options.readings = Readings::EveryStep));
+        let all = on_ranks(count, &options, |options| try_solve(&problem, &options).unwrap());
+        let (report, last) = (all[0].report(), all[count - 1].report());
+        assert!(
+            report.max_error.unwrap() < 1e-3 * 0.2 && report.warnings.len() <= usize::from(report.gpu.is_some()),
+            "{report:?}"
+        );
+        assert_eq!(all[0].history().len(), report.steps_taken + 1);
+        assert_eq!(
+            (last.end_time, last.time_error, last.stopped),
+            (report.end_time, report.time_error, report.stopped)
+        );
+        let end = if report.stopped { 0.8f64.asin() / 3.0 } else { 1.0 };
+        assert!((report.end_time - end).abs() < 1e-3 && report.stopped == keys.contains("stop"), "{report:?}");
+    }
+}
+
 fn every_link_in_time_crosses_the_ranks(device: &Device) {
     let material = "[[material]]; conductivity = '1 + x'; capacity = '2 + sin(9*x)'";
     let insulated = "[boundary]; x_min = { flux = 'cos(t)' }; x_max = { flux = 0 }";
@@ -143,7 +174,7 @@ fn every_link_in_time_crosses_the_ranks(device: &Device) {
     }
 }
 
-on_both!(ranks_match_the_direct_solver, every_link_in_time_crosses_the_ranks);
+on_both!(ranks_choose_their_steps_together, ranks_match_the_direct_solver, every_link_in_time_crosses_the_ranks);
 
 #[test]
 fn ranks_take_every_precision_basis_and_size() {
