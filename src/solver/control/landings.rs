@@ -99,9 +99,10 @@ impl Landings {
         has_jumped
     }
 
-    /// For a position that has been passed.
-    pub fn is_at_kink(&self, position: f64) -> bool {
-        self.last.is_kink && self.last.position >= position - margin(&self.time, position)
+    /// How far a position that has been passed lies after the last breakpoint, if that is a kink.
+    pub fn since_kink(&self, position: f64) -> Option<f64> {
+        let since = position - self.last.position;
+        self.last.is_kink.then_some(if since > margin(&self.time, position) { since } else { 0.0 })
     }
 
     /// The way from a position to the next frame or breakpoint.
@@ -113,7 +114,7 @@ impl Landings {
 
     /// At most `most` steps from `start`, none longer than `step`.
     pub fn fit(&mut self, start: f64, step: f64, most: usize) -> Fit {
-        let mut kinks = u128::from(self.is_at_kink(start));
+        let mut kinks = u128::from(self.since_kink(start) == Some(0.0));
         let mut landing = self.peek(0);
         let step = step.min(longest_between(self.last, landing));
         let needed = ((landing.position - start) / step * (1.0 - ON_A_BEND)).ceil().max(1.0);

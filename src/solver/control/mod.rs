@@ -276,8 +276,8 @@ impl<'a> StepControl<'a> {
         self.pace.step = self.pace.step.min(self.step_for_growth(&review));
         if self.landings.pass(window.end) {
             self.restart();
-        } else if self.landings.is_at_kink(window.end) {
-            self.pace.expect_kink();
+        } else if let Some(since) = self.landings.since_kink(window.end) {
+            self.pace.mind_kink(since);
         }
     }
 

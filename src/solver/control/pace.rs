@@ -80,9 +80,14 @@ impl Pace {
             Self { step: self.after_jump.unwrap_or(step), degree: 1, after_kink: self.after_kink, ..Self::default() };
     }
 
-    /// One kink is often like the last.
-    pub fn expect_kink(&mut self) {
-        self.step = self.step.min(self.after_kink.unwrap_or(f64::INFINITY));
+    /// For a kink that lies so far back. One kink is often like the last, and the error that it leaves is known only if
+    /// the steps stay as they are while their polynomials span it.
+    pub fn mind_kink(&mut self, since: f64) {
+        if since == 0.0 {
+            self.step = self.step.min(self.after_kink.unwrap_or(f64::INFINITY));
+        } else if since < (self.degree + 1) as f64 * self.last_step {
+            self.step = self.step.min(self.last_step);
+        }
     }
 
     pub fn steps(&mut self, configuration: &Configuration) -> usize {
