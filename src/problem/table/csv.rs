@@ -301,12 +301,14 @@ impl Record {
             let shown: String = cell.chars().take(40).collect();
             self.fault(match cell {
                 "" => format!("column {column} is empty; fill it in, or remove the row"),
-                _ if cell.starts_with(char::is_numeric) && cell.contains([':', '/'])
-                    || Stamp::parse(cell).is_some() =>
-                {
+                _ if Stamp::parse(cell).is_some() => {
                     let cure = "dates and times must fill the first of `columns`, as in `2026-12-24 13:30:00`";
                     format!("`{shown}` in column {column} is not a number; {cure}")
                 }
+                _ if cell.starts_with(char::is_numeric) && cell.contains([':', '/']) => format!(
+                    "`{shown}` in column {column} is not a number, nor a date or time in a known spelling; write \
+                     those as in `2026-12-24 13:30:00`"
+                ),
                 _ => format!(
                     "`{shown}` in column {column} is not a number; correct or remove the row, or choose other `columns`"
                 ),

@@ -3,7 +3,7 @@
 mod stamp;
 
 pub(super) use self::stamp::Stamp;
-use self::stamp::{DAY, HOUR, Order, SECOND, Zone};
+use self::stamp::{DAY, HOUR, MINUTE, Order, SECOND, Zone};
 
 const ORDERS: [Order; 3] = [Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay];
 /// How a heading may state each order. The first that it has counts.
@@ -13,9 +13,33 @@ const HINTS: [(&str, Order); 4] = [
     ("mm/dd", Order::MonthDayYear),
     ("tt/mm", Order::DayMonthYear),
 ];
-/// Those in which clocks go forward, north and south of the equator.
-const SPRING_MONTHS: [i128; 4] = [3, 4, 9, 10];
+/// By so much a logger's rows may stray from its pace, as when its times are cut to whole minutes.
+const JITTER: i128 = 2 * MINUTE;
+const CLOCK_CHANGES: [ClockChange; 2] = [
+    ClockChange {
+        shift: HOUR,
+        months: [3, 4, 9, 10],
+        hours: [2, 3, 4],
+        sign: "comes an hour late, as if the clock was set forward to summer time",
+    },
+    ClockChange {
+        shift: -HOUR,
+        months: [3, 4, 10, 11],
+        hours: [1, 2, 3],
+        sign: "comes an hour early, as if the clock was set back from summer time",
+    },
+];
 const WITH_OFFSETS: &str = "save the log in UTC, or give each time its offset, as in `02:30+01:00`";
+
+/// The start or the end of summer time, on a Sunday.
+struct ClockChange {
+    shift: i128,
+    /// North and south of the equator.
+    months: [i128; 4],
+    /// What the clock may show just after it.
+    hours: [i128; 3],
+    sign: &'static str,
+}
 
 /// A row that is refused, by its index.
 pub(super) struct Fault {
@@ -125,7 +149,7 @@ impl Column<'_> {
                 self.fault(row, &format!("is ambiguous, since no row tells the day from the month or year; {cure}"))
             );
         }
-        self.check_spring(&times, order)?;
+        CLOCK_CHANGES.iter().try_for_each(|change| self.check_change(change, &times, order))?;
         Ok(times)
     }
 
@@ -159,22 +183,25 @@ impl Column<'_> {
         })
     }
 
-    /// A steady log that lacks just one hour, in the small hours of a Sunday in spring, has probably lost none.
-    fn check_spring(&self, times: &[i128], order: Order) -> Checked<()> {
-        let skips_an_hour = |&row: &usize| {
+    /// A steady log that is off by just one hour, at the time of such a change, has probably followed the clock.
+    fn check_change(&self, change: &ClockChange, times: &[i128], order: Order) -> Checked<()> {
+        let gap_before = |row: usize| Some(times.get(row)? - times[row.checked_sub(1)?]);
+        let follows_change = |&row: &usize| {
+            let gap = times[row] - times[row - 1];
+            let neighbours = [row - 1, row + 1].into_iter().filter_map(gap_before);
+            let is_usual = neighbours.clone().any(|other| (gap - other).abs() <= JITTER);
+            // The shorter of the gaps on either side, since the other may lack a row.
+            let Some(pace) = neighbours.min().filter(|_| !is_usual) else { return false };
             let stamp = &self.stamps[row];
-            let [pace, gap] = [row - 1, row].map(|row| times[row] - times[row - 1]);
             let day = stamp.date.and_then(|date| date.day(order));
-            let is_due = day.is_some_and(|day| day.is_sunday() && SPRING_MONTHS.contains(&day.month));
-            let passes_the_hour = [2, 3, 4].iter().any(|hour| (0..pace).contains(&(stamp.time() - hour * HOUR)));
-            gap == pace + HOUR && is_due && passes_the_hour && stamp.zone == Zone::Local(String::new())
+            let is_due = day.is_some_and(|day| day.is_sunday() && change.months.contains(&day.month));
+            let passes = |hour: &i128| (-JITTER..pace + JITTER).contains(&(stamp.time() - hour * HOUR));
+            let is_shifted = (gap - pace - change.shift).abs() <= JITTER;
+            is_shifted && is_due && change.hours.iter().any(passes) && stamp.zone == Zone::Local(String::new())
         };
         let is_universal = ["utc", "gmt"].iter().any(|hint| self.heading.contains(hint));
-        let Some(row) = (2..times.len()).find(skips_an_hour).filter(|_| !is_universal) else { return Ok(()) };
-        let cause = format!(
-            "comes an hour late, as if the clock was set forward to summer time; {WITH_OFFSETS}. If an hour is \
-             missing, add `UTC` to the column's heading"
-        );
-        Err(self.fault(row, &cause))
+        let Some(row) = (1..times.len()).find(follows_change).filter(|_| !is_universal) else { return Ok(()) };
+        let cure = format!("{WITH_OFFSETS}. If the clock was not changed, add `UTC` to the column's heading");
+        Err(self.fault(row, &format!("{}; {cure}", change.sign)))
     }
 }

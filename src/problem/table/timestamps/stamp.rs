@@ -96,11 +96,18 @@ impl Stamp {
     }
 }
 
-/// ISO 8601's basic format, such as `20261224T133000Z`, in its extended one.
+/// ISO 8601's basic format, such as `20261224T133000Z` or `20261224:1330`, in its extended one.
 fn with_separators(text: &str) -> Option<String> {
-    let (date, time) = text.split_once(['T', ' ', '_'])?;
-    digits(date, 8..=8).and(digits(time.get(..6)?, 6..=6))?;
-    Some(format!("{}-{}-{} {}:{}:{}", &date[..4], &date[4..6], &date[6..], &time[..2], &time[2..4], &time[4..]))
+    let (date, time) = text.split_once(['T', ' ', '_', ':'])?;
+    digits(date, 8..=8)?;
+    let (clock, rest) = leading(time, |character| character.is_ascii_digit());
+    let clock = match clock.len() {
+        // After a space, four digits are more likely a value.
+        4 if !text[date.len()..].starts_with(' ') => format!("{}:{}", &clock[..2], &clock[2..]),
+        6 => format!("{}:{}:{}", &clock[..2], &clock[2..4], &clock[4..]),
+        _ => return None,
+    };
+    Some(format!("{}-{}-{} {clock}{rest}", &date[..4], &date[4..6], &date[6..]))
 }
 
 impl Clock {
