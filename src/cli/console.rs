@@ -56,19 +56,29 @@ pub fn note(label: &str, message: &str) {
     }
 }
 
-/// Shows each distinct warning of a series of solves once.
+/// Shows the warnings of a series of solves, but none that differs from an earlier solve's in its figures alone.
 #[derive(Default)]
-pub struct Warnings(Vec<String>);
+pub struct Warnings {
+    kinds: Vec<String>,
+}
 
 impl Warnings {
     pub fn show(&mut self, warnings: &[String]) {
-        for warning in warnings {
-            if !self.0.contains(warning) {
+        let earlier = self.kinds.len();
+        for (index, warning) in warnings.iter().enumerate() {
+            let kind = without_figures(warning);
+            if !self.kinds[..earlier].contains(&kind) && !warnings[..index].contains(warning) {
                 note("warning", warning);
-                self.0.push(warning.clone());
+                self.kinds.push(kind);
             }
         }
     }
+}
+
+/// A number within a name or a place, such as `rod.toml:12`, stays.
+fn without_figures(text: &str) -> String {
+    let is_figure = |word: &str| word.trim_matches(|c: char| c.is_ascii_punctuation()).parse::<f64>().is_ok();
+    text.split(' ').filter(|word| !is_figure(word)).collect::<Vec<_>>().join(" ")
 }
 
 /// A solver that stops at Ctrl-C, and shows a progress bar on long runs if standard error is a terminal.
@@ -149,5 +159,17 @@ pub fn figure(value: f64) -> String {
         0.0 => "0".into(),
         1e-3..1e7 => rounded.to_string(),
         _ => format!("{rounded:e}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn warnings_of_a_kind_differ_only_in_figures() {
+        let kind = without_figures("a.toml:3: 4.0e-6 near t = 311.7, use `accuracy = 1e-9`");
+        assert_eq!(kind, without_figures("a.toml:3: 0.5 near t = -2, use `accuracy = 4e-9`"));
+        assert_ne!(kind, without_figures("a.toml:4: 4.0e-6 near t = 311.7, use `accuracy = 1e-9`"));
     }
 }

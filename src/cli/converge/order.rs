@@ -12,6 +12,7 @@ const MOST_DRIFT: f64 = 1.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Withheld {
     TooFewLevels,
+    NoCommonFrame,
     Unresolved,
     Noise,
     TooHigh,
@@ -53,6 +54,7 @@ impl fmt::Display for Withheld {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
             Self::TooFewLevels => "without `exact` it takes three levels; raise --levels",
+            Self::NoCommonFrame => "the levels share no frame before their stop; give `times` well before it",
             Self::Unresolved => "the levels do not resolve the data; start from what the warning advises",
             Self::Noise => "the levels agree to within the solver's tolerance; start coarser, or lower --tol",
             Self::ChosenSteps => "the steps are chosen, and so is their order",

@@ -173,8 +173,10 @@ impl Ladder {
         // Two levels have only one change, so their errors must serve.
         let serving =
             |&[of_errors, of_changes]: &[Order; 2]| if self.levels.len() == 2 { of_errors } else { of_changes };
+        let lacks_change = self.levels[1..].iter().any(|level| level.difference.is_none());
         let order = match order::settled(&self.orders.iter().map(serving).collect::<Vec<_>>()) {
             Err(Withheld::Noise) if first.accuracy().is_some() => Err(Withheld::TimeError),
+            Err(Withheld::TooFewLevels) if lacks_change => Err(Withheld::NoCommonFrame),
             order => order,
         };
         let range = self.samples[1].extremes.range();
