@@ -68,6 +68,12 @@ impl Error {
         self.partial_report().filter(|report| report.steps_taken > 0 && self.kind != ErrorKind::VerifyFailed)
     }
 
+    /// Whether u has grown without bound, so that no run can go on from where this one ended.
+    #[doc(hidden)]
+    pub fn is_blow_up(&self) -> bool {
+        self.kind == ErrorKind::NotConverged && self.message.starts_with("u blows up")
+    }
+
     /// What the system said of a file that could not be read or written, where that is known.
     pub fn io_kind(&self) -> Option<io::ErrorKind> {
         self.io_kind

@@ -145,6 +145,7 @@ impl Request {
                     let resumption = Resumption {
                         overrides_steps: overrides.has_steps(),
                         frame_in_memory: Some("error.partial.u[-1]"),
+                        has_blown_up: error.is_blow_up(),
                     };
                     let account = account(&problem, report, &outputs.keep_partial(report), resumption);
                     recording.report = report.clone();

@@ -111,7 +111,11 @@ impl Solve {
 
     /// Keeps what a run has solved before this error ended it, and says so.
     fn wind_up(&self, problem: &Problem, outputs: Outputs, error: Error, ranks: &Ranks) -> Error {
-        let resumption = Resumption { overrides_steps: self.problem.overrides.has_steps(), frame_in_memory: None };
+        let resumption = Resumption {
+            overrides_steps: self.problem.overrides.has_steps(),
+            frame_in_memory: None,
+            has_blown_up: error.is_blow_up(),
+        };
         let note = error
             .report_of_good_frames()
             .map(|report| account(problem, report, &outputs.keep_partial(report), resumption));

@@ -38,13 +38,15 @@ pub(super) fn reads_a_partial_file(problem: &Problem) -> bool {
     problem.array_files().filter_map(Path::file_name).any(|name| name.to_string_lossy().contains(MARK))
 }
 
-/// How the run was asked for, which decides how another goes on from it.
+/// How the run was asked for and how it ended, which decide how another goes on from it.
 #[derive(Clone, Copy)]
 pub struct Resumption {
     /// Whether an option gave the number of steps, which would win over the key.
     pub overrides_steps: bool,
     /// The caller's name for the last frame, if it has that with no file.
     pub frame_in_memory: Option<&'static str>,
+    /// No run can go on from a singularity.
+    pub has_blown_up: bool,
 }
 
 /// Says what time a run reached, which files are `kept`, and how to go on from there.
@@ -59,7 +61,7 @@ pub fn account(problem: &Problem, report: &Report, kept: &[PathBuf], resumption:
         let names: Vec<String> = kept.iter().map(|path| path.display().to_string()).collect();
         text += &format!(", and that much is kept in {}", names.join(", "));
     }
-    if problem.is_steady() || report.stopped || time == problem.time.end {
+    if problem.is_steady() || report.stopped || resumption.has_blown_up || time == problem.time.end {
         return text;
     } else if problem.time.is_fractional() {
         return text + "; with `order` below 1 a run cannot go on from one frame, since the derivative remembers all";

@@ -111,6 +111,21 @@ fn following_the_message_completes_a_run_of_chosen_steps() {
 }
 
 #[test]
+fn no_run_is_advised_to_go_on_from_a_blow_up() {
+    let text = rod_text("end = 1\naccuracy = 1e-2").replace("initial", "source = '100 * u^2'\ninitial");
+    let message = String::from_utf8(Folder::with(&text).run("solve -o u.npy", 3).stderr).unwrap();
+    assert_mentions(&message, &["blows up", "kept in u.partial.npy"]);
+    assert!(!message.contains("go on"), "{message}");
+}
+
+#[test]
+fn converge_says_when_levels_stop_before_their_frame() {
+    // The core is halved at t = 0.0711 on the first grid, and before 0.0705 on the others.
+    let folder = Folder::with(&rod_text("end = 1\naccuracy = 1e-4\ntimes = [0.071]\nstop = 'core <= limit'"));
+    assert_mentions(folder.printed("converge --levels 3"), &["share no frame before their stop"]);
+}
+
+#[test]
 fn converge_parts_the_error_in_space_from_that_of_chosen_steps() {
     let folder = Folder::with(&rod_text("end = 5\naccuracy = 1e-2\nstop = 'core <= limit'"));
     let results = folder.json("converge --levels 3");
