@@ -1,3 +1,4 @@
+use crate::problem::FINEST_ACCURACY;
 use crate::{Basis, Device, Error, Precision, Preconditioner, Problem, Ranks, Result};
 
 const MAX_THREADS: usize = 1024;
@@ -6,9 +7,8 @@ const PROMISE: f64 = 100.0;
 /// About the rounding of f32 and of f64. A residual below that proves nothing, since it is itself rounded.
 const FINEST_SINGLE_TOLERANCE: f64 = 1e-7;
 const FINEST_TOLERANCE: f64 = 1e-16;
-/// The error of a step is a small share of the accuracy, and its estimate must stand out from the rounding.
+/// As [`FINEST_ACCURACY`], for the rounding of f32.
 const FINEST_SINGLE_ACCURACY: f64 = 1e-3;
-const FINEST_ACCURACY: f64 = 1e-9;
 
 /// How to solve. Start from the default, and set the fields that you need.
 ///

@@ -41,6 +41,7 @@ use segments::Segments;
 pub use segments::Stretch;
 pub(crate) use stop::Stop;
 pub use table::{Column, Table};
+pub(crate) use validate::FINEST_ACCURACY;
 pub(crate) use varying::{Role, Varying};
 
 use crate::time::exponentials::Exponential;

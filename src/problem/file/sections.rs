@@ -132,8 +132,15 @@ impl Reader<'_> {
     }
 
     fn times(&mut self, builder: ProblemBuilder, parent: &Entry) -> Result<ProblemBuilder> {
-        if !parent.is_table() {
+        if parent.value.items().is_some() {
             return Ok(builder.times(&self.list(parent, Self::scalar)?));
+        } else if !parent.is_table() {
+            let number = self.scalar(parent)?;
+            let mut cause = format!("must be a list; write `times = [{number}]` for one frame at that time");
+            if number >= 1.0 && number.fract() == 0.0 {
+                cause += &format!(", or `steps = {number}` with an `accuracy` for so many frames");
+            }
+            return Err(self.error(parent, cause));
         }
         let entries = self.table(parent, &["first", "count"])?;
         let (Some(first), Some(count)) = (named(&entries, "first"), named(&entries, "count")) else {

@@ -326,16 +326,21 @@ impl Parser<'_> {
 
     fn unexpected(&self, expected: &str) -> FormulaError {
         let (before, found) = (&self.text[self.previous.clone()], &self.text[self.span.clone()]);
+        let operand_follows =
+            self.text[self.span.end..].trim_start().starts_with(|c: char| c.is_alphanumeric() || c == '(');
         let cause = match self.token {
             Token::End => format!("the formula ends where {expected} should follow"),
             Token::Number(_) | Token::Name(_) | Token::Symbol("(") => {
                 format!("an operator is missing; for a product write `{before}*{found}`")
             }
             Token::Symbol(",") => "unexpected `,`; a decimal point is written `.`".into(),
+            // Inputs are computed values, which never hit a number exactly.
+            Token::Stray('=') if !self.scope.inputs.is_empty() => "unexpected `=`; compare with `>=` or `<=`".into(),
             Token::Stray('=') => "unexpected `=`; a comparison is written `==`".into(),
             Token::Stray('&' | '|') => format!("unexpected `{found}`; write `{found}{found}`, or `abs(...)`"),
             Token::Stray('!' | '~') => format!("unexpected `{found}`; write `not(...)`"),
-            Token::Stray('%') => "unexpected `%`; write `mod(a, b)`".into(),
+            Token::Stray('%') if operand_follows => "unexpected `%`; write `mod(a, b)`".into(),
+            Token::Stray('%') => "unexpected `%`; write a percentage as a fraction, such as 0.01 for 1%".into(),
             Token::Stray('²' | '³') => format!("unexpected `{found}`; write a power with `^`, as in `x^2`"),
             Token::Stray(stray) => format!("unexpected {stray:?}; expected {expected}"),
             Token::Symbol(_) => format!("unexpected `{found}`; expected {expected}"),

@@ -10,6 +10,8 @@ use crate::Result;
 const MAX_STEPS: usize = 1_000_000_000;
 /// Estimates of the error hold only while it is small.
 const COARSEST_ACCURACY: f64 = 0.1;
+/// The error of a step is a small share of the accuracy, and its estimate must stand out from the rounding.
+pub(crate) const FINEST_ACCURACY: f64 = 1e-9;
 /// A probe may lie outside by this share of the domain, as after a sum that rounds up.
 const PROBE_ROUNDING: f64 = 1e-12;
 
@@ -121,7 +123,8 @@ impl Problem {
                 Ok(())
             };
         };
-        let rule = format!("above 0 and at most {COARSEST_ACCURACY} (it is a share of the range of u, such as 1e-3)");
+        let rule =
+            format!("from {FINEST_ACCURACY:e} to {COARSEST_ACCURACY} (it is a share of the range of u, such as 1e-3)");
         self.origins.require("time.accuracy", accuracy, accuracy > 0.0 && accuracy <= COARSEST_ACCURACY, &rule)?;
         let shortest = (end - start) / MAX_STEPS as f64;
         if max_step >= shortest {

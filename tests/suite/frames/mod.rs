@@ -37,7 +37,7 @@ fn frames_are_at_the_times_that_were_asked_for() {
     let cases: [(&str, &[f64]); 8] = [
         ("end = 1\nsteps = 2\naccuracy = 1e-4", &[0.0, 0.5, 1.0]),
         ("end = 1\nsteps = 2\ntimes = [0.1, 'limit']", &[0.0, 0.1, 0.5]),
-        ("end = 1\ntimes = 0.25", &[0.0, 0.25]),
+        ("end = 1\ntimes = [0.25]", &[0.0, 0.25]),
         ("end = 1\ntimes = [0, 0.3, 1]", &[0.0, 0.3, 1.0]),
         ("end = 0.3\ntimes = [0.1, '3 * 0.1']", &[0.0, 0.1, 0.3]),
         ("end = 1\ntimes = [0.1]\nstop = 'core < 0'", &[0.0, 0.1, 1.0]),
@@ -71,7 +71,7 @@ fn a_builder_remembers_what_was_stated() {
 
 #[test]
 fn bad_keys_are_named_with_their_line_and_cure() {
-    let cases: [(&str, &[&str]); 24] = [
+    let cases: [(&str, &[&str]); 29] = [
         ("times = [0.5, 0.2]", &["0.2 follows 0.5", "rising order"]),
         ("times = [0.5, 0.5]", &["given twice"]),
         ("times = [0.5, 2]", &["2 lies outside the run from 0 to 1", "move `end`"]),
@@ -89,9 +89,14 @@ fn bad_keys_are_named_with_their_line_and_cure() {
         ("stop = 'core'", &["inequality"]),
         ("stop = 'core == 72'", &["inequality", "`core >= 72`"]),
         ("stop = 'core > 1 or t == 0.5'", &["inequality"]),
+        ("stop = 'core = 72'", &["`>=` or `<=`"]),
+        ("times = 5", &["`times = [5]`", "`steps = 5` with an `accuracy`"]),
+        ("times = 0.5", &["`times = [0.5]`"]),
+        ("accuracy = '1%'", &["0.01 for 1%"]),
+        ("accuracy = '1 % 2'", &["`mod(a, b)`"]),
         ("stop = 72", &["a condition in quotes"]),
-        ("accuracy = 0", &["above 0 and at most 0.1"]),
-        ("accuracy = 1", &["above 0 and at most 0.1"]),
+        ("accuracy = 0", &["from 1e-9 to 0.1"]),
+        ("accuracy = 1", &["from 1e-9 to 0.1"]),
         ("max_step = 0.1\nsteps = 5", &["add `accuracy`"]),
         ("max_step = 1e-10", &["at least 1e-9", "1e9 steps"]),
         ("max_step = -1", &["at least 1e-9"]),
