@@ -86,6 +86,8 @@ const USUAL_CHOSEN_STEPS: usize = 256;
 /// The shortest step of a Caputo derivative, over the accuracy times the way to the first frame. What so short a step
 /// gets wrong has long faded there.
 const SHORTEST_CAPUTO_STEP: f64 = 1e-7;
+/// A `stop` may put a frame far earlier.
+const SHORTEST_CAPUTO_STEP_WITH_STOP: f64 = 1e-14;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Time {
@@ -347,7 +349,8 @@ impl Problem {
     /// The least length for which a Caputo derivative's history is to be right.
     pub(crate) fn shortest_caputo_step(&self) -> f64 {
         let to_first_frame = self.frame_position(1).clamp(f64::EPSILON, 1.0);
-        self.time.accuracy.map_or(1.0, |accuracy| SHORTEST_CAPUTO_STEP * accuracy * to_first_frame)
+        let share = if self.stop.is_some() { SHORTEST_CAPUTO_STEP_WITH_STOP } else { SHORTEST_CAPUTO_STEP };
+        self.time.accuracy.map_or(1.0, |accuracy| share * accuracy * to_first_frame)
     }
 
     /// Those that stand for the kernel of a Caputo derivative in this run, with this relative error.

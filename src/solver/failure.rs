@@ -112,7 +112,7 @@ impl Failure<'_> {
             }
             None => ("the coefficients change too abruptly", "smooth their jumps in u"),
         };
-        let nearer = if self.time.is_steady { NEARER_GUESS } else { "use more --steps, or an --accuracy" };
+        let nearer = if self.time.is_steady { NEARER_GUESS } else { "use more --steps" };
         let nearer = (!self.time.has_chosen_steps()).then_some(nearer);
         let longer = (outcome.reason == ConvergenceReason::OutOfIterations).then_some("raise --max-iterations");
         (cause.into(), [cure].into_iter().chain(nearer).chain(longer).map(String::from).collect())

@@ -123,6 +123,43 @@ fn a_probe_that_jumps_past_its_threshold_stops_the_run_at_the_jump() {
     assert_eq!((solution.report().end_time, &solution.last_frame()[..2]), (0.123, &[10.0, 0.0][..]));
 }
 
+#[test]
+fn a_stop_does_not_depend_on_how_generous_the_end_is() {
+    // The face of a thick body rises as 2 √(t / π), and the grid's own error is the same in all.
+    let faces = "[probes]; face = [0]; [equation]; diffusivity = 1; initial = 20; [boundary]; x_min = { flux = 1 }; rest = { flux = 0 }";
+    for order in [1.0, 0.7] {
+        let [near, far] = [0.1, 1e9].map(|end| {
+            let problem = rod(&format!("end = {end}; order = {order}; stop = 'face > 20.2'; {faces}"));
+            solve(&problem, &Device::Cpu, |_| ()).report().clone()
+        });
+        assert!(far.stopped && far.warnings.is_empty() && (far.end_time / near.end_time - 1.0).abs() < 3e-3, "{far:?}");
+        assert!(order < 1.0 || (far.end_time / (0.01 * PI) - 1.0).abs() < 0.01);
+    }
+}
+
+#[test]
+fn a_reaction_in_a_band_of_u_is_not_stepped_over() {
+    // u rises at a rate of 1, but crosses the band from 300 to 310 in half a unit of time.
+    let problem =
+        rod("end = 500; [equation]; diffusivity = 1; source = '1 + 19 * (300 < u < 310)'; [boundary.rest]; flux = 0");
+    assert!((solve(&problem, &Device::Cpu, |_| ()).last_frame()[0] - 509.5).abs() < 0.5);
+}
+
+#[test]
+fn a_sharp_front_that_enters_a_body_at_rest_is_no_blow_up() {
+    let problem = rod(
+        "end = 3; accuracy = 1e-2; [equation]; diffusivity = 1; source = 'x < t - 1.01'; [boundary.rest]; flux = 0",
+    );
+    let solution = with_history(&problem, &Device::Cpu);
+    assert!((solution.history().last().unwrap().content - 1.49).abs() < 0.0149);
+}
+
+#[test]
+fn a_thermostat_that_chatters_is_told_to_smooth_its_jump() {
+    let problem = rod("end = 9; [equation]; diffusivity = 1; [boundary.x_min]; flux = '2 * (u < 1)'");
+    assert_mentions(try_solve(&problem, &options(&Device::Cpu, |_| ())).unwrap_err(), &["smooth their jumps in u"]);
+}
+
 fn a_blow_up_ends_the_run_at_its_time(device: &Device) {
     // u = 1 / (1 − t), and u = −ln(1 − t).
     for keys in ["initial = 1; source = 'u^2'", "source = 'exp(u)'"] {

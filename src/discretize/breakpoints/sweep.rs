@@ -1,6 +1,6 @@
 //! The breakpoints of one formula.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 use super::crossing::Crossings;
 use super::curves::{Curve, Curves, Tangent};
@@ -48,7 +48,7 @@ impl Sweep {
         let watches = watches_of(&mut graph, &program, place, span);
         let mut parts =
             vec![at_point(&mut graph, &program, place, [OFF_CENTRE; TIME], Some(1.0))[program.ids.len() - 1]];
-        parts.extend(parts_in_time(&graph, &program));
+        parts.extend(graph.parts_in(&program, TIME));
         let parts = with_slopes(&mut graph, &parts);
         let mut parts = Curves::new(&graph, &parts);
         let after_last = parts.all_at(span.start + span.rounding(span.start)).collect();
@@ -167,7 +167,7 @@ fn watches_of(graph: &mut Graph, program: &Program, place: Place, span: Span) ->
     for shares in (0..1 << TIME).map(corner).chain([[0.5; TIME]]) {
         for (index, id) in at_point(graph, program, place, shares, None).into_iter().enumerate() {
             if graph.variables(id).has(TIME) && seen.insert((index, id)) {
-                let own = arguments_of(graph, id, span).into_iter().filter(|own| is_in_time_alone(graph, own.id));
+                let own = arguments_of(graph, id, span).into_iter().filter(|own| graph.is_function_of(own.id, TIME));
                 arguments.extend(own.map(|argument| (index, id, argument)));
             }
         }
@@ -180,23 +180,6 @@ fn watches_of(graph: &mut Graph, program: &Program, place: Place, span: Span) ->
         Watch::new(Crossings { argument, levels, span }, feature, index, inner)
     };
     arguments.into_iter().zip(curves).enumerate().map(watch).collect()
-}
-
-fn is_in_time_alone(graph: &Graph, id: Id) -> bool {
-    graph.variables(id) == [TIME].into_iter().collect()
-}
-
-/// The largest parts of a formula that depend on t alone.
-fn parts_in_time(graph: &Graph, program: &Program) -> BTreeSet<Id> {
-    let mut parts = BTreeSet::from_iter(program.ids.last().copied());
-    for &id in program.ids.iter().filter(|&&id| !is_in_time_alone(graph, id)) {
-        graph.node(id).map_operands(|operand| {
-            parts.insert(operand);
-            operand
-        });
-    }
-    parts.retain(|&id| is_in_time_alone(graph, id));
-    parts
 }
 
 fn with_slopes(graph: &mut Graph, ids: &[Id]) -> Vec<Curve> {

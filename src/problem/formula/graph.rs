@@ -152,6 +152,24 @@ impl Graph {
         self.nodes[id].1
     }
 
+    /// Whether a node depends on this variable alone.
+    pub fn is_function_of(&self, id: Id, variable: usize) -> bool {
+        self.variables(id) == [variable].into_iter().collect()
+    }
+
+    /// The largest parts of a program that do.
+    pub fn parts_in(&self, program: &Program, variable: usize) -> BTreeSet<Id> {
+        let mut parts = BTreeSet::from_iter(program.ids.last().copied());
+        for &id in program.ids.iter().filter(|&&id| !self.is_function_of(id, variable)) {
+            self.node(id).map_operands(|operand| {
+                parts.insert(operand);
+                operand
+            });
+        }
+        parts.retain(|&id| self.is_function_of(id, variable));
+        parts
+    }
+
     pub fn constant(&self, id: Id) -> Option<f64> {
         match self.node(id) {
             Node::Number(bits) => Some(f64::from_bits(bits)),

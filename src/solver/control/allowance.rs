@@ -8,14 +8,12 @@ const ROUNDINGS: f64 = 100.0;
 /// the time since the jump. So more is allowed, in that proportion, for this share of the way to the next frame or
 /// breakpoint, times the root of the accuracy. Where u is smooth and nothing fades, that costs a twentieth of the accuracy.
 const SETTLING_SHARE: f64 = 0.3;
-/// A `stop` may put the last frame much earlier.
-const SETTLING_SHARE_WITH_STOP: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub(super) struct Allowance {
     accuracy: f64,
     /// Of the unknown and the held values, less the offset.
-    extremes: Extremes,
+    pub extremes: Extremes,
     /// That of u, or of what a rejected window has shown it to reach. Where u starts from rest like a high power of t,
     /// no step would be short enough without that.
     rounding: f64,
@@ -52,11 +50,14 @@ impl Allowance {
         }
     }
 
-    /// `horizon` is the way to the next frame or breakpoint.
-    pub fn note_jump(&mut self, position: f64, horizon: f64, may_stop: bool) {
-        let share = if may_stop { SETTLING_SHARE_WITH_STOP } else { SETTLING_SHARE };
+    /// `horizon` is the way to the next frame or breakpoint, if that is known. If not, only what the rounding of t
+    /// forces is allowed.
+    pub fn note_jump(&mut self, position: f64, horizon: Option<f64>, shortest_step: f64) {
         self.jump = position;
-        self.settling = share * self.accuracy.sqrt() * horizon;
+        self.settling = match horizon {
+            Some(horizon) => SETTLING_SHARE * self.accuracy.sqrt() * horizon,
+            None => shortest_step / self.accuracy,
+        };
     }
 
     /// The time since the last jump.

@@ -8,12 +8,14 @@
 mod allowance;
 mod landings;
 mod pace;
+mod peaks;
 mod tolerance;
 
 use self::allowance::Allowance;
 use self::landings::{Fit, Landings};
 pub(super) use self::pace::Objection;
 use self::pace::Pace;
+use self::peaks::Peaks;
 use super::accepted::StepError;
 use super::stepper::{LocalErrors, Request};
 use crate::Problem;
@@ -48,7 +50,9 @@ const INTERPOLATION: f64 = 0.25;
 /// The most that a source may grow in a step, over the scheme's rate. Longer implicit steps would damp what is unstable.
 const LARGEST_GROWTH: f64 = 0.5;
 /// A source such as `sqrt(u)` grows at any rate where u is tiny. So growth cuts no step below this share of the run.
-const SHORTEST_FOR_GROWTH: f64 = 1e-5;
+const SHORTEST_FOR_GROWTH: f64 = 1e-4;
+/// The longest step follows from the window before, so one is rejected only if it is this many times as long.
+const LARGEST_OVERSHOOT: f64 = 2.0;
 /// A step that Newton's method or GMRES has not solved is cut by this factor.
 const AFTER_FAILURE: f64 = 0.25;
 /// After a jump, so many of the shortest steps are accepted whatever their errors.
@@ -71,6 +75,7 @@ pub(super) struct StepControl<'a> {
     landings: Landings,
     allowance: Allowance,
     pace: Pace,
+    peaks: Peaks,
     /// The steps that are accepted, where they end, and the windows that they make.
     steps: usize,
     position: f64,
@@ -95,6 +100,8 @@ pub(super) struct Review {
     mesh: Mesh,
     local: LocalErrors,
     growth: f64,
+    /// The longest step that follows that growth, and passes over no peak in u.
+    longest_step: f64,
     allowed: Vec<f64>,
     /// As it is if the window is accepted.
     allowance: Allowance,
@@ -126,6 +133,7 @@ impl<'a> StepControl<'a> {
             landings: Landings::new(problem),
             allowance: Allowance::new(accuracy, initial, offset),
             pace: Pace::default(),
+            peaks: Peaks::new(problem, offset),
             steps: 0,
             position: 0.0,
             windows: 0,
@@ -145,7 +153,9 @@ impl<'a> StepControl<'a> {
     fn restart(&mut self) {
         let horizon = self.landings.horizon(self.problem, self.position);
         self.earlier = EarlierSteps::default();
-        self.allowance.note_jump(self.position, horizon, self.problem.stop.is_some());
+        // A `stop` may put a frame at any time.
+        let known_horizon = self.problem.stop.is_none().then_some(horizon);
+        self.allowance.note_jump(self.position, known_horizon, self.shortest_step());
         self.pace.restart(if self.allowance.has_range() { self.accuracy * horizon } else { horizon });
     }
 
@@ -185,23 +195,27 @@ impl<'a> StepControl<'a> {
     }
 
     /// `growth` is that of the fastest source, over the scheme's rate.
-    pub fn review(&self, mesh: Mesh, local: LocalErrors, growth: f64) -> Review {
+    pub fn review(&mut self, mesh: Mesh, local: LocalErrors, growth: f64) -> Review {
         let mut allowance = self.allowance;
         let of_step = |(step, &extremes): (Step, _)| {
             let before = allowance.at(step.end);
             allowance.widen(extremes);
             // A frame within the step may come before its rise.
-            if self.problem.frames_within(step) > 0 { before } else { allowance.at(step.end) }
+            let may_have_frame = self.problem.stop.is_some() || self.problem.frames_within(step) > 0;
+            if may_have_frame { before } else { allowance.at(step.end) }
         };
         let allowed = mesh.window.iter().zip(&local.extremes).map(of_step).collect();
-        Review { mesh, local, growth, allowed, allowance }
+        let for_peaks =
+            mesh.window.scheme.step * self.peaks.largest_change(allowance.extremes) / local.largest_change();
+        let longest_step = self.step_for_growth(mesh.window, growth).min(for_peaks / LARGEST_OVERSHOOT);
+        Review { mesh, local, growth, longest_step, allowed, allowance }
     }
 
-    /// The longest step that follows the growth in this window.
-    fn step_for_growth(&self, Review { mesh, growth, .. }: &Review) -> f64 {
-        let Scheme { derivative, step, .. } = mesh.window.scheme;
-        let longest = step * (LARGEST_GROWTH / growth).powf(derivative.order.recip());
-        longest.max(SHORTEST_FOR_GROWTH * self.problem.time.span())
+    fn step_for_growth(&self, Window { scheme, end, .. }: Window, growth: f64) -> f64 {
+        let longest = scheme.step * (LARGEST_GROWTH / growth).powf(scheme.derivative.order.recip());
+        // With a `stop`, the end may lie far beyond the run.
+        let duration = if self.problem.stop.is_some() { end } else { self.problem.time.span() };
+        longest.max(SHORTEST_FOR_GROWTH * duration)
     }
 
     /// The global error before a window, over what is allowed in it.
@@ -212,12 +226,11 @@ impl<'a> StepControl<'a> {
     /// What is wrong with the window, if it fails on its local errors.
     pub fn local_objection(&self, review: &Review) -> Option<Objection> {
         let window = review.mesh.window;
-        let (degree, for_growth) = (window.scheme.derivative.degree, self.step_for_growth(review) / window.scheme.step);
+        let (degree, factor) = (window.scheme.derivative.degree, review.longest_step / window.scheme.step);
         let limit = pace::largest_error(degree) * (1.0 - self.inherited(review).min(CEILING));
         let mut errors = review.shares(&review.local.of_steps).enumerate();
         let objection = match errors.find(|&(_, error)| error > limit) {
-            // Steps are chosen for the growth so far, which may have risen somewhat.
-            _ if for_growth < 0.5 => Objection { sound_steps: 0, factor: for_growth },
+            _ if factor * LARGEST_OVERSHOOT < 1.0 => Objection { sound_steps: 0, factor },
             Some((sound_steps, first)) => {
                 let error = errors.take(degree).fold(first, |worst, (_, error)| worst.max(error));
                 Objection::new(sound_steps, self.share.min(limit / 2.0) / error, degree)
@@ -264,7 +277,7 @@ impl<'a> StepControl<'a> {
         let e_folds_of_step = window.scheme.derivative.e_folds(review.growth, 1);
         self.e_folds = e_folds_of_step * (self.problem.time.span() - window.end) / window.scheme.step;
         if window.scheme.step > LAST_DESCENT * self.shortest_step() {
-            self.range_before_descent = self.allowance.range();
+            self.range_before_descent = self.allowance.extremes.range();
         }
 
         // One step of Newton's method towards the share that would hold if the global error were in proportion to it.
@@ -273,7 +286,7 @@ impl<'a> StepControl<'a> {
             (self.share_for(global, configuration) / self.share).powf(1.0 / (1.0 + FEEDBACK * global.min(1.0)));
         self.share *= change.min(2.0);
         self.pace.follow(&review.mesh, &review.local, self.share, review.allowed_at_end(), configuration);
-        self.pace.step = self.pace.step.min(self.step_for_growth(&review));
+        self.pace.step = self.pace.step.min(review.longest_step);
         if self.landings.pass(window.end) {
             self.restart();
         } else if let Some(since) = self.landings.since_kink(window.end) {
@@ -307,7 +320,10 @@ impl<'a> StepControl<'a> {
 
     /// After a window that was solved, but is objected to.
     pub fn reject(&mut self, review: &Review, objection: Objection) -> Result<(), Impasse> {
-        self.allowance.foresee(&review.allowance);
+        // With a `stop`, a window that reaches far ahead may show a range that the run never has.
+        if self.problem.stop.is_none() || review.mesh.window.end <= 2.0 * self.position {
+            self.allowance.foresee(&review.allowance);
+        }
         let outcome = self.shorten(review.mesh.window, objection);
         // The search for jumps cannot see into a closure, or one that u itself sets off.
         if outcome == Err(Impasse::TooAbrupt) && !self.is_just_after_jump(LAST_DESCENT) {
@@ -324,7 +340,8 @@ impl<'a> StepControl<'a> {
 
     fn shorten(&mut self, window: Window, objection: Objection) -> Result<(), Impasse> {
         if self.has_shortest_steps(window) {
-            let has_grown = self.allowance.range() > BLOW_UP * self.range_before_descent && self.steps > 0;
+            let before = self.range_before_descent;
+            let has_grown = before > 0.0 && self.allowance.extremes.range() > BLOW_UP * before;
             return Err(if has_grown { Impasse::BlowUp } else { Impasse::TooAbrupt });
         }
         self.pace.shorten(window, objection, self.earlier.is_empty());

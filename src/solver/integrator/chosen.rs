@@ -11,8 +11,9 @@ use crate::{Problem, Result};
 
 /// Shorter steps help GMRES, but if so many cuts in a row have not, its trouble lies elsewhere.
 const MOST_CUTS_FOR_GMRES: usize = 4;
-/// A run gives up if so many failures have taken it less than this share of the way that was left.
-const FAILURES_IN_A_CRAWL: usize = 1000;
+/// A run gives up if so many failures have taken it less than this share of the way that it had come, and of
+/// that which was left.
+const FAILURES_IN_A_CRAWL: usize = 200;
 const LEAST_PROGRESS: f64 = 1e-3;
 
 pub(super) struct ChosenSteps<'a> {
@@ -36,7 +37,7 @@ impl<'a> ChosenSteps<'a> {
         self.failures_in_a_row += 1;
         if self.failures.is_multiple_of(FAILURES_IN_A_CRAWL) {
             let before = std::mem::replace(&mut self.checked_at, position);
-            return position - before > LEAST_PROGRESS * (span - before);
+            return position - before > LEAST_PROGRESS * before.min(span - before);
         }
         matches!(cause, Cause::Newton { .. }) || self.failures_in_a_row <= MOST_CUTS_FOR_GMRES
     }
@@ -97,7 +98,7 @@ impl Integrator<'_> {
     }
 
     /// After a window that was not solved. A shorter step is tried before more digits, which cost for the rest of the run.
-    fn back_off(&mut self, chosen: &mut ChosenSteps, rejection: Rejection) -> Result<()> {
+    fn back_off(&mut self, chosen: &mut ChosenSteps, mut rejection: Rejection) -> Result<()> {
         let (window, cause) = (rejection.window, policy::cause(&rejection, self.stepper.configuration()));
         self.count_rejection(window, &rejection.outcome);
         let is_first_stall = rejection.outcome.reason == ConvergenceReason::Stalled && chosen.failures_in_a_row == 0;
@@ -108,7 +109,13 @@ impl Integrator<'_> {
         match chosen.control.back_off(window) {
             Ok(()) if chosen.may_go_on(cause, window.start, self.time.span()) => Ok(()),
             Err(Impasse::BlowUp) => Err(failure::of_impasse(&self.time, Impasse::BlowUp, window.start)),
-            _ => Err(self.fail(rejection)),
+            _ => {
+                // Where a term jumps with u, as in a thermostat, the shortest steps stall and longer ones have no solution.
+                if is_nonlinear && rejection.outcome.reason == ConvergenceReason::Stalled {
+                    rejection.outcome.reason = ConvergenceReason::Diverged;
+                }
+                Err(self.fail(rejection))
+            }
         }
     }
 

@@ -27,7 +27,7 @@ pub(super) struct Readout<'a> {
     instants: Recent,
     /// For each step of the window, whether it is too inaccurate to stop in. The `stop` then waits for the first that is not.
     is_settling: Vec<bool>,
-    is_waiting: bool,
+    waiting_since: Option<f64>,
     /// As an instant, at the end of the run.
     last: Option<Vec<f64>>,
     warning: Option<String>,
@@ -63,7 +63,7 @@ impl<'a> Readout<'a> {
             entered: Recent::for_derivatives(),
             instants: Recent::default(),
             is_settling: Vec::new(),
-            is_waiting: false,
+            waiting_since: None,
             last: None,
             warning: None,
         }))
@@ -124,12 +124,26 @@ impl<'a> Readout<'a> {
         let instant = self.instant(step, now)?;
         self.instants.keep(step.index + 1, 1.0, &instant);
         let at = |position| self.instants.combined(mesh.window, &mesh.interpolation(offset, position), instant.len());
-        let found =
-            first_true(first, step.end, |position| self.is_waiting || self.holds(stop, position, &at(position)));
-        self.is_waiting = found.is_some();
+        let found = first_true(first, step.end, |position| {
+            self.waiting_since.is_some() || self.holds(stop, position, &at(position))
+        });
+        self.waiting_since = self.waiting_since.or(found);
         let found = found.filter(|_| self.is_settling.get(offset) != Some(&true));
         self.last = found.map(at);
+        self.warning = self.waiting_since.zip(found).and_then(|(first, stop)| self.lateness(first, stop));
         Ok(found)
+    }
+
+    /// The warning, if the wait for an accurate step has been more than the accuracy of the time.
+    fn lateness(&self, first: f64, stop: f64) -> Option<String> {
+        let time = &self.problem.time;
+        (stop - first > time.accuracy? * stop).then(|| {
+            format!(
+                "`stop` may have held as early as t = {:e}, but no step can follow u so soon after the start; bring `end` \
+                 nearer, or ask for an early frame with `times`",
+                time.at(first) as f32
+            )
+        })
     }
 
     /// The probes, and then the flows at the end of a step.

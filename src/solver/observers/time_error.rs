@@ -50,11 +50,16 @@ impl Observer for TimeError<'_> {
         self.count(report.steps_taken);
         let (error, time) = (self.error, self.problem.time.at(self.position) as f32);
         report.time_error = Some(error);
-        if error > accuracy {
-            let finer = (MARGIN * accuracy * accuracy / error).max(FINEST_ADVISED);
+        // A run that has failed has its own message.
+        if error > accuracy && report.converged {
+            let finer = MARGIN * accuracy * accuracy / error;
+            let cure = match finer >= FINEST_ADVISED {
+                true => format!("use `accuracy = {finer:.0e}`, and compare"),
+                false => "no accuracy is fine enough for that, so do not rely on frames near that time".into(),
+            };
             report.warnings.push(format!(
                 "the error in time is estimated at {error:.1e} of the range of u near t = {time}, more than the \
-                 `accuracy` of {accuracy:e}, since u amplifies earlier errors there; use `accuracy = {finer:.0e}`, and compare"
+                 `accuracy` of {accuracy:e}, since u amplifies earlier errors there; {cure}"
             ));
         }
         Ok(())

@@ -36,6 +36,13 @@ pub(in crate::solver) struct LocalErrors {
 }
 
 impl LocalErrors {
+    /// About the most that u changes in a step, at any node.
+    pub fn largest_change(&self) -> f64 {
+        let changes =
+            self.extremes.array_windows().flat_map(|[before, now]| [now.low - before.low, now.high - before.high]);
+        changes.fold(self.differences[0], |largest, change| largest.max(change.abs()))
+    }
+
     /// The factor by which errors in the later half have risen above those at the end. A steady fall does not count.
     pub fn unrest(&self) -> f64 {
         let later = &self.of_steps[self.of_steps.len() / 2..];
@@ -115,9 +122,13 @@ impl Stepper<'_> {
         for (extremes, &[low, high]) in extremes.iter_mut().zip(window.slab.gathered(&held).as_chunks().0) {
             *extremes = extremes.with(Extremes { low, high }.mapped(1.0, -self.parts.forcing.offset));
         }
+        // A difference may round to zero, but no step is better than the rounding of its frame.
+        let of_step = |(difference, frame): (&Extremes, &Extremes)| {
+            (difference.max_norm() / (degree + 1) as f64).max(f64::EPSILON * frame.max_norm())
+        };
         Ok(Some(LocalErrors {
             extremes,
-            of_steps: found[steps..2 * steps].iter().map(|row| row.max_norm() / (degree + 1) as f64).collect(),
+            of_steps: found[steps..2 * steps].iter().zip(&found).map(of_step).collect(),
             differences: at_end.chunks(last.len()).map(max_norm).collect(),
         }))
     }
