@@ -34,12 +34,13 @@ pub struct Error {
     report: Option<Box<Report>>,
     partial: Option<Box<Solution>>,
     io_kind: Option<io::ErrorKind>,
+    is_blow_up: bool,
 }
 
 impl Error {
     /// An error of your own, for instance from a [`FrameSink`](crate::FrameSink).
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), report: None, partial: None, io_kind: None }
+        Self { kind, message: message.into(), report: None, partial: None, io_kind: None, is_blow_up: false }
     }
 
     /// The class of the failure.
@@ -71,7 +72,11 @@ impl Error {
     /// Whether u has grown without bound, so that no run can go on from where this one ended.
     #[doc(hidden)]
     pub fn is_blow_up(&self) -> bool {
-        self.kind == ErrorKind::NotConverged && self.message.starts_with("u blows up")
+        self.is_blow_up
+    }
+
+    pub(crate) fn blow_up(message: String) -> Self {
+        Self { is_blow_up: true, ..Self::new(ErrorKind::NotConverged, message) }
     }
 
     /// What the system said of a file that could not be read or written, where that is known.

@@ -54,18 +54,20 @@ pub(super) fn error(time: &Time, rejection: &Rejection, configuration: &Configur
 /// For chosen steps that have become as short as they can be, at this position.
 pub(super) fn of_impasse(time: &Time, impasse: Impasse, position: f64) -> Error {
     let reached = time.at(position);
-    let message = match impasse {
-        Impasse::BlowUp => format!(
+    match impasse {
+        Impasse::BlowUp => Error::blow_up(format!(
             "u blows up at about t = {}: it grows faster than any step can follow; end the run before that, with `end` \
              or `stop`",
             reached as f32
-        ),
-        Impasse::TooAbrupt => format!(
-            "at t = {reached}, u changes faster than any step can follow; smooth the data there, count time from nearer \
-             by, or ask for less `accuracy`"
-        ),
-    };
-    Error::new(ErrorKind::NotConverged, message)
+        )),
+        Impasse::TooAbrupt => {
+            let cure = "smooth the data there, count time from nearer by, or ask for less `accuracy`";
+            Error::new(
+                ErrorKind::NotConverged,
+                format!("at t = {reached}, u changes faster than any step can follow; {cure}"),
+            )
+        }
+    }
 }
 
 impl Failure<'_> {

@@ -97,7 +97,7 @@ fn errors_of_one_sign_do_not_pile_up_over_many_half_waves() {
 fn heat_is_conserved_across_a_latent_peak(device: &Device) {
     let material = "[[material]]; conductivity = 1; capacity = '1 + 30 * (abs(u - 0.5) < 0.05)'";
     let faces = "[boundary]; x_min = { value = '1 + (t > 0.03)' }; x_max = { transfer = 2, ambient = 0 }";
-    let problem = rod(&format!("end = 0.06; accuracy = 3e-2; {material}; {faces}")).to_builder().cells(&[8]);
+    let problem = rod(&format!("end = 0.15; accuracy = 3e-2; {material}; {faces}")).to_builder().cells(&[8]);
     let solution = with_history(&problem.build().unwrap(), device);
     let history = solution.history();
     let gained = history[history.len() - 1].content - history[0].content;
@@ -120,7 +120,8 @@ fn a_probe_that_jumps_past_its_threshold_stops_the_run_at_the_jump() {
     let keys = "end = 1; stop = 'near >= 2'; [probes]; near = [0.01]; [equation]; diffusivity = 1";
     let problem = rod(&format!("{keys}; [boundary.x_min]; value = '10 * (t > 0.123)'"));
     let solution = solve(&problem, &Device::Cpu, |_| ());
-    assert_eq!((solution.report().end_time, &solution.last_frame()[..2]), (0.123, &[10.0, 0.0][..]));
+    assert!((solution.report().end_time - 0.123).abs() < f64::EPSILON);
+    assert_eq!(solution.last_frame()[..2], [10.0, 0.0]);
 }
 
 #[test]

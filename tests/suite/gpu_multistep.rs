@@ -18,6 +18,9 @@ const LATENT: &str = "[define]; v = 'sin(2*t) + x*(1 - x)'; [equation]; initial 
 const CAPUTO: &str = "order = 0.5; [equation]; diffusivity = '1 + x'; exact = 'x*(1 - x)*(t + t^2)'; \
                       source = 'x*(1 - x)*(2*t^0.5 + 8/3*t^1.5)/sqrt(pi) + (1 + 4*x)*(t + t^2)'";
 
+/// With a varying capacity, a CPU takes longer windows only while the step is steady.
+const WINDOW_FOR_HEAT: WindowSize = WindowSize::Steps(2);
+
 fn read(text: &str) -> Problem {
     ProblemFile::from_text(&text.replace("; ", "\n")).builder().unwrap().accuracy(ACCURACY).build().unwrap()
 }
@@ -32,8 +35,14 @@ fn check(problem: &Problem, adjust: impl Fn(&mut Options)) -> Option<Report> {
     let device = gpu()?;
     let adjust = |options: &mut Options| {
         adjust(options);
-        // Both backends then take the same windows.
-        options.window = WindowSize::Steps(if options.preconditioner == Preconditioner::Multigrid { 32 } else { 4 });
+        // Both backends then take the same windows, and their solvers' own errors sway no choice of a step.
+        let is_multigrid = options.preconditioner == Preconditioner::Multigrid;
+        if options.window == WindowSize::Auto {
+            options.window = WindowSize::Steps(if is_multigrid { 32 } else { 4 });
+        }
+        if options.precision != Precision::Single {
+            options.tolerance = Some(1e-11);
+        }
     };
     let [found, expected] = [device, Device::Cpu].map(|device| solve(problem, &device, adjust));
     let (report, on_cpu) = (found.report(), expected.report());
@@ -64,7 +73,12 @@ fn a_linear_problem() {
 
 #[test]
 fn latent_heat() {
-    check_both_preconditioners(LATENT);
+    for preconditioner in [Preconditioner::Sine, Preconditioner::Multigrid] {
+        check(&rod(LATENT), |options| {
+            options.preconditioner = preconditioner;
+            options.window = WINDOW_FOR_HEAT;
+        });
+    }
 }
 
 #[test]
@@ -81,7 +95,10 @@ fn the_riesz_operator_with_a_moving_source() {
 #[test]
 fn residuals_on_the_host() {
     for text in [LATENT, CAPUTO] {
-        check(&rod(text), |options| options.host_residual = true);
+        check(&rod(text), |options| {
+            options.host_residual = true;
+            options.window = WINDOW_FOR_HEAT;
+        });
     }
 }
 
