@@ -97,7 +97,7 @@ fn errors_of_one_sign_do_not_pile_up_over_many_half_waves() {
 fn heat_is_conserved_across_a_latent_peak(device: &Device) {
     let material = "[[material]]; conductivity = 1; capacity = '1 + 30 * (abs(u - 0.5) < 0.05)'";
     let faces = "[boundary]; x_min = { value = '1 + (t > 0.03)' }; x_max = { transfer = 2, ambient = 0 }";
-    let problem = rod(&format!("end = 0.15; accuracy = 3e-2; {material}; {faces}")).to_builder().cells(&[8]);
+    let problem = rod(&format!("end = 0.3; accuracy = 3e-2; {material}; {faces}")).to_builder().cells(&[8]);
     let solution = with_history(&problem.build().unwrap(), device);
     let history = solution.history();
     let gained = history[history.len() - 1].content - history[0].content;
