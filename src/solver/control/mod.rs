@@ -1,21 +1,24 @@
 //! Chooses the length and the degree of the steps, window by window, for a stated accuracy.
 //!
 //! Two errors steer it. The *local* error of a step is what that step adds, and is found from differences of the
-//! frames. The *global* error is what all steps so far have left, and solves the linearised error equation. Local errors
-//! get a share of the allowed error, and that share falls as the global error rises. So where errors fade the steps are
-//! long, and where they pile up the share falls like one over the number of steps.
+//! frames. The *global* error is what all steps so far have left, and solves the linearised error equation. It sets how large
+//! local errors may be.
 
 mod allowance;
+mod feedback;
 mod landings;
 mod pace;
 mod peaks;
+mod review;
 mod tolerance;
 
 use self::allowance::Allowance;
+use self::feedback::{CEILING, Feedback};
 use self::landings::{Fit, Landings};
 pub(super) use self::pace::Objection;
 use self::pace::Pace;
 use self::peaks::Peaks;
+pub(super) use self::review::Review;
 use super::accepted::StepError;
 use super::stepper::{LocalErrors, Request};
 use crate::Problem;
@@ -23,28 +26,6 @@ use crate::extremes::Extremes;
 use crate::plan::Configuration;
 use crate::time::{EarlierSteps, Mesh, Scheme, Step, Window};
 
-/// The share of the allowed error that a step may add is this, times exp(−`FEEDBACK` · global error / allowed).
-const LARGEST_SHARE: f64 = 0.5;
-/// With it, errors that never fade reach a third of what is allowed after a thousand steps.
-const FEEDBACK: f64 = 30.0;
-const FIRST_SHARE: f64 = 0.05;
-/// An unstable solution's error grows at any step length. Adding less than this share of it gains nothing.
-const LEAST_ADDITION: f64 = 1e-4;
-/// The global error is kept below this share of what is allowed. The rest is for interpolation, and for the estimate's
-/// own error.
-const CEILING: f64 = 0.7;
-/// One window may use up this share of what is left below the ceiling.
-const LARGEST_BITE: f64 = 0.5;
-/// It may always raise the error by this share.
-const LEAST_BITE: f64 = 0.1;
-/// Where sources make u grow, the global error counts as many times as it may yet be amplified, up to this. An unstable
-/// solution may amplify it far more, but then only the user knows whether that is worth shorter steps.
-const LARGEST_AMPLIFICATION: f64 = 6.0;
-/// An error of heat hardly shows in u within a peak of the capacity, and does once the node leaves it. The peaks of
-/// metals and water are about so many times their capacity, if they are a few kelvin wide.
-const LATENT_AMPLIFICATION: f64 = 100.0;
-/// From window to window, the error that counts for that rises by at most this factor.
-const FASTEST_LASTING_RISE: f64 = 3.0;
 /// A frame between two steps errs by about this share of the local error.
 const INTERPOLATION: f64 = 0.25;
 /// The most that a source may grow in a step, over the scheme's rate. Longer implicit steps would damp what is unstable.
@@ -74,6 +55,7 @@ pub(super) struct StepControl<'a> {
     accuracy: f64,
     landings: Landings,
     allowance: Allowance,
+    feedback: Feedback,
     pace: Pace,
     peaks: Peaks,
     /// The steps that are accepted, where they end, and the windows that they make.
@@ -81,47 +63,12 @@ pub(super) struct StepControl<'a> {
     position: f64,
     windows: usize,
     earlier: EarlierSteps,
-    /// Of the allowed error, for each local error.
-    share: f64,
     /// At the position, in the problem's units.
     global_error: f64,
-    /// The same over the allowed error, without its brief peaks.
-    lasting_error: f64,
-    /// The exponent by which sources can amplify an error over the rest of the run.
-    e_folds: f64,
     /// Of u, when the steps were last far from the shortest.
     range_before_descent: f64,
     /// Of the window last accepted.
     pub errors: Vec<StepError>,
-}
-
-/// A window that is solved, with what may be wrong in each of its steps.
-pub(super) struct Review {
-    mesh: Mesh,
-    local: LocalErrors,
-    growth: f64,
-    /// The longest step that follows that growth, and passes over no peak in u.
-    longest_step: f64,
-    allowed: Vec<f64>,
-    /// As it is if the window is accepted.
-    allowance: Allowance,
-}
-
-impl Review {
-    /// An error of each step, over what is allowed there.
-    fn shares(&self, errors: &[f64]) -> impl Iterator<Item = f64> {
-        let shares = errors.iter().zip(&self.allowed).map(|(error, allowed)| error / allowed);
-        shares.map(|share| if share.is_nan() { f64::INFINITY } else { share })
-    }
-
-    fn worst(&self, errors: &[f64]) -> f64 {
-        self.shares(errors).fold(0.0, f64::max)
-    }
-
-    /// The size against which errors are judged at its end.
-    pub fn allowed_at_end(&self) -> f64 {
-        self.allowed[self.allowed.len() - 1]
-    }
 }
 
 impl<'a> StepControl<'a> {
@@ -138,10 +85,8 @@ impl<'a> StepControl<'a> {
             position: 0.0,
             windows: 0,
             earlier: EarlierSteps::default(),
-            share: FIRST_SHARE,
+            feedback: Feedback::new(problem.has_terms()),
             global_error: 0.0,
-            lasting_error: 0.0,
-            e_folds: if problem.has_terms() { f64::INFINITY } else { 0.0 },
             range_before_descent: 0.0,
             errors: Vec::new(),
         };
@@ -233,7 +178,7 @@ impl<'a> StepControl<'a> {
             _ if factor * LARGEST_OVERSHOOT < 1.0 => Objection { sound_steps: 0, factor },
             Some((sound_steps, first)) => {
                 let error = errors.take(degree).fold(first, |worst, (_, error)| worst.max(error));
-                Objection::new(sound_steps, self.share.min(limit / 2.0) / error, degree)
+                Objection::new(sound_steps, self.feedback.share.min(limit / 2.0) / error, degree)
             }
             None => return None,
         };
@@ -247,23 +192,15 @@ impl<'a> StepControl<'a> {
         errors: &[f64],
         configuration: &Configuration,
     ) -> Option<Objection> {
-        let (window, amplification) = (review.mesh.window, self.amplification());
-        let inherited = amplification * self.inherited(review);
-        let room = (LARGEST_BITE * (CEILING - inherited)).max(LEAST_BITE * inherited);
-        let of_steps: f64 = review.shares(&review.local.of_steps).sum();
-        let added = (amplification * review.worst(errors) - inherited).min(amplification * of_steps);
+        let (window, inherited) = (review.mesh.window, self.inherited(review));
+        let added = (review.worst(errors) - inherited).min(review.shares(&review.local.of_steps).sum());
+        let reduction = self.feedback.reduction(inherited, added)?;
         let (local, least) = (review.worst(&review.local.of_steps), self.least_share(configuration));
-        if added <= room || local <= 2.0 * least || self.must_accept(window) {
+        if local <= 2.0 * least || self.must_accept(window) {
             return None;
         }
-        self.share = self.share.min(local * room / (2.0 * added)).max(least);
-        Some(Objection::new(0, self.share / local, window.scheme.derivative.degree))
-    }
-
-    /// That which goes with a global error of this share of the allowed one.
-    fn share_for(&self, global: f64, configuration: &Configuration) -> f64 {
-        let least = (LEAST_ADDITION * global).min(FIRST_SHARE).max(self.least_share(configuration));
-        (LARGEST_SHARE * (-FEEDBACK * global).exp()).max(least)
+        self.feedback.share = self.feedback.share.min(local * reduction).max(least);
+        Some(Objection::new(0, self.feedback.share / local, window.scheme.derivative.degree))
     }
 
     pub fn accept(&mut self, review: Review, errors: &[f64], configuration: &Configuration) {
@@ -275,17 +212,14 @@ impl<'a> StepControl<'a> {
         self.position = window.end;
         self.earlier = review.mesh.steps_at_end();
         let e_folds_of_step = window.scheme.derivative.e_folds(review.growth, 1);
-        self.e_folds = e_folds_of_step * (self.problem.time.span() - window.end) / window.scheme.step;
+        self.feedback.e_folds = e_folds_of_step * (self.problem.time.span() - window.end) / window.scheme.step;
         if window.scheme.step > LAST_DESCENT * self.shortest_step() {
             self.range_before_descent = self.allowance.extremes.range();
         }
 
-        // One step of Newton's method towards the share that would hold if the global error were in proportion to it.
-        let global = self.felt_error(self.global_error / review.allowed_at_end(), configuration);
-        let change =
-            (self.share_for(global, configuration) / self.share).powf(1.0 / (1.0 + FEEDBACK * global.min(1.0)));
-        self.share *= change.min(2.0);
-        self.pace.follow(&review.mesh, &review.local, self.share, review.allowed_at_end(), configuration);
+        let global = self.global_error / review.allowed_at_end();
+        self.feedback.follow(global, self.least_share(configuration), configuration.has_varying_capacity());
+        self.pace.follow(&review.mesh, &review.local, self.feedback.share, review.allowed_at_end(), configuration);
         self.pace.step = self.pace.step.min(review.longest_step);
         if self.landings.pass(window.end) {
             self.restart();
@@ -303,19 +237,6 @@ impl<'a> StepControl<'a> {
             let error = self.accuracy * slack * within / review.allowed[offset];
             self.errors.push(StepError { error, is_settling: slack > 1.0 && error > self.accuracy });
         }
-    }
-
-    /// The factor by which sources may yet amplify errors, as far as that is allowed for.
-    fn amplification(&self) -> f64 {
-        (1.0 + self.e_folds).min(LARGEST_AMPLIFICATION)
-    }
-
-    /// What steers the share, from the global error over the allowed one.
-    fn felt_error(&mut self, global: f64, configuration: &Configuration) -> f64 {
-        // A node that leaves a peak shows its error for a moment. That needs no allowance for amplification.
-        self.lasting_error = global.min(FASTEST_LASTING_RISE * self.lasting_error.max(LEAST_ADDITION));
-        let hidden = if configuration.has_varying_capacity() { LATENT_AMPLIFICATION * self.lasting_error } else { 0.0 };
-        hidden.max(self.amplification() * global)
     }
 
     /// After a window that was solved, but is objected to.

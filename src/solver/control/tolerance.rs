@@ -28,9 +28,9 @@ impl StepControl<'_> {
 
     /// Relative to the range of u.
     pub(super) fn tolerance(&self, configuration: &Configuration, is_last: bool) -> f64 {
-        let share = (SOLVER_SHARE * self.share).min(HARMONIC_SHARE / (self.windows + 1) as f64);
+        let share = (SOLVER_SHARE * self.feedback.share).min(HARMONIC_SHARE / (self.windows + 1) as f64);
         // The flows at the end are differences of u, and so need more digits than u does.
-        let tightening = if is_last { 0.0 } else { (-self.e_folds).exp() };
+        let tightening = if is_last { 0.0 } else { (-self.feedback.e_folds).exp() };
         let tolerance = share * self.accuracy;
         let tightened = (tolerance * tightening).max(tolerance.min(configuration.options.tolerance()));
         tightened.max(finest_tolerance(configuration))
@@ -38,6 +38,6 @@ impl StepControl<'_> {
 
     /// For the error equation. A window's own errors must show beside those that it inherits.
     pub fn error_reduction(&self) -> f64 {
-        self.share.clamp(ERROR_REDUCTIONS[0], ERROR_REDUCTIONS[1])
+        self.feedback.share.clamp(ERROR_REDUCTIONS[0], ERROR_REDUCTIONS[1])
     }
 }
