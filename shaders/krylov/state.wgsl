@@ -1,4 +1,4 @@
-// All of GMRES's scalars. The host reads only the start, up to the estimates that exist.
+// All scalars of a Krylov method. The host reads only the start, up to the estimates that exist.
 
 struct State {
     // The norm and max norm of the residual in the operator's basis, of the residual on the nodes, of the solution, and
@@ -20,6 +20,11 @@ struct State {
     limit: u32,
     // An estimate of the largest product of two basis vectors, had each taken one pass.
     loss: f32,
+    // Of conjugate gradients: the residual times its preconditioned one, the step along the direction, and the share of
+    // that direction in the next.
+    product: f32,
+    step: f32,
+    kept_direction: f32,
     // The stored vectors' shares in the last Gram-Schmidt pass, and the unit vectors' in both passes.
     projections: array<vec4<f32>, MAX_RESTART / 4u>,
     column: array<vec4<f32>, MAX_RESTART / 4u>,

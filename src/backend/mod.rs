@@ -106,6 +106,14 @@ pub(crate) enum Blocks {
     Fft,
 }
 
+/// What turns a residual into a correction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Inner {
+    Gmres,
+    /// For a lone step of a linear problem with multigrid, whose system is symmetric.
+    ConjugateGradients,
+}
+
 /// The choices that fix a backend's allocations.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Setup {
@@ -121,6 +129,7 @@ pub(crate) struct Setup {
     pub basis: Basis,
     /// Never `Auto`.
     pub preconditioner: Preconditioner,
+    pub inner: Inner,
     pub blocks: Blocks,
     /// The relative noise in earlier frames, if guesses are to be extrapolated from them.
     pub extrapolate: Option<f64>,

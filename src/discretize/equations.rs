@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::multigrid::{Hierarchy, TooLarge};
 use super::null_space::floating_pieces;
 use super::separable::Lines;
-use super::system::Coefficients;
+use super::system::{Coefficients, ENTRIES_PER_TASK};
 use super::terms::{self, FrozenTerms};
 use super::volumes::Shape;
 use super::{SeparableOperator, System, Volumes};
@@ -134,6 +136,40 @@ fn with_linearization(
     Ok(Equations { without_terms: Some(without_terms), bounds, ..equations })
 }
 
+/// What the rows of a stencil tell of its eigenvalues.
+#[derive(Default)]
+struct Spectrum {
+    /// Of a step's matrix.
+    diagonals: Extremes,
+    /// Gershgorin's circles of M⁻¹K.
+    rates: Extremes,
+}
+
+impl Spectrum {
+    /// For a step with this rate.
+    fn of(system: &System, rate: f64) -> Self {
+        let of_part = |first: usize| {
+            let mut part = Self::default();
+            for entry in first..system.layout.len.min(first + ENTRIES_PER_TASK) {
+                let mut conduction = 0.0;
+                let row_sum = system.visit_links(entry, |_, conductance| conduction += conductance);
+                if row_sum + conduction > 0.0 {
+                    let mass = system.mass_at(entry);
+                    part.diagonals.include(rate * mass + row_sum + conduction);
+                    let circle = Extremes { low: row_sum / mass, high: (row_sum + 2.0 * conduction) / mass };
+                    part.rates = part.rates.with(circle);
+                }
+            }
+            part
+        };
+        let parts = (0..system.layout.len).into_par_iter().step_by(ENTRIES_PER_TASK).map(of_part);
+        parts.reduce(Self::default, |a, b| Self {
+            diagonals: a.diagonals.with(b.diagonals),
+            rates: a.rates.with(b.rates),
+        })
+    }
+}
+
 fn out_of_range() -> Error {
     Error::input("the coefficients, spacing and time step together leave the range of f64; change units")
 }
@@ -216,18 +252,7 @@ impl<'a> SampledCoefficients<'a> {
     pub fn unpreconditioned(self) -> Result<Equations> {
         let mut system = System::new(self.volumes, self.coefficients)?;
         let rate = self.scheme.rate();
-        let mut diagonals = Extremes::default();
-        let mut rates = Extremes::default();
-        for entry in 0..system.layout.len {
-            let mut conduction = 0.0;
-            let row_sum = system.visit_links(entry, |_, conductance| conduction += conductance);
-            if row_sum + conduction > 0.0 {
-                let mass = system.mass_at(entry);
-                diagonals.include(rate * mass + row_sum + conduction);
-                // Gershgorin's circle holds the eigenvalues.
-                rates = rates.with(Extremes { low: row_sum / mass, high: (row_sum + 2.0 * conduction) / mass });
-            }
-        }
+        let Spectrum { diagonals, rates } = Spectrum::of(&system, rate);
         let gain = if diagonals.range() >= 0.0 { diagonals.geometric_mean().recip() } else { 1.0 };
         let gain = self.linearization.as_ref().and_then(|linearization| linearization.gain).unwrap_or(gain);
         if !gain.is_normal() {

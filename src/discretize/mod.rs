@@ -1,5 +1,6 @@
 //! Discretises a problem in space, as plain f64 data: the system, its right-hand side and its preconditioner.
 
+mod bands;
 mod boundary;
 mod breakpoints;
 mod caveats;
@@ -29,6 +30,7 @@ pub(crate) mod terms;
 mod tests;
 mod volumes;
 
+pub(crate) use bands::{Band, Bands};
 pub(crate) use breakpoints::{Breakpoint, Breakpoints};
 pub(crate) use caveats::{Caveats, Frames, doubt_flows};
 pub(crate) use dirichlet::Dirichlet;

@@ -19,7 +19,7 @@ impl Partition {
         Self { parents: (0..nodes as u32).collect() }
     }
 
-    fn root(&mut self, mut node: usize) -> usize {
+    pub fn root(&mut self, mut node: usize) -> usize {
         while self.parents[node] as usize != node {
             self.parents[node] = self.parents[self.parents[node] as usize];
             node = self.parents[node] as usize;

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::inflow::Inflow;
 use super::null_space::NullSpace;
 use super::volumes::{Block, Volumes};
@@ -10,6 +12,9 @@ use crate::Result;
 use crate::extremes::Extremes;
 use crate::problem::{Face, Law, Operator, Surface};
 use crate::simd::add_scaled;
+
+/// Enough of a frame to repay a task.
+pub(super) const ENTRIES_PER_TASK: usize = 1 << 15;
 
 /// The local part of an operator: differences of fluxes along edges, and a diagonal.
 #[derive(Clone, Default)]
@@ -53,7 +58,8 @@ impl Coefficients {
     pub fn new(volumes: &Volumes) -> Result<Self> {
         let problem = volumes.problem;
         let axes = if problem.is_riesz() { 0 } else { problem.axes.len() };
-        let edges = (0..axes).map(|axis| volumes.conductances(Block::FRAME, axis)).collect::<Result<_>>()?;
+        let edges: Vec<_> = (0..axes).into_par_iter().map(|axis| volumes.conductances(Block::FRAME, axis)).collect();
+        let edges = edges.into_iter().collect::<Result<_>>()?;
         let mut transfers = Vec::new();
         for face in problem.faces().filter(|&face| problem.fixed_law(face).has_transfer()) {
             let Law::Inflow { transfer, .. } = problem.fixed_law(face) else { continue };
@@ -155,6 +161,22 @@ impl System {
         row_sum
     }
 
+    /// The sum of each row of the stencil, as [`visit_links`](Self::visit_links) returns it.
+    pub fn row_sums(&self) -> Vec<f64> {
+        let layout = &self.layout;
+        let mut sums = self.stencil.diagonal.clone().unwrap_or_else(|| vec![0.0; layout.len]);
+        for (axis, edges) in self.stencil.edges.iter().enumerate() {
+            let Some(padding) = layout.padding(axis) else { continue };
+            for entry in layout.slice(axis, padding) {
+                let [(below, _), (above, _)] = layout.neighbours(entry, axis, padding);
+                sums[below] += edges[below];
+                sums[above] += edges[entry];
+            }
+        }
+        layout.clear_padding(0, &mut sums);
+        sums
+    }
+
     /// Of K.
     pub fn diagonal(&self) -> Vec<f64> {
         let of_toeplitz: f64 = self.toeplitz.iter().filter_map(|column| column.first()).sum();
@@ -173,12 +195,19 @@ impl System {
 
     /// The same for all entries.
     pub fn mass_frame(&self) -> Vec<f64> {
-        (0..self.layout.len).map(|entry| self.mass_at(entry)).collect()
+        match &self.masses {
+            Some(masses) => masses.iter().map(|share| self.mass * share).collect(),
+            // The zeros of a steady state then take no memory.
+            None => vec![self.mass; self.layout.len],
+        }
     }
 
     /// Multiplies the equation by `gain`.
     pub fn scale(&mut self, gain: f64) {
         let arrays = self.stencil.edges.iter_mut().chain(&mut self.stencil.diagonal).chain(&mut self.toeplitz);
-        arrays.flatten().chain([&mut self.mass, &mut self.source_gain]).for_each(|value| *value *= gain);
+        let parts: Vec<&mut [f64]> = arrays.flat_map(|array| array.chunks_mut(ENTRIES_PER_TASK)).collect();
+        parts.into_par_iter().for_each(|part| part.iter_mut().for_each(|value| *value *= gain));
+        self.mass *= gain;
+        self.source_gain *= gain;
     }
 }

@@ -1,13 +1,13 @@
 //! Chooses the window and the restart length, as plain data, before anything is allocated.
 
-use crate::backend::{Blocks, CaputoHistory, Setup, Sizes, cpu, gpu};
+use crate::backend::{Blocks, CaputoHistory, Inner, Setup, Sizes, cpu, gpu};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOperator, bytes_of_parts, separable};
 use crate::memory::describe;
 use crate::time::{EARLIER, Scheme};
 use crate::{
-    Coordinates, Error, ErrorKind, Options, Precision, Preconditioner, Problem, Result, TimeSolve, WindowSize,
+    Basis, Coordinates, Error, ErrorKind, Options, Precision, Preconditioner, Problem, Result, TimeSolve, WindowSize,
 };
 
 /// A thread's share of a window whose vectors stay in cache.
@@ -337,6 +337,9 @@ impl<'a> Planner<'a> {
         let extrapolates =
             !is_multistep && may_guess && preconditioner.estimates_error() && is_short && !is_last_resort;
         let place = options.ranks.place();
+        let is_symmetric = window == 1 && self.sizes.terms.sparsity.is_none();
+        let inner =
+            if is_symmetric && self.sizes.hierarchy.is_some() { Inner::ConjugateGradients } else { Inner::Gmres };
         let setup = Setup {
             window,
             scheme: fitted_scheme(self.problem),
@@ -344,7 +347,8 @@ impl<'a> Planner<'a> {
             place,
             restart,
             precision: options.precision,
-            basis: options.basis,
+            basis: if inner == Inner::Gmres { options.basis } else { Basis::Full },
+            inner,
             preconditioner,
             blocks: self.blocks(),
             extrapolate: extrapolates.then_some(options.tolerance() / 100.0),

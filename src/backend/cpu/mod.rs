@@ -1,5 +1,6 @@
 //! The CPU backend: threads across frames and lines, and SIMD across lines.
 
+mod inner;
 mod krylov;
 mod lane;
 pub(crate) mod memory;
@@ -13,8 +14,7 @@ mod transpose;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::krylov::{Krylov, hessenberg::Hessenberg};
-use self::operator::{Operator, entries_per_node, jacobian::Jacobian};
+use self::inner::{InnerSolver, Progress};
 pub(super) use self::operator::{blocks::TimeBlocks, derivative::DerivativeMatrix};
 use self::threads::Groups;
 pub(crate) use self::transform::{
@@ -29,9 +29,9 @@ use super::{ErrorLoad, Multistep, Past};
 use crate::discretize::{Equations, Terms};
 use crate::extremes::Extremes;
 use crate::ranks::Slab;
-use crate::simd::max_norm;
+
 use crate::time::Combination;
-use crate::time::Scheme;
+
 use crate::{GpuCounters, Result};
 
 pub(crate) fn create(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn Backend>> {
@@ -42,69 +42,35 @@ pub(crate) fn create(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn
     })
 }
 
-/// Fills a group of frames, which starts at the given entry.
-type Writer<'a, W> = dyn Fn(usize, &mut [W], Threads) + Sync + 'a;
-
-/// Runs GMRES in `W`, and keeps the solution in `X`.
+/// Runs the inner solver in `W`, and keeps the solution in `X`.
 struct CpuBackend<W, X> {
     equations: Arc<Equations>,
-    frame: usize,
-    setup: Setup,
     groups: Groups,
     solution: HostSolution<X>,
-    operator: Box<dyn Operator<W>>,
-    jacobian: Option<Jacobian<W>>,
+    inner: Box<dyn InnerSolver<W>>,
     /// Of the open window.
     slab: Slab,
-    scheme: Scheme,
-    krylov: Krylov<W>,
-    hessenberg: Hessenberg,
-    target: f64,
-    limit: usize,
+    progress: Progress,
     status: Status,
 }
 
 impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
     fn new(equations: &Arc<Equations>, setup: Setup) -> Result<Self> {
-        let layout = &equations.system.layout;
         Ok(Self {
             equations: equations.clone(),
-            frame: layout.len,
-            setup,
-            groups: Groups::new(&layout.shape, setup.local_steps()),
+            groups: Groups::new(&equations.system.layout.shape, setup.local_steps()),
             solution: HostSolution::new(equations, &setup)?,
-            operator: operator::create(equations, setup)?,
-            jacobian: equations.has_terms().then(|| Jacobian::new(equations.fixed(), &setup)).transpose()?,
+            inner: inner::create(equations, setup)?,
             slab: Slab::alone(setup.local_steps()),
-            scheme: setup.scheme,
-            krylov: Krylov::new(entries_per_node::<W>(&setup, setup.local_steps()) * layout.len, &setup)?,
-            hessenberg: Hessenberg::default(),
-            target: 0.0,
-            limit: 0,
+            progress: Progress::default(),
             status: Status::default(),
         })
     }
 
     /// Once its frames are preconditioned.
     fn finish_residual(&mut self) {
-        self.operator.precondition_window(self.krylov.work());
-        self.status.residual.norm = self.krylov.work_norm();
+        self.status.residual.norm = self.inner.finish_residual();
         self.status.pool(&self.slab);
-    }
-
-    /// Gives `take` the finished cycle's correction over `gain`, as a factor and what writes its frames.
-    fn with_correction<R>(&mut self, gain: f64, take: impl FnOnce(&mut HostSolution<X>, f64, &Writer<W>) -> R) -> R {
-        let (weights, _) = self.hessenberg.solve();
-        let gain = self.status.residual.norm / gain;
-        let combine_whole =
-            |vector: &mut [W]| self.krylov.combine(&weights, 0, vector, Threads::for_entries(vector.len()));
-        if let Some(frames) = self.operator.regrouped(&combine_whole) {
-            return take(&mut self.solution, gain, &copying(frames));
-        }
-        take(&mut self.solution, gain, &|start, correction, threads| {
-            self.krylov.combine(&weights, start, correction, threads);
-            self.operator.to_nodes(correction, threads);
-        })
     }
 }
 
@@ -120,18 +86,12 @@ impl<W: Scalar, X: Scalar> super::Operator for CpuBackend<W, X> {
     }
 
     fn set_preconditioner(&mut self, equations: &Arc<Equations>) -> Result<()> {
-        self.operator = operator::create(equations, self.setup)?;
-        self.operator.open(&self.slab, self.scheme)
+        self.inner.set_preconditioner(equations)
     }
 
     fn open(&mut self, window: &SampledWindow, opening: Opening) -> Result<()> {
-        self.operator.open(&window.slab, window.scheme())?;
-        if let Some(jacobian) = &mut self.jacobian {
-            jacobian.open(&window.slab, window.scheme());
-        }
+        self.inner.open(&window.slab, window.scheme())?;
         self.slab = window.slab.clone();
-        self.scheme = window.scheme();
-        self.krylov.len = entries_per_node::<W>(&self.setup, window.steps()) * self.frame;
         self.solution.open(window, opening);
         Ok(())
     }
@@ -139,9 +99,11 @@ impl<W: Scalar, X: Scalar> super::Operator for CpuBackend<W, X> {
 
 impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
     fn residual(&mut self, window: &SampledWindow, gain: f64, growth: FreeGrowth) -> Result<()> {
-        let frames = &mut self.krylov.work()[..window.steps() * self.frame];
+        let (frames, operator) = self.inner.residual();
         self.status.solution = self.solution.residual(window, gain, growth, frames, |group, threads| {
-            self.operator.precondition_frames(group, threads);
+            if let Some(operator) = operator {
+                operator.precondition_frames(group, threads);
+            }
         });
         self.status.diagnostics = self.solution.diagnostics();
         self.finish_residual();
@@ -149,43 +111,27 @@ impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
     }
 
     fn measure_max_norm(&mut self) -> Result<()> {
-        let max_norms = self.groups.map(self.krylov.work(), |_, group, threads| self.operator.max_norm(group, threads));
-        [self.status.residual.max_norm] =
-            self.slab.ranks.largest([max_norm(&[max_norm(&max_norms), self.operator.imbalance()])]);
+        [self.status.residual.max_norm] = self.slab.ranks.largest([self.inner.max_norm()]);
         Ok(())
     }
 
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> {
-        (self.target, self.limit, self.hessenberg) = (target, limit, Hessenberg::default());
+        self.progress = Progress { index: 0, target, limit };
         self.status.estimates.clear();
         self.status.finished = !self.status.residual.norm.is_normal();
-        self.krylov.clear();
-        self.krylov.push(self.status.residual.norm)
+        self.inner.begin(&self.status)
     }
 
     fn iterate(&mut self, index: usize) -> Result<()> {
         if self.status.finished {
             return Ok(());
         }
-        let (vector, gain, product) = self.krylov.newest();
-        match self.jacobian.as_mut().zip(self.solution.diagonals()) {
-            Some((jacobian, diagonals)) => jacobian.product(&mut *self.operator, diagonals, vector, gain, product),
-            None => self.operator.product(vector, gain, product),
-        }
-        let (mut column, norm) = self.krylov.orthogonalize(&self.slab);
-        column[index] += self.setup.preconditioner.identity_share();
-        let estimate = self.hessenberg.push(column, norm);
-        self.status.estimates.push(estimate);
-        self.status.finished = !(estimate > self.target && index + 1 < self.limit);
-        if self.status.finished {
-            self.status.amplification = self.hessenberg.solve().1;
-            return Ok(());
-        }
-        self.krylov.push(norm)
+        self.inner.iterate(Progress { index, ..self.progress }, self.solution.diagonals(), &mut self.status)
     }
 
     fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
-        self.with_correction(gain, |solution, gain, write| solution.correct(window, gain, write));
+        self.inner
+            .with_correction(&self.status, &mut |factor, write| self.solution.correct(window, factor / gain, write));
         Ok(())
     }
 
@@ -246,15 +192,21 @@ impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
     }
 
     fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> {
-        let frames = &mut self.krylov.work()[..window.steps() * self.frame];
+        let (frames, operator) = self.inner.residual();
         self.solution.error_load(window, load, gain, frames);
-        self.groups.map(frames, |_, group, threads| self.operator.precondition_frames(group, threads));
+        if let Some(operator) = operator {
+            self.groups.map(frames, |_, group, threads| operator.precondition_frames(group, threads));
+        }
         self.finish_residual();
         Ok(())
     }
 
     fn take_errors(&mut self, window: &SampledWindow, gain: f64) -> Result<Vec<f64>> {
-        Ok(self.with_correction(gain, |solution, gain, write| solution.take_errors(window, gain, write)))
+        let mut norms = Vec::new();
+        self.inner.with_correction(&self.status, &mut |factor, write| {
+            norms = self.solution.take_errors(window, factor / gain, write);
+        });
+        Ok(norms)
     }
 
     fn errors(&mut self) -> Result<Vec<f64>> {

@@ -32,7 +32,7 @@ use super::{
     Backend, Frames, FreeGrowth, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup,
     Sizes, Status,
 };
-use super::{Blocks, ErrorLoad, Multistep, Past, Start};
+use super::{Blocks, ErrorLoad, Inner, Multistep, Past, Start};
 use crate::discretize::{Equations, Terms};
 use crate::extremes::Extremes;
 use crate::ranks::Slab;
@@ -81,7 +81,8 @@ impl GpuBackend {
         let entries = setup.local_steps() * equations.system.layout.len;
         let number = if setup.precision == Precision::Single { Number::Single } else { Number::DoubleSingle };
         let mut krylov = Krylov::new(&mut stream, entries, setup)?;
-        krylov.reserve(&mut stream, RESERVED_VECTORS.min(setup.restart))?;
+        krylov
+            .reserve(&mut stream, if setup.inner == Inner::Gmres { RESERVED_VECTORS.min(setup.restart) } else { 2 })?;
         let column = setup.is_multistep.then(|| Column::new(&mut stream, setup.window)).transpose()?;
         let jacobian = |sparsity| Jacobian::new(&mut stream, equations.fixed(), sparsity, &setup, column.as_ref());
         let jacobian = sizes.terms.sparsity.map(jacobian).transpose()?;
@@ -126,7 +127,7 @@ impl GpuBackend {
 
     fn prepare(&mut self, slab: &Slab, scheme: Scheme) -> Result<Prepared> {
         let steps = slab.steps();
-        let Chains { precondition, product, to_nodes, to_max_norm, to_imbalances } =
+        let Chains { precondition, product, multiply, to_nodes, to_max_norm, to_imbalances } =
             self.operator.chains(&mut self.stream, slab, scheme, &self.vectors)?;
         let products = match &self.jacobian {
             Some(jacobian) => jacobian.product(&mut self.stream, &mut *self.operator, slab, scheme, &self.vectors)?,
@@ -135,10 +136,13 @@ impl GpuBackend {
         // Preparing overwrites these three.
         let Vectors { newest, work, spare } = &self.vectors;
         [newest, work, spare].into_iter().try_for_each(|vector| self.stream.clear(vector))?;
-        let Self { stream, equations, krylov, vectors, .. } = self;
+        let Self { stream, equations, krylov, vectors, setup, .. } = self;
         debug_assert!([&precondition.newest, &product.newest].iter().all(|end| end.raw() == vectors.work.raw()));
         let len = steps * equations.system.layout.len;
-        krylov.reshape(stream, slab, len, products)?;
+        match multiply.filter(|_| setup.inner == Inner::ConjugateGradients) {
+            Some(multiply) => krylov.reshape_symmetric(stream, len, &multiply.dispatches, &precondition.dispatches)?,
+            None => krylov.reshape(stream, slab, len, products)?,
+        }
         if let WindowSolution::Device(solution) = &mut self.solution {
             solution.reshape(stream, equations.fixed(), krylov, steps, [&vectors.newest, &to_nodes.newest])?;
         }

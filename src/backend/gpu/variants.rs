@@ -48,6 +48,7 @@ fn shaders_of_terms() -> Vec<Shader> {
 
 /// Every combination of a shader's switches, apart from the FFT.
 fn fixed_variants() -> Vec<Shader> {
+    use krylov::conjugate_gradients;
     use krylov::kernels::{Kernel, Pass, measure_shader, total_shader};
     let mut shaders = vec![multigrid::difference_shader(), recurrence::scan_shader(), triangular::reciprocal_shader()];
     shaders.extend(stream::shaders());
@@ -55,6 +56,10 @@ fn fixed_variants() -> Vec<Shader> {
     shaders.extend(BOTH.map(blocks::columns_shader));
     shaders.extend(BOTH.map(blocks::substitution_shader));
     shaders.push(derivative::derivative_shader());
+    shaders.extend((0..=6).flat_map(|count| BOTH.map(|adds_load| multigrid::level::bands_shader(count, adds_load))));
+    shaders.push(multigrid::level::constant_shader());
+    shaders.extend([conjugate_gradients::products_shader(), conjugate_gradients::scalars_shader()]);
+    shaders.extend(BOTH.map(conjugate_gradients::update_shader));
     let relaxations = [None, Some(())].map(|load| Form::Relaxation { surpluses: (), load });
     for form in [Form::Product, Form::AddedProduct].into_iter().chain(relaxations) {
         shaders.extend(sparse::FRAMES.map(|frames| sparse::sparse_shader(&form, frames)));

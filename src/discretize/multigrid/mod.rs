@@ -9,29 +9,41 @@
 //! 3. x = D⁻¹ (b + N y).
 //!
 //! So only the blocks act along time, and each matrix is read once for all frames.
+//!
+//! The large levels come from block aggregation, which is cheap to build. The classical coarsening below them is dearer
+//! for each node, and keeps the number of iterations from growing with the levels.
 
 mod accumulator;
+mod aggregation;
 mod grains;
 mod interpolation;
+mod links;
 mod network;
 mod sparse;
 mod splitting;
 mod strength;
 mod sums;
 
+use self::aggregation::{Aggregates, Places};
 use self::grains::Grains;
+use self::links::Graph;
+pub(crate) use self::links::Links;
 use self::network::Network;
 use self::sparse::{Budget, map_rows};
 pub(crate) use self::sparse::{Sparse, TooLarge};
 use self::strength::{Rates, Strength};
 use self::sums::NullSpaceProjection;
 pub(crate) use self::sums::{Projection, Sums};
-use super::System;
-use super::partition::NO_SET;
+pub(crate) use super::partition::NO_SET;
+use super::{Bands, System};
 use crate::time::Scheme;
 
 /// The smoother's diagonal over the sum of a row's magnitudes. From 0.5 on it converges on every matrix.
 const DAMPING: f64 = 0.62;
+/// Each level of aggregation costs an iteration or two. After so many, the classical coarsening has little left to do.
+const MOST_AGGREGATIONS: usize = 2;
+/// The classical coarsening of fewer nodes than this takes only milliseconds.
+const FEWEST_TO_AGGREGATE: usize = 4096;
 /// Halving takes the longest line to one node in fewer levels than this.
 const MOST_LEVELS: usize = 40;
 /// The last node of a floating piece gets this share of the piece's conduction, so that it does not magnify rounding.
@@ -48,16 +60,28 @@ pub(crate) struct NodeBlocks {
 
 pub(crate) struct Level {
     /// K's row is row sum · uᵢ + Σ link · (uᵢ − uⱼ).
-    pub links: Sparse,
+    pub links: Links,
     pub row_sums: Vec<f32>,
     pub smoother: NodeBlocks,
     /// On all levels but the last.
     pub transfer: Option<Transfer>,
 }
 
+impl Level {
+    pub fn nodes(&self) -> usize {
+        self.row_sums.len()
+    }
+}
+
+/// From the next level.
+pub(crate) enum Prolongation {
+    /// Each node takes the value of its aggregate, or none if that is [`NO_SET`].
+    Constant(Vec<u32>),
+    Interpolation(Sparse),
+}
+
 pub(crate) struct Transfer {
-    /// From the next level.
-    pub prolongation: Sparse,
+    pub prolongation: Prolongation,
     /// Its transpose.
     pub restriction: Sparse,
 }
@@ -128,19 +152,13 @@ impl Hierarchy {
             .null_space
             .as_ref()
             .map(|_| map_rows(finest.nodes(), &|node| if floats(node) { finest.conduction(node) } else { 0.0 }));
-        let (grains, coarser) =
-            rayon::join(|| Grains::find(&finest, rates.slowest, floats, budget), || coarsen(&finest, rates, budget));
-
-        let mut stage = Stage { network: finest, floating_conduction };
-        let mut coarser = coarser?;
-        let mut levels = Vec::new();
-        while let Some((transfer, network)) = coarser {
-            let floating_conduction = stage.floating_conduction.as_ref().map(|fine| transfer.restriction.times(fine));
-            levels
-                .push(std::mem::replace(&mut stage, Stage { network, floating_conduction }).into_level(Some(transfer)));
-            coarser = if levels.len() + 1 < MOST_LEVELS { coarsen(&stage.network, rates, budget)? } else { None };
-        }
-        levels.push(stage.into_level(None));
+        let coarsening = Coarsening { rates, budget, places: Some(Places::of_grid(&system.layout.shape)), depth: 0 };
+        let (grains, levels) = rayon::join(
+            || Grains::find(&finest, rates.slowest, floats, budget),
+            || coarsening.levels_below(&finest, floating_conduction.as_deref()),
+        );
+        let (transfer, mut levels) = levels?;
+        levels.insert(0, finest.into_level(Links::Bands, transfer, floating_conduction.as_deref()));
         Ok(Self { levels, grains: grains?, projection: system.null_space.as_deref().map(NullSpaceProjection::new) })
     }
 
@@ -153,60 +171,137 @@ impl Hierarchy {
         let projections = self.projection.iter().flat_map(|projection| [&projection.of_loads, &projection.of_values]);
         let sums =
             projections.clone().map(|projection| &projection.sums).chain(self.grains.iter().map(|grains| &grains.sums));
-        let with_vectors = self.levels.iter().map(|level| &level.links).chain(sums.flat_map(|sums| &sums.stages));
-        let transfers = self.levels.iter().flat_map(|level| &level.transfer);
-        let matrices = transfers.flat_map(|transfer| [&transfer.prolongation, &transfer.restriction]);
-        let matrices = matrices.chain(projections.map(|projection| &projection.spread)).chain(with_vectors.clone());
+        let stages = sums.flat_map(|sums| &sums.stages);
+        let mut matrices: Vec<&Sparse> =
+            projections.map(|projection| &projection.spread).chain(stages.clone()).collect();
+        let mut bytes = 0;
+        let mut longest_array = 0;
+        for Level { links, transfer, .. } in &self.levels {
+            match links {
+                Links::Bands(bands) => {
+                    bytes += bands.bytes();
+                    longest_array = bands.nodes * bands.bands.len().max(1) + 1;
+                }
+                Links::Sparse(links) => matrices.push(links),
+            }
+            let Some(Transfer { prolongation, restriction }) = transfer else { continue };
+            matrices.push(restriction);
+            match prolongation {
+                Prolongation::Constant(labels) => bytes += size_of_val(&labels[..]),
+                Prolongation::Interpolation(weights) => matrices.push(weights),
+            }
+        }
+        let lens = matrices.iter().map(|matrix| matrix.columns.len().max(matrix.starts.len()));
         Footprint {
-            bytes: matrices.clone().map(|matrix| matrix.bytes() as f64).sum(),
-            longest_array: matrices
-                .map(|matrix| matrix.columns.len().max(matrix.starts.len()) as f64)
-                .fold(0.0, f64::max),
-            nodes: with_vectors.map(|matrix| matrix.rows() as f64).sum(),
+            bytes: (bytes + matrices.iter().map(|matrix| matrix.bytes()).sum::<usize>()) as f64,
+            longest_array: lens.fold(longest_array, usize::max) as f64,
+            nodes: self.levels.iter().map(Level::nodes).chain(stages.map(Sparse::rows)).sum::<usize>() as f64,
             levels: self.levels.len() as f64,
         }
     }
 }
 
-/// The next level, unless the smoother suffices.
-fn coarsen(network: &Network, rates: Rates, budget: &Budget) -> Result<Option<(Transfer, Network)>, TooLarge> {
-    let strength = Strength::new(network, rates);
-    let is_coarse = splitting::split(&strength);
-    let coarse_nodes = is_coarse.iter().filter(|&&is_coarse| is_coarse).count();
-    if coarse_nodes == 0 {
-        return Ok(None);
+/// How the next level is made.
+struct Coarsening<'a> {
+    rates: Rates,
+    budget: &'a Budget,
+    /// Of the present level's nodes, as long as aggregation may go on.
+    places: Option<Places>,
+    depth: usize,
+}
+
+impl Coarsening<'_> {
+    /// The transfer to the next level, and all levels from that on. `floating` is as in [`Network::into_level`].
+    fn levels_below(
+        mut self,
+        finest: &Network<Bands>,
+        floating: Option<&[f64]>,
+    ) -> Result<(Option<Transfer>, Vec<Level>), TooLarge> {
+        let first = match self.aggregate(finest)? {
+            Some(coarser) => Some(coarser),
+            None => self.split(&finest.to_sparse(self.budget)?)?,
+        };
+        let Some((to_first, mut network)) = first else { return Ok((None, Vec::new())) };
+        let mut floating = floating.map(|fine| to_first.restriction.times(fine));
+        let mut levels = Vec::new();
+        while let Some((transfer, coarser)) = self.coarsen(&network)? {
+            let below = floating.as_ref().map(|fine| transfer.restriction.times(fine));
+            levels.push(network.into_level(Links::Sparse, Some(transfer), floating.as_deref()));
+            network = coarser;
+            floating = below;
+        }
+        levels.push(network.into_level(Links::Sparse, None, floating.as_deref()));
+        Ok((Some(to_first), levels))
     }
-    let prolongation = interpolation::prolongation(&strength, &is_coarse, budget)?;
-    drop(strength);
-    budget.spend(prolongation.bytes())?;
-    let restriction = prolongation.transposed(coarse_nodes);
-    let coarse = network.coarsened(&prolongation, &restriction, budget)?;
-    Ok(Some((Transfer { prolongation, restriction }, coarse)))
+
+    /// The next level, unless the smoother suffices.
+    fn coarsen(&mut self, network: &Network) -> Result<Option<(Transfer, Network)>, TooLarge> {
+        self.depth += 1;
+        match self.aggregate(network)? {
+            None if self.depth + 1 < MOST_LEVELS => self.split(network),
+            coarser => Ok(coarser),
+        }
+    }
+
+    fn aggregate(&mut self, network: &Network<impl Graph>) -> Result<Option<(Transfer, Network)>, TooLarge> {
+        let is_due = self.depth < aggregation::tune("AGGS", MOST_AGGREGATIONS as f64) as usize
+            && network.nodes() >= aggregation::tune("FEWEST", FEWEST_TO_AGGREGATE as f64) as usize;
+        let places = self.places.take().filter(|_| is_due);
+        let Some(aggregates) = places.and_then(|places| Aggregates::find(network, &places, self.rates)) else {
+            return Ok(None);
+        };
+        let coarse = aggregates.coarsened(network, self.budget)?;
+        let Aggregates { labels, members, places, .. } = aggregates;
+        self.budget.spend(size_of_val(&labels[..]) + members.bytes())?;
+        self.places = Some(places);
+        Ok(Some((Transfer { prolongation: Prolongation::Constant(labels), restriction: members }, coarse)))
+    }
+
+    /// The classical coarsening.
+    fn split(&self, network: &Network) -> Result<Option<(Transfer, Network)>, TooLarge> {
+        let strength = Strength::new(network, self.rates);
+        let is_coarse = splitting::split(&strength);
+        let coarse_nodes = is_coarse.iter().filter(|&&is_coarse| is_coarse).count();
+        if coarse_nodes == 0 {
+            return Ok(None);
+        }
+        let prolongation = interpolation::prolongation(&strength, &is_coarse, self.budget)?;
+        drop(strength);
+        self.budget.spend(prolongation.bytes())?;
+        let restriction = prolongation.transposed(coarse_nodes);
+        let coarse = network.coarsened(&prolongation, &restriction, self.budget)?;
+        Ok(Some((Transfer { prolongation: Prolongation::Interpolation(prolongation), restriction }, coarse)))
+    }
 }
 
-/// A level while the next is built from it.
-struct Stage {
-    network: Network,
-    /// For each node, the conduction of the floating nodes that it stands for on the finest level.
-    floating_conduction: Option<Vec<f64>>,
-}
-
-impl Stage {
-    fn diagonal(&self, node: usize) -> f64 {
-        let (row_sum, conduction) = (self.network.row_sums[node], self.network.conduction(node));
+impl<L: Graph> Network<L> {
+    fn smoother_diagonal(&self, node: usize, floating: Option<&[f64]>) -> f64 {
+        let (row_sum, conduction) = (self.row_sums[node], self.conduction(node));
         if conduction > 0.0 {
             // The row sum needs no damping, so that a node which it dominates is solved for at once.
             return row_sum.max(DAMPING * row_sum) + 2.0 * DAMPING * conduction;
         }
-        let least = self.floating_conduction.as_ref().map_or(0.0, |conduction| NULL_SPACE_SHIFT * conduction[node]);
+        let least = floating.map_or(0.0, |conduction| NULL_SPACE_SHIFT * conduction[node]);
         // An entry that is no unknown has no equation, and a right-hand side of zero.
-        Some(row_sum.max(least)).filter(|&diagonal| diagonal + self.network.masses[node] > 0.0).unwrap_or(1.0)
+        Some(row_sum.max(least)).filter(|&diagonal| diagonal + self.masses[node] > 0.0).unwrap_or(1.0)
     }
 
-    fn into_level(self, transfer: Option<Transfer>) -> Level {
-        let diagonal = map_rows(self.network.nodes(), &|node| self.diagonal(node) as f32);
-        let Network { links, row_sums, masses } = self.network;
-        let smoother = NodeBlocks { masses: crate::simd::cast_all(&masses), diagonal };
-        Level { links, row_sums: crate::simd::cast_all(&row_sums), smoother, transfer }
+    /// `floating` has, for each node, the conduction of the floating nodes that it stands for on the finest level.
+    fn into_level(self, form: fn(L) -> Links, transfer: Option<Transfer>, floating: Option<&[f64]>) -> Level {
+        if std::env::var("LEVELS").is_ok() {
+            eprintln!("level {}", self.nodes());
+        }
+        let diagonal = map_rows(self.nodes(), &|node| self.smoother_diagonal(node, floating) as f32);
+        let smoother = NodeBlocks { masses: narrowed(&self.masses), diagonal };
+        Level { links: form(self.links), row_sums: narrowed(&self.row_sums), smoother, transfer }
     }
+}
+
+/// Zeros are not written, so that an array of hardly anything else takes no memory.
+fn narrowed(values: &[f64]) -> Vec<f32> {
+    let mut singles = vec![0.0; values.len()];
+    for (single, &value) in singles.iter_mut().zip(values).filter(|(_, value)| **value != 0.0) {
+        *single = value as f32;
+    }
+    singles
 }

@@ -3,12 +3,14 @@
 //! A row of K is row sum · uᵢ + Σ gᵢⱼ (uᵢ − uⱼ). In this form a constant costs no digits, whatever the contrast.
 
 use super::accumulator::Accumulator;
+use super::links::Graph;
 use super::sparse::{Budget, Sparse, TooLarge, map_rows};
-use crate::discretize::System;
+use super::strength::Rates;
+use crate::discretize::{Bands, System};
 
-pub(super) struct Network {
+pub(super) struct Network<L = Sparse> {
     /// The gᵢⱼ. On coarse levels a few are negative.
-    pub links: Sparse,
+    pub links: L,
     /// The sums of K's rows.
     pub row_sums: Vec<f64>,
     /// The diagonal of mass · M.
@@ -22,27 +24,41 @@ struct Rows {
     over_coarse: Accumulator,
 }
 
-impl Network {
+impl Network<Bands> {
     /// With a node for each entry of a frame. Those that are no unknowns have neither links nor a row sum.
     pub fn new(system: &System, budget: &Budget) -> Result<Self, TooLarge> {
-        let nodes = system.layout.len;
-        u32::try_from(nodes).map_err(|_| TooLarge)?;
-        let links = Sparse::from_rows(nodes, budget, |node, (), links| {
-            system.visit_links(node, |neighbour, conductance| links.push(neighbour, conductance));
-        })?;
-        let row_sums = map_rows(nodes, &|node| system.visit_links(node, |_, _| ()));
-        Ok(Self { links, row_sums, masses: map_rows(nodes, &|node| system.mass_at(node)) })
+        u32::try_from(system.layout.len).map_err(|_| TooLarge)?;
+        let links = Bands::new(system);
+        budget.spend(links.bytes())?;
+        Ok(Self { links, row_sums: system.row_sums(), masses: system.mass_frame() })
     }
 
+    pub fn to_sparse(&self, budget: &Budget) -> Result<Network, TooLarge> {
+        let links = self.links.to_sparse(self.nodes(), budget)?;
+        Ok(Network { links, row_sums: self.row_sums.clone(), masses: self.masses.clone() })
+    }
+}
+
+impl<L: Graph> Network<L> {
     pub fn nodes(&self) -> usize {
         self.row_sums.len()
     }
 
     /// The sum of a node's positive conductances.
     pub fn conduction(&self, node: usize) -> f64 {
-        self.links.wide_row(node).map(|(_, conductance)| conductance.max(0.0)).sum()
+        let mut sum = 0.0;
+        self.links.visit(node, |_, conductance| sum += f64::from(conductance.max(0.0)));
+        sum
     }
 
+    /// What holds a node in place over a window, other than its neighbours.
+    #[inline]
+    pub fn ground(&self, node: usize, rates: Rates) -> f64 {
+        self.row_sums[node].max(0.0) + rates.slowest * self.masses[node]
+    }
+}
+
+impl Network {
     /// The Galerkin product PᵀKP, with the row sums of PᵀMP as masses.
     pub fn coarsened(&self, prolongation: &Sparse, restriction: &Sparse, budget: &Budget) -> Result<Self, TooLarge> {
         let links = Sparse::from_rows(restriction.rows(), budget, |row, Rows { over_fine, over_coarse }, links| {

@@ -5,9 +5,9 @@ use super::sparse::map_rows;
 use crate::time::Scheme;
 
 /// A link is strong from this share of its node's strongest on, as Ruge and Stüben chose.
-const STRONG_SHARE: f64 = 0.25;
+pub(super) const STRONG_SHARE: f64 = 0.25;
 /// The smoother alone solves for a node that follows its neighbours by less than this.
-const LEAST_FOLLOWING: f64 = 1.0 / 3.0;
+pub(super) const LEAST_FOLLOWING: f64 = 1.0 / 3.0;
 /// A node that lags behind a window's fastest changes does not follow a neighbour so many times as quick. Its mass
 /// would join the neighbour's on the next level, where it would hide those changes.
 const FAR_QUICKER: f64 = 30.0;
@@ -92,7 +92,7 @@ impl<'a> Strength<'a> {
     /// What holds a node in place, other than its neighbours.
     #[inline]
     pub fn ground(&self, node: usize) -> f64 {
-        self.network.row_sums[node].max(0.0) + self.rates.slowest * self.network.masses[node]
+        self.network.ground(node, self.rates)
     }
 
     #[inline]

@@ -1,12 +1,13 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
+pub(super) mod bands;
 pub(super) mod blocks;
 pub(super) mod derivative;
 mod inverses;
 pub(super) mod jacobian;
 mod mass_operator;
 mod modes;
-mod multigrid;
+pub(super) mod multigrid;
 mod plain;
 mod recurrence;
 mod separable;

@@ -52,7 +52,7 @@ pub(crate) struct HostSolution<X> {
 }
 
 impl<X: Scalar> HostSolution<X> {
-    pub fn new(equations: &Equations, setup: &Setup) -> Result<Self> {
+    pub fn new(equations: &Arc<Equations>, setup: &Setup) -> Result<Self> {
         let (system, bounds) = (equations.fixed(), equations.bounds);
         let frame = system.layout.len;
         let caputo = (setup.scheme.derivative.is_fractional() && !setup.is_multistep).then(|| {
@@ -64,7 +64,7 @@ impl<X: Scalar> HostSolution<X> {
             groups: Groups::new(&system.layout.shape, setup.local_steps()),
             mass: system.mass,
             masses: system.masses.as_deref().map(cast_all),
-            stiffness: Stiffness::new(system, &system.stencil, setup),
+            stiffness: Stiffness::of_equations(equations, setup),
             null_space: system.null_space.clone(),
             caputo: caputo.transpose()?,
             multistep: setup.is_multistep.then(|| HostMultistep::new(system, setup)).transpose()?,
@@ -112,7 +112,10 @@ impl<X: Scalar> HostSolution<X> {
         let (start, later) = self.frames.split_at_mut(frame);
         match (opening.start, &mut self.extrapolation) {
             (Start::Given(initial), extrapolation) => {
-                update(start, initial, |_, value| X::of(value / opening.unit));
+                // The zeros before a steady state then take no memory.
+                if max_norm(initial) != 0.0 || max_norm(start) != 0.0 {
+                    update(start, initial, |_, value| X::of(value / opening.unit));
+                }
                 extrapolation.iter_mut().for_each(|extrapolation| extrapolation.restart(start));
             }
             (Start::Carried(rescale), Some(extrapolation)) if !opening.from_zero => {
@@ -175,17 +178,7 @@ impl<X: Scalar> HostSolution<X> {
         }
         let this = &*self;
         let parts = this.groups.map(target, |start, group, threads| {
-            let parts = with_scratch(2 * group.len(), X::zero(), |scratch| {
-                let (mean, product) = scratch.split_at_mut(group.len());
-                let parts = this.multiply(window.scheme().theta, start, mean, product, threads);
-                threads.map_chunks(group, CHUNK, |offset, chunk| {
-                    with_scratch(chunk.len(), X::zero(), |sum| {
-                        this.forcing_minus_derivative(window, start + offset, sum);
-                        join(chunk, sum, &product[offset..], |sum, product| ((sum - product) * X::of(gain)).cast());
-                    });
-                });
-                parts
-            });
+            let parts = this.residual_of_group(window, gain, start, group, threads);
             then(group, threads);
             parts
         });
@@ -194,27 +187,49 @@ impl<X: Scalar> HostSolution<X> {
         Norms { norm: f64::sqrt(squares), max_norm }
     }
 
-    /// K H u for the frames from entry `start` on. Returns the sum of squares and the max norm of each chunk of u.
-    fn multiply(
+    /// For the frames from entry `start` on. Returns the sum of squares and the max norm of each chunk of u.
+    fn residual_of_group<W: Scalar>(
         &self,
-        theta: f64,
+        window: &SampledWindow,
+        gain: f64,
         start: usize,
-        mean: &mut [X],
-        product: &mut [X],
+        group: &mut [W],
         threads: Threads,
     ) -> Vec<(f64, f64)> {
+        let (theta, len) = (window.scheme().theta, group.len());
+        let (before, now) = (&self.frames[start..], &self.frames[start + self.frame..][..len]);
+        let mut finish = |multiply: &(dyn Fn(usize, &mut [X]) + Sync)| {
+            threads.map_chunks(group, CHUNK, |offset, chunk| {
+                with_scratch(2 * chunk.len(), X::zero(), |scratch| {
+                    let (sum, product) = scratch.split_at_mut(chunk.len());
+                    multiply(offset, product);
+                    self.forcing_minus_derivative(window, start + offset, sum);
+                    join(chunk, sum, product, |sum, product| ((sum - product) * X::of(gain)).cast());
+                });
+                let now = &now[offset..][..chunk.len()];
+                if self.is_zero { (0.0, 0.0) } else { (dot(now, now), max_norm(now)) }
+            })
+        };
         if self.is_zero && (start > 0 || theta == 1.0) {
-            product.fill(X::zero());
-            return Vec::new();
+            return finish(&|_, product| product.fill(X::zero()));
         }
-        let parts = threads.map_chunks(mean, CHUNK, |offset, mean| {
-            let before = &self.frames[start + offset..];
-            let now = &before[self.frame..][..mean.len()];
-            combine(mean, [theta, 1.0 - theta].map(X::of), [now, before]);
-            (dot(now, now), max_norm(now))
-        });
-        self.stiffness.apply(mean, product, threads);
-        parts
+        // A stencil is applied a chunk at a time, so its product takes no memory.
+        let mut with_mean = |mean: &[X]| match self.stiffness.as_local() {
+            Some(stencil) => finish(&|offset, product| stencil.apply_to_chunk(mean, offset, product)),
+            None => with_scratch(len, X::zero(), |whole| {
+                self.stiffness.apply(mean, whole, threads);
+                finish(&|offset, product| product.copy_from_slice(&whole[offset..][..product.len()]))
+            }),
+        };
+        if theta == 1.0 {
+            return with_mean(now);
+        }
+        with_scratch(len, X::zero(), |mean| {
+            threads.map_chunks(mean, CHUNK, |offset, mean| {
+                combine(mean, [theta, 1.0 - theta].map(X::of), [&now[offset..], &before[offset..]]);
+            });
+            with_mean(mean)
+        })
     }
 
     /// − rate · mass · M T u for the entries from `offset` on.

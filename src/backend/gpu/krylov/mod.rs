@@ -1,11 +1,13 @@
-//! GMRES's basis and scalars, which all stay on the device.
+//! The vectors and scalars of the Krylov methods, which all stay on the device.
 
+pub(super) mod conjugate_gradients;
 pub(super) mod kernels;
 
 use std::collections::HashMap;
 
 use bytemuck::{Pod, Zeroable};
 
+use self::conjugate_gradients::ConjugateGradients;
 use self::kernels::{
     BeginParams, Kernel, Pass, ProjectParams, RotateParams, ShareParams, TotalParams, WatchParams, measure_shader,
     total_shader,
@@ -13,7 +15,7 @@ use self::kernels::{
 use super::runtime::dispatch::{Bind, Buffer, Dispatch, then_on_host};
 use super::runtime::shader::{GATES, MAX_RESTART};
 use super::runtime::stream::Stream;
-use crate::backend::{Diagnostics, Norms, Setup, Status};
+use crate::backend::{Diagnostics, Inner, Norms, Setup, Status};
 use crate::ranks::Slab;
 use crate::{Basis, Result};
 
@@ -88,6 +90,8 @@ pub(super) struct Krylov {
     product: Vec<Dispatch>,
     prepared: HashMap<Kernel, Dispatch>,
     bound: Vec<Iteration>,
+    /// Where it takes the place of GMRES.
+    conjugate_gradients: Option<ConjugateGradients>,
     /// The cost of each iteration queued in this cycle, and that of its second pass.
     queued: Vec<[Cost; 2]>,
     iterations: usize,
@@ -112,6 +116,7 @@ impl Krylov {
             product: Vec::new(),
             prepared: HashMap::new(),
             bound: Vec::new(),
+            conjugate_gradients: None,
             queued: Vec::new(),
             iterations: 0,
             first_repeated: 0,
@@ -131,8 +136,25 @@ impl Krylov {
         stream.write(&self.open_gates, 4 * SECOND_PASS_GATE, &[columns, rows, 1])
     }
 
+    /// The same for conjugate gradients, with the dispatches that take `newest` to A and to P⁻¹ times it.
+    pub fn reshape_symmetric(
+        &mut self,
+        stream: &mut Stream,
+        len: usize,
+        multiply: &[Dispatch],
+        precondition: &[Dispatch],
+    ) -> Result<()> {
+        self.len = len;
+        stream.reset_gates(&self.gates);
+        self.conjugate_gradients = Some(ConjugateGradients::new(stream, self, multiply, precondition)?);
+        self.dispatch(stream, Kernel::Begin).map(drop)
+    }
+
     /// Compiles every shader of a cycle, so that one which fails does so while the solve can still move to the CPU.
     pub fn compile(&mut self, stream: &mut Stream) -> Result<()> {
+        if self.setup.inner != Inner::Gmres {
+            return stream.compile();
+        }
         let in_first_batch =
             |pass| (1..=self.setup.restart.min(4)).map(move |used| Kernel::Pass { pass, batch: 0, used });
         let passes: Vec<Kernel> =
@@ -235,11 +257,17 @@ impl Krylov {
     pub fn begin(&mut self, stream: &mut Stream, target: f64, limit: usize) -> Result<()> {
         self.queued.clear();
         let begin = self.dispatch(stream, Kernel::Begin)?;
-        stream.run_with(&begin, BeginParams { goal: target as f32, limit: limit as u32 })
+        stream.run_with(&begin, BeginParams { goal: target as f32, limit: limit as u32 })?;
+        stream.run(self.conjugate_gradients.iter().flat_map(|cycle| &cycle.start))
     }
 
     /// Iterations are asked for in order.
     pub fn iterate(&mut self, stream: &mut Stream, index: usize) -> Result<()> {
+        if let Some(ConjugateGradients { iteration, .. }) = &self.conjugate_gradients {
+            let dispatches = &iteration[usize::from(index == 0)..];
+            self.queued.push([Cost::of(dispatches.iter()), Cost::of([].iter())]);
+            return stream.run(dispatches);
+        }
         if index == self.bound.len() {
             let iteration = self.bind(stream, index)?;
             self.bound.push(iteration);
@@ -314,6 +342,9 @@ impl Krylov {
                 stream.counters.iteration_bytes += cost.bytes;
                 stream.counters.device_bytes += cost.gated_bytes;
             }
+        }
+        if let Some(ConjugateGradients { finish, .. }) = &self.conjugate_gradients {
+            return stream.run([finish]);
         }
         let dispatches = self.dispatches(stream, passes(Pass::Combine, self.iterations))?;
         stream.run(&dispatches)

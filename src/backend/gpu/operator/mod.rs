@@ -1,5 +1,6 @@
 //! The preconditioned operator that GMRES sees. Each preconditioner is one implementation of [`Operator`].
 
+pub(super) mod bands;
 pub(super) mod blocks;
 pub(super) mod derivative;
 pub(super) mod jacobian;
@@ -42,6 +43,8 @@ pub(super) struct Chains {
     pub precondition: Chain,
     /// From `newest`, to Arnoldi's product in `work`. That leaves out [`Preconditioner::identity_share`].
     pub product: Chain,
+    /// From `newest`, to A times it in `work`, where the vectors hold values on the nodes.
+    pub multiply: Option<Chain>,
     /// From a correction in `work`, to its values on the nodes.
     pub to_nodes: Chain,
     /// From a preconditioned residual in `work`, which stays, to the values whose max norm bounds the error.

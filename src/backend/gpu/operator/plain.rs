@@ -55,6 +55,13 @@ impl Operator for Plain {
         precondition.then(|buffers| mean_inverse?.prepare(stream, batch, buffers, false))?;
 
         let unchanged = || Chain::finished(Vec::new(), work);
-        Ok(Chains { precondition, product, to_nodes: unchanged(), to_max_norm: unchanged(), to_imbalances: None })
+        Ok(Chains {
+            precondition,
+            product,
+            to_nodes: unchanged(),
+            to_max_norm: unchanged(),
+            multiply: None,
+            to_imbalances: None,
+        })
     }
 }

@@ -76,6 +76,6 @@ impl Operator for Separable {
 
         let mut to_max_norm = Chain::new(work, [spare, newest]);
         modes.to_nodes_as_weighted(stream, steps, &mut to_max_norm)?;
-        Ok(Chains { precondition, product, to_nodes, to_max_norm, to_imbalances: None })
+        Ok(Chains { precondition, product, to_nodes, to_max_norm, multiply: None, to_imbalances: None })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::series::{NodeKernel, Series};
 use super::smoother::Smoother;
-use super::sparse::{Product, Relaxation};
+use super::sparse::{Product, Prolong, Relaxation};
 use crate::Result;
 use crate::backend::cpu::lane::{Lane, Scalar};
 use crate::backend::cpu::storage::Buffer;
@@ -20,7 +20,7 @@ pub(super) struct Vectors<T> {
 
 impl<T: Scalar> Vectors<T> {
     pub fn new(series: Series, level: &Level) -> Result<Self> {
-        let nodes = level.links.rows();
+        let nodes = level.nodes();
         let coarse_nodes = level.transfer.as_ref().map_or(0, |transfer| transfer.restriction.rows());
         Ok(Self {
             mean: series.allocate(nodes)?,
@@ -49,7 +49,7 @@ impl<T: Scalar> Cycle<'_, T> {
     fn run(self, vectors: &mut [Vectors<T>], load: &mut [T], result_theta: f64, finish: Finish<T>) {
         let Self { series, theta, levels, smoothers } = self;
         let [Vectors { mean, residual, coarse_load }, coarser @ ..] = vectors else { return };
-        let (level, nodes) = (&levels[0], levels[0].links.rows());
+        let (level, nodes) = (&levels[0], levels[0].nodes());
         smoothers[0].solve(series, load, theta, mean);
         if let Some(Transfer { prolongation, restriction }) = &level.transfer {
             series.apply(&Relaxation { level, source: mean, adds: false }, nodes, residual);
@@ -65,7 +65,7 @@ impl<T: Scalar> Cycle<'_, T> {
                 theta,
                 unchanged,
             );
-            series.apply(&Product { matrix: prolongation, source: coarse_load, adds: true }, nodes, mean);
+            series.apply(&Prolong { prolongation, source: coarse_load }, nodes, mean);
         }
         smoothers[0].solve_in_place(series, Relaxation { level, source: mean, adds: true }, result_theta, finish, load);
     }

@@ -27,7 +27,7 @@ use crate::ranks::Slab;
 use crate::simd::max_norm;
 use crate::time::Scheme;
 
-pub(super) struct Multigrid<T> {
+pub(in crate::backend::cpu) struct Multigrid<T> {
     hierarchy: Arc<Hierarchy>,
     setup: Setup,
     derivative: Option<DerivativeMatrix<T>>,
@@ -45,9 +45,9 @@ pub(super) struct Multigrid<T> {
 impl<T: Scalar> Multigrid<T> {
     pub fn new(hierarchy: &Arc<Hierarchy>, setup: Setup) -> Result<Self> {
         let series = Series::new::<T>(setup.window);
-        let derivative = setup.has_derivative_matrix().then(|| {
+        let derivative = (setup.has_derivative_matrix() && setup.window > 1).then(|| {
             let lines = Lines { len: series.stride, inner: 1 };
-            let engine = setup.engine(lines, lines.len * hierarchy.levels[0].links.rows());
+            let engine = setup.engine(lines, lines.len * hierarchy.levels[0].nodes());
             DerivativeMatrix::new(1.0, setup.scheme, (lines, engine))
         });
         let grain_sums = hierarchy
@@ -70,11 +70,11 @@ impl<T: Scalar> Multigrid<T> {
     }
 
     fn nodes(&self) -> usize {
-        self.hierarchy.levels[0].links.rows()
+        self.hierarchy.levels[0].nodes()
     }
 
     /// Replaces a load with B times it, less a multiple of some vector.
-    fn cycle(&mut self, load: &mut [T], subtrahend: Option<(&[T], f64)>) {
+    pub fn cycle(&mut self, load: &mut [T], subtrahend: Option<(&[T], f64)>) {
         let (Hierarchy { levels, projection, .. }, series) = (&*self.hierarchy, self.series);
         Cycle { series, theta: self.scheme.theta, levels, smoothers: &self.smoothers }.solve(
             &mut self.vectors,
@@ -86,7 +86,26 @@ impl<T: Scalar> Multigrid<T> {
         }
     }
 
-    fn imbalance_of(&mut self, residual: &[T]) -> Option<f64> {
+    /// Takes its net load off each floating piece of a residual.
+    pub fn project(&mut self, residual: &mut [T]) {
+        if let (Some(projection), Some(sums)) = (&self.hierarchy.projection, &mut self.piece_sums) {
+            sums.project(self.series, &projection.of_loads, residual);
+        }
+    }
+
+    /// Writes `gain` times A times the vector.
+    pub fn multiply(&self, vector: &[T], gain: f64, product: &mut [T]) {
+        if let Some(derivative) = &self.derivative {
+            let lines = Lines { len: self.series.stride, inner: 1 };
+            lines.transform(derivative, Input::From(vector), product, Threads::for_entries(product.len()));
+        }
+        let (level, has_derivative) = (&self.hierarchy.levels[0], self.derivative.is_some());
+        let kernel = SystemProduct { level, source: vector, scheme: self.scheme, gain, has_derivative };
+        self.series.apply(&kernel, self.nodes(), product);
+    }
+
+    /// The largest shift that a grain needs to balance a residual.
+    pub fn imbalance_of(&mut self, residual: &[T]) -> Option<f64> {
         let (grains, (sums, shifts), series) =
             (self.hierarchy.grains.as_ref()?, self.grain_sums.as_mut()?, self.series);
         self.smoothers.last()?.solve(series, sums.sum(series, &grains.sums, residual), 1.0, shifts);
@@ -116,33 +135,27 @@ impl<T: Scalar> Operator<T> for Multigrid<T> {
 
     fn precondition_window(&mut self, residual: &mut [T]) {
         let (series, nodes) = (self.series, self.nodes());
-        let frames = &mut self.vectors[0].mean[..series.steps * nodes];
-        Threads::for_entries(frames.len())
-            .map_chunks(frames, CHUNK, |offset, chunk| chunk.copy_from_slice(&residual[offset..][..chunk.len()]));
-        series.apply(&FromFrames { frames, nodes }, nodes, residual);
-        if let (Some(projection), Some(sums)) = (&self.hierarchy.projection, &mut self.piece_sums) {
-            sums.project(series, &projection.of_loads, residual);
+        if series.stride > 1 {
+            let frames = &mut self.vectors[0].mean[..series.steps * nodes];
+            Threads::for_entries(frames.len())
+                .map_chunks(frames, CHUNK, |offset, chunk| chunk.copy_from_slice(&residual[offset..][..chunk.len()]));
+            series.apply(&FromFrames { frames, nodes }, nodes, residual);
         }
+        self.project(residual);
         self.imbalance = self.imbalance_of(residual).unwrap_or(0.0);
         self.cycle(residual, None);
     }
 
     fn product(&mut self, vector: &[T], gain: f64, product: &mut [T]) {
-        if let Some(derivative) = &self.derivative {
-            let lines = Lines { len: self.series.stride, inner: 1 };
-            lines.transform(derivative, Input::From(vector), product, Threads::for_entries(product.len()));
-        }
-        let (level, has_derivative) = (&self.hierarchy.levels[0], self.derivative.is_some());
-        self.series.apply(
-            &SystemProduct { level, source: vector, scheme: self.scheme, gain, has_derivative },
-            self.nodes(),
-            product,
-        );
+        self.multiply(vector, gain, product);
         self.cycle(product, Some((vector, gain)));
     }
 
     fn regrouped(&mut self, fill: &dyn Fn(&mut [T])) -> Option<&[T]> {
         let (series, nodes) = (self.series, self.nodes());
+        if series.stride == 1 {
+            return None;
+        }
         let Vectors { mean: correction, residual: frames, .. } = &mut self.vectors[0];
         fill(&mut correction[..series.stride * nodes]);
         series.to_frames(correction, nodes, &mut frames[..series.steps * nodes]);

@@ -7,6 +7,7 @@ use crate::backend::cpu::operator::inverses::Inverses;
 use crate::backend::cpu::transform::lines::Lines;
 use crate::backend::{Blocks, Setup};
 use crate::discretize::multigrid::NodeBlocks;
+use crate::simd::{join, update};
 use crate::time::{Scheme, step_factor};
 
 /// A power of a step's factor below this is taken as zero, before its square is subnormal and slow.
@@ -15,8 +16,10 @@ const NEGLIGIBLE_FACTOR: f64 = 1e-12;
 /// For one scheme.
 pub(super) struct Smoother<T> {
     nodes: usize,
-    /// For each node, the gain and the factor of yₘ = factor · yₘ₋₁ + gain · qₘ. Empty where T has more terms.
-    recurrence: Vec<[T; 2]>,
+    /// For each node, the gain and the factor of yₘ = factor · yₘ₋₁ + gain · qₘ. Both are empty where T has more terms,
+    /// and a lone step has no factors.
+    gains: Vec<T>,
+    factors: Vec<T>,
     inverses: Option<Inverses<T>>,
 }
 
@@ -24,22 +27,28 @@ impl<T: Scalar> Smoother<T> {
     pub fn new(blocks: &NodeBlocks, scheme: Scheme, setup: &Setup) -> Result<Self> {
         let (nodes, theta, rate) = (blocks.masses.len(), scheme.theta, scheme.rate());
         let block = |node: usize| [blocks.masses[node], blocks.diagonal[node]].map(f64::from);
-        if setup.blocks == Blocks::Recurrence {
-            let step = |[mass, diagonal]: [f64; 2]| {
-                [(rate * mass + theta * diagonal).recip(), step_factor(theta, rate * mass, diagonal)]
-            };
-            let recurrence = (0..nodes).map(|node| step(block(node)).map(T::of)).collect();
-            return Ok(Self { nodes, recurrence, inverses: None });
+        if setup.blocks == Blocks::Recurrence || setup.window == 1 {
+            let gain = |[mass, diagonal]: [f64; 2]| T::of((rate * mass + theta * diagonal).recip());
+            let factor = |[mass, diagonal]: [f64; 2]| T::of(step_factor(theta, rate * mass, diagonal));
+            let gains = (0..nodes).map(block).map(gain).collect();
+            let factors = if setup.window > 1 { (0..nodes).map(block).map(factor).collect() } else { Vec::new() };
+            return Ok(Self { nodes, gains, factors, inverses: None });
         }
         let lines = Lines { len: Series::new::<T>(setup.window).stride, inner: 1 };
         let axis = (lines, setup.engine(lines, nodes * lines.len));
         let inverses = Inverses::new(setup.blocks, scheme, axis, nodes, |node| block(node).map(T::of))?;
-        Ok(Self { nodes, recurrence: Vec::new(), inverses: Some(inverses) })
+        Ok(Self { nodes, gains: Vec::new(), factors: Vec::new(), inverses: Some(inverses) })
     }
 
     /// Writes D⁻¹ H times `load`, with the given θ in H. So a θ of 1 leaves H out.
     pub fn solve(&self, series: Series, load: &[T], theta: f64, target: &mut [T]) {
-        self.solve_between(series, (), Scan { recurrence: &self.recurrence, theta, load: Some(load) }, (), target);
+        self.solve_between(
+            series,
+            (),
+            Scan { gains: &self.gains, factors: &self.factors, theta, load: Some(load) },
+            (),
+            target,
+        );
     }
 
     /// The same in place, between two kernels.
@@ -51,7 +60,13 @@ impl<T: Scalar> Smoother<T> {
         last: impl NodeKernel<T>,
         target: &mut [T],
     ) {
-        self.solve_between(series, first, Scan { recurrence: &self.recurrence, theta, load: None }, last, target);
+        self.solve_between(
+            series,
+            first,
+            Scan { gains: &self.gains, factors: &self.factors, theta, load: None },
+            last,
+            target,
+        );
     }
 
     fn solve_between(
@@ -71,7 +86,8 @@ impl<T: Scalar> Smoother<T> {
 
 /// Applies H and then the recurrence, if there is one. Within a vector of steps, that is a parallel prefix sum.
 struct Scan<'a, T> {
-    recurrence: &'a [[T; 2]],
+    gains: &'a [T],
+    factors: &'a [T],
     theta: f64,
     /// Unless it is in the target.
     load: Option<&'a [T]>,
@@ -80,10 +96,18 @@ struct Scan<'a, T> {
 impl<T: Scalar> NodeKernel<T> for Scan<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
+        if stride == 1 && !self.gains.is_empty() {
+            let (gains, theta) = (&self.gains[first..], T::of(self.theta));
+            return match self.load {
+                Some(load) => join(target, &load[first..], gains, |load, gain| load * (gain * theta)),
+                None => update(target, gains, |load, gain| load * (gain * theta)),
+            };
+        }
         // Adding and removing this ends a decay before the subnormal numbers.
         let tiny = zero.splat(T::min_positive_value().sqrt() * T::of(1e-12));
         for (node, series) in (first..).zip(target.chunks_exact_mut(stride)) {
-            let [gain, factor] = self.recurrence.get(node).copied().unwrap_or([T::one(), T::zero()]);
+            let gain = self.gains.get(node).copied().unwrap_or(T::one());
+            let factor = self.factors.get(node).copied().unwrap_or(T::zero());
             let (mut load_before, mut solved_before) = (zero, zero);
             for step in (0..stride).step_by(V::WIDTH) {
                 let load = zero.read(self.load.map_or(&series[step..], |load| &load[node * stride + step..]));

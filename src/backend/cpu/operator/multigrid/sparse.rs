@@ -2,7 +2,9 @@
 
 use super::series::NodeKernel;
 use crate::backend::cpu::lane::{Lane, Scalar};
-use crate::discretize::multigrid::{Level, Sparse};
+use crate::backend::cpu::operator::bands::add_inflows;
+use crate::discretize::multigrid::{Level, Links, Prolongation, Sparse};
+use crate::simd::vectorized;
 use crate::time::Scheme;
 
 /// The matrix times `source`.
@@ -16,6 +18,14 @@ pub(super) struct Product<'a, T> {
 impl<T: Scalar> NodeKernel<T> for Product<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
+        if stride == 1 {
+            for (row, target) in (first..).zip(target) {
+                let term = |(column, weight): (usize, f32)| T::of(weight.into()) * self.source[column];
+                let start = if self.adds { *target } else { T::zero() };
+                *target = self.matrix.row(row).map(term).fold(start, |sum, term| sum + term);
+            }
+            return;
+        }
         for (row, series) in (first..).zip(target.chunks_exact_mut(stride)) {
             for step in (0..stride).step_by(V::WIDTH) {
                 let mut sum = if self.adds { zero.read(&series[step..]) } else { zero };
@@ -29,15 +39,77 @@ impl<T: Scalar> NodeKernel<T> for Product<'_, T> {
     }
 }
 
+/// Adds the next level's `source` to each node.
+pub(super) struct Prolong<'a, T> {
+    pub prolongation: &'a Prolongation,
+    pub source: &'a [T],
+}
+
+impl<T: Scalar> NodeKernel<T> for Prolong<'_, T> {
+    #[inline(always)]
+    fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
+        let source = self.source;
+        match self.prolongation {
+            Prolongation::Interpolation(matrix) => {
+                Product { matrix, source, adds: true }.run(zero, first, stride, target)
+            }
+            // A node without an aggregate has a label past the end.
+            Prolongation::Constant(labels) if stride == 1 => {
+                for (target, &label) in target.iter_mut().zip(&labels[first..]) {
+                    *target += source.get(label as usize).copied().unwrap_or_default();
+                }
+            }
+            Prolongation::Constant(labels) => {
+                for (series, &label) in target.chunks_exact_mut(stride).zip(&labels[first..]) {
+                    let Some(added) = source.get((label as usize).saturating_mul(stride)..) else { continue };
+                    for step in (0..stride).step_by(V::WIDTH) {
+                        (zero.read(&series[step..]) + zero.read(&added[step..])).write(&mut series[step..]);
+                    }
+                }
+            }
+        }
+    }
+}
+
 /// `own` times `factor`, less what the links conduct away from a node.
 #[inline(always)]
-fn less_conducted<T: Scalar, V: Lane<T>>(links: &Sparse, node: usize, factor: T, value_at: impl Fn(usize) -> V) -> V {
+fn less_conducted<T: Scalar, V: Lane<T>>(links: &Links, node: usize, factor: T, value_at: impl Fn(usize) -> V) -> V {
     let own = value_at(node);
     let mut sum = own * factor;
-    for (neighbour, conductance) in links.row(node) {
-        sum = (value_at(neighbour) - own).times_plus(own.splat(T::of(conductance.into())), sum);
-    }
+    links.visit(
+        node,
+        #[inline(always)]
+        |neighbour, conductance| {
+            sum = (value_at(neighbour) - own).times_plus(own.splat(T::of(conductance.into())), sum)
+        },
+    );
     sum
+}
+
+/// For a lone step: adds what the links conduct into the nodes from `first` on.
+fn add_conducted<T: Scalar>(links: &Links, frame: &[T], first: usize, sums: &mut [T]) {
+    match links {
+        Links::Bands(bands) => add_inflows(bands, frame, first, sums),
+        Links::Sparse(links) => {
+            for ((node, sum), &own) in (first..).zip(sums).zip(&frame[first..]) {
+                let inflow =
+                    |(neighbour, conductance): (usize, f32)| T::of(conductance.into()) * (frame[neighbour] - own);
+                *sum = links.row(node).map(inflow).fold(*sum, |sum, inflow| sum + inflow);
+            }
+        }
+    }
+}
+
+/// For a lone step: replaces each target with `combine` of it, of its node's value and of two coefficients.
+fn with_coefficients<T: Scalar>(target: &mut [T], own: &[T], [a, b]: [&[f32]; 2], combine: impl Fn(T, T, T, T) -> T) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (((target, &own), &a), &b) in target.iter_mut().zip(own).zip(a).zip(b) {
+                *target = combine(*target, own, T::of(a.into()), T::of(b.into()));
+            }
+        },
+    );
 }
 
 /// N times `source`.
@@ -52,6 +124,15 @@ impl<T: Scalar> NodeKernel<T> for Relaxation<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
         let Level { links, row_sums, smoother, .. } = self.level;
+        if stride == 1 {
+            let (own, coefficients) = (&self.source[first..], [&smoother.diagonal[first..], &row_sums[first..]]);
+            if self.adds {
+                with_coefficients(target, own, coefficients, |load, own, diagonal, sum| load + (diagonal - sum) * own);
+            } else {
+                with_coefficients(target, own, coefficients, |_, own, diagonal, sum| (diagonal - sum) * own);
+            }
+            return add_conducted(links, self.source, first, target);
+        }
         for (node, series) in (first..).zip(target.chunks_exact_mut(stride)) {
             let surplus = T::of(smoother.diagonal[node].into()) - T::of(row_sums[node].into());
             for step in (0..stride).step_by(V::WIDTH) {
@@ -86,6 +167,14 @@ impl<T: Scalar> NodeKernel<T> for SystemProduct<'_, T> {
         let rate = if self.has_derivative { 1.0 } else { self.scheme.rate() };
         let [gain, now, before] =
             [rate, self.scheme.theta, 1.0 - self.scheme.theta].map(|share| T::of(share * self.gain));
+        if stride == 1 && !self.has_derivative {
+            let (own, coefficients) = (&self.source[first..], [&smoother.masses[first..], &row_sums[first..]]);
+            target.fill(T::zero());
+            add_conducted(links, self.source, first, target);
+            return with_coefficients(target, own, coefficients, |inflow, own, mass, row_sum| {
+                (gain * mass + now * row_sum) * own - now * inflow
+            });
+        }
         for (node, series) in (first..).zip(target.chunks_exact_mut(stride)) {
             let (mass, row_sum) = (T::of(smoother.masses[node].into()), T::of(row_sums[node].into()));
             let (mut own_before, mut inflow_before) = (zero, zero);

@@ -1,6 +1,6 @@
 //! The multigrid preconditioner B, as `discretize::multigrid` states it. Arnoldi runs on B A − I.
 
-mod level;
+pub(in crate::backend::gpu) mod level;
 pub(in crate::backend::gpu) mod sparse;
 mod sums;
 
@@ -64,7 +64,7 @@ impl Multigrid {
         let levels = hierarchy.levels.iter().map(|level| DeviceLevel::new(stream, level, setup, column));
         let levels = levels.collect::<Result<_>>()?;
         let coarse_vectors =
-            hierarchy.levels[1..].iter().map(|level| LevelVectors::new(stream, window * level.links.rows()));
+            hierarchy.levels[1..].iter().map(|level| LevelVectors::new(stream, window * level.nodes()));
         let coarse_vectors = coarse_vectors.collect::<Result<_>>()?;
         let projection = hierarchy.projection.as_ref().map(|projection| {
             let of_loads = DeviceProjection::new(stream, &projection.of_loads, window)?;
@@ -137,6 +137,8 @@ impl Operator for Multigrid {
         product.extend(self.cycle(stream, steps, spare, work)?);
         product.push(difference(stream, steps * self.frame, newest, work)?);
 
+        let mut multiply = Chain::ending_in(newest, self.mass_operator.links(), work, spare);
+        self.mass_operator.multiply(stream, &self.stiffness, slab, scheme, &mut multiply)?;
         let mut precondition = Vec::new();
         if let Some([of_loads, _]) = &self.projection {
             precondition.extend(of_loads.prepare(stream, steps, newest)?);
@@ -151,6 +153,7 @@ impl Operator for Multigrid {
         Ok(Chains {
             precondition: Chain::finished(precondition, work),
             product: Chain::finished(product, work),
+            multiply: Some(multiply),
             to_nodes: Chain::finished(Vec::new(), work),
             to_max_norm: Chain::finished(Vec::new(), work),
             to_imbalances: to_imbalances.transpose()?,

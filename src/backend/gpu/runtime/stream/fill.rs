@@ -35,10 +35,13 @@ pub(super) fn copy_shader() -> Shader {
 impl Stream {
     /// Zeroes a buffer after all queued work.
     pub fn clear(&mut self, buffer: &Buffer) -> Result<()> {
-        let quads = buffer.raw().size() as usize / size_of::<[u32; 4]>();
-        let groups = groups_for(quads.div_ceil(QUADS_PER_THREAD));
-        let clear = self.prepare(&clear_shader(), (), &[Bind::Write(buffer)], groups)?;
+        let clear = self.prepare_clear(buffer)?;
         self.run([&clear])
+    }
+
+    pub fn prepare_clear(&mut self, buffer: &Buffer) -> Result<Dispatch> {
+        let quads = buffer.raw().size() as usize / size_of::<[u32; 4]>();
+        self.prepare(&clear_shader(), (), &[Bind::Write(buffer)], groups_for(quads.div_ceil(QUADS_PER_THREAD)))
     }
 
     /// Copies these words of `source` to the start of `destination`, after all queued work.
