@@ -62,6 +62,7 @@ pub mod output;
 mod plan;
 mod problem;
 mod ranks;
+mod reduction;
 mod report;
 mod simd;
 mod sink;
@@ -79,7 +80,7 @@ pub use kernel::{Element, Kernel};
 /// The version of the `mpi` crate whose communicator [`Ranks::over_mpi`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use options::{Options, Readings, TimeSolve, WindowSize};
+pub use options::{Method, Options, Readings, TimeSolve, WindowSize};
 pub use problem::{
     Axis, Column, Condition, Coordinates, Faces, Field, Hold, Material, Points, Probe, Problem, ProblemBuilder,
     ProblemFile, RieszScheme, Stretch, Table, Value,

@@ -30,6 +30,8 @@ pub struct Options {
     pub restart: usize,
     /// The most iterations for one window.
     pub max_iterations: usize,
+    /// How time is advanced.
+    pub method: Method,
     /// The preconditioner.
     pub preconditioner: Preconditioner,
     /// The factor ω of the sine preconditioner, which setting it selects. `None` is √(min a · max a) for diffusion, and
@@ -51,6 +53,34 @@ pub struct Options {
     pub readings: Readings,
     /// The processes that share each window's steps.
     pub ranks: Ranks,
+}
+
+/// How time is advanced. All keep the same promises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The one that is expected to be fastest. A window, a time solve, an ω or several ranks select windows.
+    #[default]
+    Auto,
+    /// Many steps at once, by a Krylov method over the whole grid. It takes any problem.
+    Windows,
+    /// All steps in a small basis, for a linear problem whose data are a few formulas in t times formulas in space.
+    /// If the basis cannot be certified, windows take the run.
+    Reduced,
+    /// Explicit stabilised steps, for a problem with an accuracy that is only mildly stiff.
+    Explicit,
+}
+
+impl Method {
+    /// As in the report.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Windows => "windows",
+            Self::Reduced => "reduced",
+            Self::Explicit => "explicit",
+        }
+    }
 }
 
 /// When probes and flows are read. The frames that they need are fetched from the device.
@@ -101,6 +131,7 @@ impl Default for Options {
             tolerance: None,
             restart: 50,
             max_iterations: 2000,
+            method: Method::Auto,
             preconditioner: Preconditioner::Auto,
             omega: None,
             time_solve: TimeSolve::Auto,
@@ -136,6 +167,7 @@ impl Options {
         };
         Self {
             window,
+            method: Method::Windows,
             device: Device::Cpu,
             precision: Precision::Double,
             tolerance: Some((self.tolerance() / 100.0).max(1e-13)),

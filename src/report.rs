@@ -16,8 +16,12 @@ pub struct Report {
     pub precision: &'static str,
     /// The one that was used: `"sine"`, `"multigrid"` or `"none"`.
     pub preconditioner: &'static str,
-    /// How time was advanced: `"windows"`.
+    /// How time was advanced: `"windows"`, `"reduced"` or `"explicit"`. If a run gave one up, it is the one that ended it.
     pub method: &'static str,
+    /// Why.
+    pub method_reason: String,
+    /// The size of the reduced method's basis.
+    pub basis_vectors: Option<usize>,
     /// The nodes that are neither held nor void, times the steps.
     pub unknowns: u64,
     /// The processes that shared the solve.
@@ -58,6 +62,8 @@ pub struct Report {
     /// How often the preconditioner was built anew, because the solution had moved the coefficients.
     pub rebuilds: usize,
     /// The largest relative residual with which a window ended, recomputed from its solution.
+    ///
+    /// With the reduced method it is the bound on the error, and the history has that bound after each round.
     pub residual: f64,
     /// The relative residual before and after each iteration of the window that needed most.
     pub residual_history: Vec<f64>,

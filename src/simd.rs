@@ -115,7 +115,33 @@ pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
         #[inline(always)]
         || fold_chains(a, b, |sum: T, a, b| sum + a * b),
     );
-    chains.iter().map(|sum| sum.wide()).sum()
+    let mut sums = chains.map(T::wide);
+    for half in (0..CHAINS.ilog2()).rev().map(|level| 1 << level) {
+        (0..half).for_each(|chain| sums[chain] += sums[half + chain]);
+    }
+    sums[0]
+}
+
+/// The products of four slices with one, which is read only once.
+pub(crate) fn four_dots(rows: [&[f64]; 4], column: &[f64]) -> [f64; 4] {
+    const LANES: usize = 8;
+    vectorized(
+        #[inline(always)]
+        move || {
+            let (blocks, rest) = column.as_chunks::<LANES>();
+            let [a, b, c, d] = rows.map(|row| row[..column.len()].as_chunks::<LANES>().0);
+            let mut chains = [[0.0; LANES]; 4];
+            for ((((column, a), b), c), d) in blocks.iter().zip(a).zip(b).zip(c).zip(d) {
+                for (chains, row) in chains.iter_mut().zip([a, b, c, d]) {
+                    for lane in 0..LANES {
+                        chains[lane] += row[lane] * column[lane];
+                    }
+                }
+            }
+            let of_rest = |row: &[f64]| rest.iter().zip(&row[LANES * blocks.len()..]).map(|(a, b)| a * b).sum::<f64>();
+            std::array::from_fn(|row| chains[row].iter().sum::<f64>() + of_rest(rows[row]))
+        },
+    )
 }
 
 /// The largest magnitude, or NaN if there is one.

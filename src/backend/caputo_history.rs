@@ -92,6 +92,18 @@ impl CaputoHistory {
 
     /// Adds the share of all accepted steps to the slab's `loads`, for a window that follows them.
     pub fn add_to(&mut self, system: &System, window: Window, slab: &Slab, loads: &mut Vec<f64>) {
+        loads.resize(slab.steps() * system.layout.len, 0.0);
+        self.prepare_for(window);
+        slab.along_time(loads, |loads| self.advance(system.mass, system.masses.as_deref(), loads));
+    }
+
+    /// The same for modes, which have a mass of 1.
+    pub fn add_to_modes(&mut self, window: Window, loads: &mut [f64]) {
+        self.prepare_for(window);
+        self.advance(1.0, None, loads);
+    }
+
+    fn prepare_for(&mut self, window: Window) {
         if let Some(mesh) = self.unsummed
             && (self.is_multistep || !self.gathering.as_ref().is_some_and(|matrix| matrix.suits(mesh.window)))
         {
@@ -100,8 +112,6 @@ impl CaputoHistory {
         if !self.spreading.as_ref().is_some_and(|matrix| matrix.suits(window)) {
             self.spreading = Some(Matrix::new(window, self.spreading_over(window)));
         }
-        loads.resize(slab.steps() * system.layout.len, 0.0);
-        slab.along_time(loads, |loads| self.advance(system, loads));
     }
 
     fn gathering_of(&self, mesh: &Mesh) -> Dense<f64> {
@@ -120,7 +130,7 @@ impl CaputoHistory {
     }
 
     /// Takes in the new frames and adds to the loads in one pass, since the sums are many frames.
-    fn advance(&mut self, system: &System, loads: &mut [f64]) {
+    fn advance(&mut self, mass: f64, masses: Option<&[f64]>, loads: &mut [f64]) {
         let Self { band, exponentials, frames, sums, gathering: Some(gathering), spreading: Some(spreading), .. } =
             self
         else {
@@ -129,7 +139,7 @@ impl CaputoHistory {
         let new_steps = self.unsummed.take().map_or(0, |mesh| mesh.window.steps);
         let (frame, kept) = (band.len(), kept(self.is_multistep));
         let (frames, rows) = (&frames[..new_steps * frame], exponentials.len() + 1 + kept);
-        let masses = system.masses.as_ref().map(|masses| &masses[band.clone()]);
+        let masses = masses.map(|masses| &masses[band.clone()]);
         let duration = new_steps as f64 * gathering.scheme.step;
         let decays: Vec<f64> = exponentials.iter().map(|term| term.decay(duration)).collect();
         let nothing = vec![0.0; spreading.steps];
@@ -152,7 +162,7 @@ impl CaputoHistory {
                     earlier.copy_from_slice(&increments[new_steps..]);
                 }
                 spreading.dense.multiply_rows(sums, &mut owed, &nothing);
-                let mut node_masses = [system.mass; NODES];
+                let mut node_masses = [mass; NODES];
                 if let Some(masses) = masses {
                     update(&mut node_masses, &masses[nodes.clone()], |mass, share| mass * share);
                 }

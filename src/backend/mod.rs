@@ -4,12 +4,14 @@
 
 mod caputo_history;
 mod carry;
+pub(crate) mod chebyshev;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod halo;
 mod multistep;
 pub(crate) mod predictor;
 pub(crate) mod recipe;
+pub(crate) mod space;
 #[cfg(test)]
 mod tests;
 pub(crate) mod waves;
@@ -112,6 +114,8 @@ pub(crate) enum Inner {
     Gmres,
     /// For a lone step of a linear problem with multigrid, whose system is symmetric.
     ConjugateGradients,
+    /// The stages of an explicit step. One cycle takes them all, and its correction ends the step.
+    Chebyshev,
 }
 
 /// The choices that fix a backend's allocations.
@@ -145,6 +149,11 @@ impl Setup {
     /// As `extrapolate`, if the backend makes the guesses. It lacks the earlier frames of a shared window.
     pub fn extrapolates_itself(&self) -> Option<f64> {
         self.extrapolate.filter(|_| !self.place.is_shared())
+    }
+
+    /// Whether guesses are worth making, and the error is promised.
+    pub fn controls_error(&self) -> bool {
+        self.preconditioner.estimates_error() || self.inner == Inner::Chebyshev
     }
 
     /// Whether T is more than the difference of two frames.
@@ -245,6 +254,8 @@ impl SampledWindow {
 pub(crate) enum Start<'a> {
     /// From the host, in the problem's units.
     Given(&'a [f64]),
+    /// Zero everywhere.
+    Rest,
     /// The last frame of the previous window, times this change of unit.
     Carried(f64),
 }
@@ -362,6 +373,9 @@ impl Status {
 pub(crate) trait Backend: Operator + Iteration + Multistep + Send {
     /// The counters since they were last taken.
     fn take_counters(&mut self) -> Option<GpuCounters>;
+
+    /// For the reduced method.
+    fn space(&mut self) -> Result<space::AnySpace<'_>>;
 }
 
 /// The all-at-once system with its preconditioner.

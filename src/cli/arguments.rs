@@ -9,8 +9,8 @@ use super::{console, count, launch};
 use crate::output::{Paths, Save};
 use crate::ranks::fingerprint;
 use crate::{
-    Adapter, Basis, Device, Error, ErrorKind, Options, Precision, Preconditioner, Problem, ProblemBuilder, ProblemFile,
-    Ranks, Result, TimeSolve, WindowSize,
+    Adapter, Basis, Device, Error, ErrorKind, Method, Options, Precision, Preconditioner, Problem, ProblemBuilder,
+    ProblemFile, Ranks, Result, TimeSolve, WindowSize,
 };
 
 /// What messages and titles call the problem file `-`.
@@ -181,6 +181,9 @@ pub struct SolverArguments {
     /// Iterations allowed for each window
     #[arg(long, value_name = "K", value_parser = count::parse, default_value_t = Options::default().max_iterations)]
     max_iterations: usize,
+    /// How time is advanced: many steps at once, all in a small basis, or by explicit steps; auto takes the fastest
+    #[arg(long, default_value = "auto", value_parser = one_of([("auto", Method::Auto), ("windows", Method::Windows), ("reduced", Method::Reduced), ("explicit", Method::Explicit)]))]
+    method: Method,
     /// auto takes the faster of sine, which is the paper's, and multigrid; none is plain GMRES
     #[arg(long, default_value = "auto", value_parser = one_of([("auto", Preconditioner::Auto), ("sine", Preconditioner::Sine), ("multigrid", Preconditioner::Multigrid), ("none", Preconditioner::None)]))]
     preconditioner: Preconditioner,
@@ -221,6 +224,8 @@ impl SolverArguments {
             tolerance: self.tol,
             restart: self.restart,
             max_iterations: self.max_iterations,
+            // A stated window selects windows, even if it is `auto`.
+            method: if self.window.is_some() && self.method == Method::Auto { Method::Windows } else { self.method },
             preconditioner: self.preconditioner,
             omega: self.omega,
             time_solve: self.time_solve,

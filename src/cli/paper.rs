@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::arguments::SolverArguments;
 use super::console::{self, Table, Warnings, or_dash};
-use crate::{Error, ErrorKind, Options, Preconditioner, ProblemFile, Report, Result, WindowSize};
+use crate::{Error, ErrorKind, Method, Options, Preconditioner, ProblemFile, Report, Result, WindowSize};
 
 /// The `paper_` columns are the paper's. The last two come from solving each row in f64 with SciPy's GMRES.
 const TABLES: &str = include_str!("paper-tables.csv");
@@ -107,6 +107,7 @@ impl Row {
 impl Paper {
     pub fn run(self) -> Result<()> {
         let mut options = self.solver.options()?;
+        options.method = Method::Windows;
         options.window = self.solver.window.unwrap_or(WindowSize::All);
         if options.preconditioner == Preconditioner::Auto {
             options.preconditioner = Preconditioner::Sine;

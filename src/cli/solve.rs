@@ -52,7 +52,7 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a str>, values: &BTreeMap<String
 fn windows_of(problem: &Problem, report: &Report) -> String {
     let (windows, steps) = (counted(report.windows, "window"), counted(report.window_steps, "step"));
     match report.windows_rejected {
-        _ if problem.is_steady() => String::new(),
+        _ if problem.is_steady() || report.method != "windows" => String::new(),
         _ if problem.accuracy().is_some() => format!(", {windows}"),
         0 => format!(", {windows} of {steps}"),
         rejected => format!(", {windows}, the shortest of {steps}, and {rejected} more rejected"),
@@ -71,6 +71,21 @@ fn stepping_of(problem: &Problem) -> String {
 fn chosen_steps_of(report: &Report) -> String {
     let error = report.time_error.map(|error| format!("; error in time about {error:.1e} of the range of u"));
     format!("{} taken, {} rejected{}", report.steps_taken, report.steps_rejected, error.unwrap_or_default())
+}
+
+/// The line on the iterations, with its label.
+fn work_of(report: &Report) -> (&'static str, Option<String>) {
+    let state = if report.converged { "converged" } else { "NOT converged" };
+    let in_all = |what| format!("{} in all, {} at most", counted(report.total_iterations, what), report.iterations);
+    if let Some(vectors) = report.basis_vectors {
+        let vectors = counted(vectors, "vector");
+        return ("basis", Some(format!("{vectors}, certified to {:.1e}; {}", report.residual, in_all("iteration"))));
+    } else if report.method == "explicit" {
+        return ("stages", Some(in_all("stage")));
+    }
+    let is_one = report.windows == 1 && report.windows_rejected == 0;
+    let iterations = if is_one { counted(report.iterations, "iteration") } else { in_all("iteration") };
+    ("GMRES", Some(format!("{state}: residual {:.1e}, {iterations}", report.residual)))
 }
 
 fn stop_of(condition: &str, report: &Report) -> String {
@@ -136,11 +151,7 @@ impl Solve {
         let grid = format!("{} cells, {}", cells_of(problem), stepping_of(problem));
         let windows = windows_of(problem, report);
         let device = report.adapter.as_ref().map_or("CPU".into(), |adapter| format!("GPU ({adapter})"));
-        let iterations = match report.windows {
-            1 if report.windows_rejected == 0 => counted(report.iterations, "iteration"),
-            _ => format!("{} in all, {} at most", counted(report.total_iterations, "iteration"), report.iterations),
-        };
-        let (state, seconds) = (if report.converged { "converged" } else { "NOT converged" }, report.seconds);
+        let seconds = report.seconds;
         let lines = [
             ("problem", Some(format!("{}: {grid}, {} unknowns", self.problem.name(), report.unknowns))),
             ("solved on", Some(format!("{device}, {} precision{windows}", report.precision))),
@@ -150,10 +161,15 @@ impl Solve {
                     .then(|| format!("{}, which sent {}", report.ranks, describe(report.bytes_sent as f64))),
             ),
             ("because", report.backend_reason.clone()),
+            ("method", (!problem.is_steady()).then(|| format!("{}, since {}", report.method, report.method_reason))),
             ("steps", problem.accuracy().map(|_| chosen_steps_of(report))),
             ("stop", problem.stop_text().map(|condition| stop_of(condition, report))),
-            ("GMRES", Some(format!("{state}: residual {:.1e}, {iterations}", report.residual))),
-            ("with", Some(format!("{} preconditioner", report.preconditioner.replace("none", "no")))),
+            work_of(report),
+            (
+                "with",
+                (report.method != "explicit")
+                    .then(|| format!("{} preconditioner", report.preconditioner.replace("none", "no"))),
+            ),
             ("probes", listed(problem.probes().iter().map(|probe| probe.name.as_str()), &report.probes)),
             ("flows in", listed(problem.flow_names(), &report.flows)),
             ("max error", report.max_error.map(|error| format!("{error:.4e} from `exact`"))),

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::factored::Terms;
 use super::subset::SubsetSampler;
 use super::volumes::{Block, Member, Volumes};
 use crate::Result;
@@ -165,6 +166,29 @@ impl Dirichlet {
             }
         }
         Ok(links)
+    }
+
+    /// Adds what the values, less `offset`, drive through the links at all times, if they have factors. They must have
+    /// been sampled.
+    pub(super) fn add_terms(&self, links: &[Link], offset: f64, terms: &mut Terms) -> Result<()> {
+        for (surface, dirichlet) in self.surfaces.iter().enumerate() {
+            let add = |frame: &mut [f64], values: &[f64], level: f64| {
+                for link in links.iter().filter(|link| link.surface == surface) {
+                    frame[link.entry] += link.conductance * (values[link.member] - level);
+                }
+            };
+            let mut steady = dirichlet.values.clone();
+            for patch in dirichlet.patches.iter().filter(|patch| patch.sampler.is_unsteady()) {
+                steady[patch.members.clone()].fill(0.0);
+                for (time_factor, sampler) in patch.sampler.factors().unwrap_or_default() {
+                    let mut values = vec![0.0; steady.len()];
+                    HeldPatch { sampler, members: patch.members.clone() }.sample(0.0, &mut values)?;
+                    add(terms.frame_for(time_factor), &values, 0.0);
+                }
+            }
+            add(&mut terms.steady, &steady, offset);
+        }
+        Ok(())
     }
 
     /// Adds `weight` times what the sampled values, less `offset`, drive through the links.

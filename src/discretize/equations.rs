@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::multigrid::{Hierarchy, TooLarge};
+use super::multigrid::{Hierarchy, TooLarge, Usage};
 use super::null_space::floating_pieces;
 use super::separable::Lines;
 use super::system::{Coefficients, ENTRIES_PER_TASK};
 use super::terms::{self, FrozenTerms};
 use super::volumes::Shape;
-use super::{SeparableOperator, System, Volumes};
+use super::{SeparableOperator, Splitting, System, Volumes};
 use crate::extremes::Extremes;
 use crate::time::Scheme;
 use crate::{Error, Result};
@@ -38,6 +38,8 @@ pub(crate) struct Equations {
 pub(crate) enum Preconditioning {
     Separable(Box<SeparableOperator>),
     Multigrid(Arc<Hierarchy>),
+    /// For explicit steps. It is of the system without its terms.
+    Jacobi(Arc<Splitting>),
     /// For GMRES without a preconditioner.
     None,
 }
@@ -284,10 +286,18 @@ impl<'a> SampledCoefficients<'a> {
 }
 
 impl Equations {
-    /// With a hierarchy for windows of about so many steps, whose matrices take at most `bytes`.
-    pub fn with_hierarchy(self, scheme: Scheme, window: usize, bytes: f64) -> Result<Self, TooLarge> {
-        let hierarchy = Hierarchy::new(&self.system, scheme, window, bytes)?;
+    /// With a hierarchy whose matrices take at most `bytes`.
+    pub fn with_hierarchy(self, usage: Usage, bytes: f64) -> Result<Self, TooLarge> {
+        let hierarchy = Hierarchy::new(&self.system, usage, bytes)?;
         Ok(Self { preconditioning: Preconditioning::Multigrid(Arc::new(hierarchy)), ..self })
+    }
+
+    pub fn with_splitting(self) -> Self {
+        Self { preconditioning: Preconditioning::Jacobi(Arc::new(Splitting::new(self.fixed()))), ..self }
+    }
+
+    pub fn splitting(&self) -> Option<&Arc<Splitting>> {
+        if let Preconditioning::Jacobi(splitting) = &self.preconditioning { Some(splitting) } else { None }
     }
 
     /// What the residual applies, beside any terms.

@@ -169,6 +169,13 @@ impl Flows {
         Ok(flows.into_iter().map(|flow| flow * self.unit).collect())
     }
 
+    /// All that the flows read, some more than once.
+    pub fn nodes(&self) -> Vec<usize> {
+        let open = self.open.iter().flat_map(|patch| &patch.inflow.members);
+        let members = open.chain(self.balances.iter().flat_map(|balance| &balance.members)).map(|member| member.node);
+        members.chain(self.balances.iter().flat_map(|balance| &balance.edges).map(|edge| edge.neighbour)).collect()
+    }
+
     pub fn note_window(&mut self, window: Window) {
         if let Some(memory) = &mut self.memory {
             memory.windows.push_back(window);

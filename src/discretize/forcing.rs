@@ -50,6 +50,7 @@ pub(crate) struct Forcing {
     pub has_held_values: bool,
     /// Of u in the first frame.
     pub extremes: Extremes,
+    /// Until a backend has taken them.
     pub spatial_factors: Vec<Vec<f64>>,
     pub terms: Option<Arc<Terms>>,
     input_sampler: Option<InputSampler>,
@@ -67,6 +68,9 @@ pub(crate) struct Forcing {
 pub(crate) fn initial_frame(volumes: &Volumes) -> Result<Vec<f64>> {
     if volumes.problem.needs_first_guess() {
         return Ok(volumes.layout.constant(steady::first_guess(volumes)?));
+    }
+    if volumes.problem.fields.initial.is_zero() {
+        return Ok(vec![0.0; volumes.layout.len]);
     }
     let mut frame = volumes.pointwise(&Datum::new("equation.initial", &volumes.problem.fields.initial)).at(0.0)?;
     volumes.layout.keep_unknowns(&mut frame);

@@ -1,5 +1,7 @@
 //! Reads probes, flows and the content from frames of all nodes.
 
+use std::borrow::Cow;
+
 use super::Dirichlet;
 use super::flows::Flows;
 use super::terms::TermFunctionals;
@@ -71,6 +73,22 @@ impl Functionals {
         })
     }
 
+    /// The nodes that the probes and the flows of a linear problem read, in order. The held ones are all among them.
+    pub fn nodes(&self, volumes: &Volumes) -> Vec<usize> {
+        let mut nodes: Vec<usize> = self.probes.iter().flatten().map(|&(node, _)| node).collect();
+        nodes.extend(self.flows.iter().flat_map(Flows::nodes));
+        let dirichlet = Dirichlet::new(volumes);
+        nodes.extend(dirichlet.surfaces.iter().flat_map(|surface| &surface.members).map(|member| member.node));
+        nodes.sort_unstable();
+        nodes.dedup();
+        nodes
+    }
+
+    /// What each node adds to the content for each unit of u. There are none unless the content is wanted.
+    pub fn masses(&self) -> &[f64] {
+        &self.masses
+    }
+
     /// It must see every window, whichever steps are read.
     pub fn note_window(&mut self, window: Window) {
         if let Some(flows) = &mut self.flows {
@@ -104,11 +122,11 @@ impl Functionals {
     }
 
     /// A frame with the held values of another position.
-    pub fn with_held_values(&mut self, position: f64, frame: &[f64]) -> Result<Vec<f64>> {
-        let mut frame = frame.to_vec();
+    pub fn with_held_values<'f>(&mut self, position: f64, frame: &'f [f64]) -> Result<Cow<'f, [f64]>> {
+        let mut frame = Cow::from(frame);
         if let Some(dirichlet) = &mut self.moving {
             dirichlet.sample(position)?;
-            dirichlet.copy_to_nodes(&mut frame);
+            dirichlet.copy_to_nodes(frame.to_mut());
         }
         Ok(frame)
     }
@@ -120,9 +138,14 @@ impl Functionals {
         if let Some(of_terms) = &mut self.of_terms {
             content += of_terms.content(step, now)?;
         }
+        Ok(self.reading_with(step.map(|(step, _)| step), now, flows, content))
+    }
+
+    /// The same with the content known.
+    pub fn reading_with(&self, step: Option<Step>, now: &[f64], flows: Vec<f64>, content: f64) -> Reading {
         // A steady state is called step 0.
         let stepped = step.filter(|_| !self.time.is_steady);
-        let (step, position) = stepped.map_or((0, 0.0), |(step, _)| (step.index + 1, step.end));
-        Ok(Reading { step, time: self.time.at(position), probes: self.probes(now), flows, content })
+        let (step, position) = stepped.map_or((0, 0.0), |step| (step.index + 1, step.end));
+        Reading { step, time: self.time.at(position), probes: self.probes(now), flows, content }
     }
 }

@@ -1,9 +1,12 @@
 //! The surfaces through which a flux or a transfer enters.
 
+use super::factored::Terms;
 use super::sampler::Sampler;
+use super::series::factors_of;
 use super::volumes::{Member, Patch, Quadrature, Volumes};
 use crate::Result;
 use crate::problem::{Law, Surface};
+use crate::simd::update;
 
 /// Of one patch.
 pub(super) struct Inflow {
@@ -11,6 +14,8 @@ pub(super) struct Inflow {
     quadrature: Quadrature,
     flux: Sampler,
     transfer: Sampler,
+    /// Once a load has needed them.
+    transfer_samples: Vec<f64>,
     ambient: Sampler,
     pub members: Vec<Member>,
     /// The entry of each, unless it is held.
@@ -33,6 +38,7 @@ impl Inflow {
                 surface,
                 flux: patch.sampler(volumes, flux),
                 transfer: patch.sampler(volumes, transfer),
+                transfer_samples: Vec::new(),
                 ambient: patch.sampler(volumes, ambient),
                 entries: members.iter().map(|member| volumes.layout.entry(volumes.position(member.node))).collect(),
                 quadrature: patch.quadrature,
@@ -56,13 +62,30 @@ impl Inflow {
 
     /// What would enter each member at a position in time, if u were `level` there.
     pub fn loads(&mut self, position: f64, level: f64) -> Result<Vec<f64>> {
+        if self.transfer_samples.is_empty() {
+            self.transfer_samples = self.transfer.values()?;
+        }
         let mut inflow = self.flux.values_at(position)?;
-        for ((inflow, transfer), ambient) in
-            inflow.iter_mut().zip(self.transfer.values()?).zip(self.ambient.values_at(position)?)
-        {
+        let ambients = self.ambient.values_at(position)?;
+        for ((inflow, transfer), ambient) in inflow.iter_mut().zip(&self.transfer_samples).zip(ambients) {
             *inflow += transfer * (ambient - level);
         }
         Ok(self.shared_out(inflow))
+    }
+
+    /// Adds its [`loads`](Self::loads) at all times, if its data have factors.
+    pub fn add_terms(&mut self, level: f64, terms: &mut Terms) -> Result<()> {
+        for (time_factor, mut flux) in factors_of(&self.flux).unwrap_or_default() {
+            self.add_to(terms.frame_for(time_factor), 1.0, &self.shared_out(flux.values()?));
+        }
+        let transfer = self.transfer.values()?;
+        for (time_factor, mut ambient) in factors_of(&self.ambient).unwrap_or_default() {
+            let mut inflow = ambient.values()?;
+            update(&mut inflow, &transfer, |ambient, transfer| transfer * ambient);
+            self.add_to(terms.frame_for(time_factor), 1.0, &self.shared_out(inflow));
+        }
+        self.add_to(&mut terms.steady, -level, &self.shared_out(transfer));
+        Ok(())
     }
 
     /// Adds `weight` times a value for each member to a frame.

@@ -73,6 +73,11 @@ impl NullSpace {
         }))
     }
 
+    /// The floating piece that has an entry, if any has.
+    pub fn piece_of(&self, entry: usize) -> Option<usize> {
+        Some(self.pieces.labels[entry] as usize).filter(|&piece| piece < self.pieces.count)
+    }
+
     pub fn count(&self) -> usize {
         self.pieces.count
     }

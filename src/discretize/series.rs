@@ -9,6 +9,7 @@ use crate::problem::{Field, FieldKind, Problem};
 use crate::simd::{add_scaled, dot, max_norm};
 
 /// It is the sum of `spatial_factors` times their weights, plus what `dense` samples.
+#[derive(Default)]
 pub(crate) struct Series {
     /// Each has a largest magnitude of 1, so it suits f32. They are orthogonal, so that terms which cancel, as in
     /// `x*cos(t) - x`, do so in f64 and not after rounding.
@@ -23,8 +24,14 @@ pub(crate) struct Series {
 
 /// Pairs of a time factor and a space factor, for a field that depends on time.
 fn terms(field: &Field) -> Option<Vec<(Field, Field)>> {
+    pairs(field, false)
+}
+
+/// As [`separate`].
+pub(super) fn pairs(field: &Field, splits_choices: bool) -> Option<Vec<(Field, Field)>> {
     let FieldKind::Formula(formula) = &field.0 else { return None };
-    Some(separate(formula)?.into_iter().map(|(time, space)| (time.into_field(), space.into_field())).collect())
+    let pairs = separate(formula, splits_choices)?;
+    Some(pairs.into_iter().map(|(time, space)| (time.into_field(), space.into_field())).collect())
 }
 
 /// What the series of some fields would hold.
@@ -80,15 +87,19 @@ fn orthogonalize(spatial_factor: &mut [f64], earlier: &[Vec<f64>]) -> Vec<f64> {
 
 impl Series {
     pub fn new(layout: &Layout, integrals: Vec<Integral>) -> Result<Self> {
-        let mut series =
-            Self { spatial_factors: Vec::new(), time_factors: Vec::new(), dense: Vec::new(), addend: Vec::new() };
+        Self::separated(layout, integrals, false)
+    }
+
+    /// `splits_choices` is as for [`separate`].
+    pub(super) fn separated(layout: &Layout, integrals: Vec<Integral>, splits_choices: bool) -> Result<Self> {
+        let mut series = Self::default();
         let mut steady = None;
         let is_zero = |integral: &Integral| integral.sampler().is_some_and(|sampler| sampler.field().is_zero());
         for mut integral in integrals.into_iter().filter(|integral| !is_zero(integral)) {
             if !integral.is_unsteady() {
                 integral.add_to(0.0, steady.get_or_insert_with(|| vec![0.0; layout.len]))?;
             } else if let Some(sampler) = integral.sampler()
-                && let Some(terms) = terms(sampler.field())
+                && let Some(terms) = pairs(sampler.field(), splits_choices)
             {
                 for (time, space) in terms {
                     let spatial_factor = integral.quadrature.apply(sampler.of_space_factor(space).values()?);
@@ -102,7 +113,7 @@ impl Series {
         Ok(series)
     }
 
-    fn push_term(&mut self, layout: &Layout, factor: Option<Sampler>, mut spatial_factor: Vec<f64>) {
+    pub(super) fn push_term(&mut self, layout: &Layout, factor: Option<Sampler>, mut spatial_factor: Vec<f64>) {
         layout.keep_unknowns(&mut spatial_factor);
         self.time_factors.push((factor, orthogonalize(&mut spatial_factor, &self.spatial_factors)));
         self.spatial_factors.push(spatial_factor);
@@ -166,4 +177,13 @@ impl Series {
         }
         Ok(())
     }
+}
+
+/// A datum of a surface as a sum of terms. Each is a time factor, unless that is 1, and a sampler of its space factor.
+pub(super) fn factors_of(sampler: &Sampler) -> Option<Vec<(Option<Sampler>, Sampler)>> {
+    if !sampler.is_unsteady() {
+        return Some(vec![(None, sampler.of_space_factor(sampler.field().clone()))]);
+    }
+    let of_pair = |(time, space)| (Some(sampler.of_time_factor(time)), sampler.of_space_factor(space));
+    Some(pairs(sampler.field(), true)?.into_iter().map(of_pair).collect())
 }

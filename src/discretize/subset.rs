@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::index_box::IndexBox;
 use super::lattice::Lattice;
 use super::sampler::Sampler;
+use super::series::factors_of;
 use crate::Result;
 use crate::simd::max_norm;
 
@@ -30,6 +31,14 @@ impl SubsetSampler {
 
     pub fn is_unsteady(&self) -> bool {
         self.sampler.is_unsteady()
+    }
+
+    /// As [`factors_of`].
+    pub fn factors(&self) -> Option<Vec<(Option<Sampler>, Self)>> {
+        let of_term = |(time_factor, sampler)| {
+            (time_factor, Self { sampler, bounds: self.bounds, shape: self.shape.clone(), runs: self.runs.clone() })
+        };
+        Some(factors_of(&self.sampler)?.into_iter().map(of_term).collect())
     }
 
     /// Gives `take` each run with its values at a position in time, which must be finite.

@@ -214,6 +214,11 @@ impl<'a> Iterate<'a> {
         Ok(self.residual().max_norm)
     }
 
+    /// That of the finished cycle.
+    pub(super) fn add_correction(&mut self) -> Result<()> {
+        self.backend.correct(self.window, self.gain)
+    }
+
     /// Adds the correction of a cycle that has estimated this reduction, and queues the new residual.
     pub(super) fn correct(&mut self, reduction: f64) -> Result<()> {
         let norm = self.residual().norm;
@@ -227,7 +232,7 @@ impl<'a> Iterate<'a> {
         self.outer_iterations += 1;
         self.stagnation.iterations += 1;
         self.stagnation.estimated_reduction *= reduction;
-        self.backend.correct(self.window, self.gain)?;
+        self.add_correction()?;
         self.gain = norm.clamp(LARGEST_GAIN.recip(), LARGEST_GAIN).recip();
         self.evaluate()
     }

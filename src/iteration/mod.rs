@@ -4,6 +4,7 @@
 //! which makes it an inexact Newton method. Either way, only a residual that is recomputed from the solution counts.
 
 mod criterion;
+mod explicit;
 mod forcing_term;
 mod gmres;
 mod iterate;
@@ -32,6 +33,8 @@ pub(crate) struct OuterIteration {
     pub refresh: Option<PreconditionerRefresh>,
     /// Whether a root that u would move away from will do.
     pub takes_unstable_roots: bool,
+    /// Whether one correction ends each step, whatever the residual then is.
+    pub is_explicit: bool,
 }
 
 /// How the solve of a window ended.
@@ -70,7 +73,10 @@ impl Outcome {
 
 impl OuterIteration {
     pub fn solve(&mut self, mut iterate: Iterate) -> Result<Outcome> {
-        let reason = self.converge(&mut iterate)?;
+        let reason = match self.is_explicit {
+            true => explicit::predict_and_correct(&mut iterate, &self.criterion.accuracy)?,
+            false => self.converge(&mut iterate)?,
+        };
         if reason == ConvergenceReason::DomainViolation || iterate.status.diagnostics.violation.is_infinite() {
             iterate.note_violation()?;
         }
@@ -90,8 +96,32 @@ impl OuterIteration {
         })
     }
 
+    /// For a linear system whose solution another residual will check. The last cycle's own estimate is then enough.
+    /// Returns the iterations and the cycles, unless those did not reach the tolerance.
+    pub fn solve_unchecked(&mut self, mut iterate: Iterate) -> Result<Option<(usize, usize)>> {
+        iterate.evaluate()?;
+        loop {
+            match self.criterion.check(&mut iterate)? {
+                Some(ConvergenceReason::Converged) => {
+                    return Ok(Some((iterate.iterations(), iterate.outer_iterations)));
+                }
+                Some(_) => return Ok(None),
+                None => {}
+            }
+            let target = self.forcing_term.target(&iterate, &self.criterion);
+            let cycle = self.gmres.cycle(&mut iterate, target, self.criterion.limits.iterations)?;
+            self.criterion.observe(&cycle);
+            if self.forcing_term.observe_cycle(&iterate, &self.criterion, &cycle) {
+                iterate.add_correction()?;
+                return Ok(Some((iterate.iterations(), iterate.outer_iterations + 1)));
+            }
+            iterate.correct(cycle.reduction)?;
+        }
+    }
+
     /// One cycle on the error equation. Returns the max norm of each step's errors, and the iterations.
     pub fn solve_for_errors(&mut self, mut iterate: Iterate, reduction: f64) -> Result<(Vec<f64>, usize)> {
+        let reduction = if self.is_explicit { explicit::DAMPING_OF_ERRORS } else { reduction };
         iterate.evaluate()?;
         let cycle = self.gmres.cycle(&mut iterate, reduction, usize::MAX)?;
         Ok((iterate.take_errors()?, cycle.iterations))

@@ -6,6 +6,7 @@ use super::gmres::Cycle;
 use super::iterate::Iterate;
 use crate::Result;
 use crate::backend::Setup;
+use crate::discretize::multigrid::Usage;
 use crate::discretize::{Bounds, Equations, SampledCoefficients};
 
 /// In iterations of a window.
@@ -96,7 +97,9 @@ impl PreconditionerRefresh {
         let equations = if let Some(first) = self.first.hierarchy() {
             let layout = &self.first.system.layout;
             let room = first.footprint().with_room(layout.len as f64, layout.dimension());
-            sampled.unpreconditioned().ok()?.with_hierarchy(self.setup.scheme, self.setup.window, room.bytes).ok()?
+            // It is likely to serve a few outer iterations of one window, if it is to be replaced as soon as the last.
+            let usage = Usage { scheme: self.setup.scheme, window: self.setup.window, steps: self.setup.window };
+            sampled.unpreconditioned().ok()?.with_hierarchy(usage, room.bytes).ok()?
         } else {
             let entries = (self.first.system.layout.len * self.setup.window) as f64;
             let affordable = (self.costs.dense_entries * entries).sqrt() as usize;

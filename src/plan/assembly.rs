@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::choice::Choice;
 use super::configuration::Configuration;
-use super::planner::{GpuLimits, Method, Plan, Resources};
-use super::{formulas, workload};
+use super::planner::{Approximation, GpuLimits, Plan, Resources};
+use super::{formulas, method, reduction, workload};
 use crate::backend::gpu::GpuBackend;
 use crate::backend::{Backend, cpu};
 use crate::discretize::Equations;
-use crate::{Device, ErrorKind, Gpu, Options, Precision, Preconditioner, Problem, Result, WindowSize};
+use crate::{Device, ErrorKind, Gpu, Method, Options, Precision, Preconditioner, Problem, Result, WindowSize};
 
 /// Double-single numbers round by about this much, so a finer tolerance needs the host's f64.
 const DOUBLE_SINGLE_ROUNDING: f64 = 1e-14;
@@ -78,18 +78,24 @@ impl Assembly<'_> {
             None => Arc::new(Choice { problem, options, resources }.equations(self.candidates)?),
         };
         self.equations = Some(equations.clone());
-        Ok((Plan::new(problem, options, resources, Method::of(&equations, options))?, equations))
+        Ok((Plan::new(problem, options, resources, Approximation::of(&equations, options))?, equations))
     }
 
     fn cpu_seconds(&mut self) -> Result<f64> {
         let (plan, equations) = self.plan(self.resources)?;
-        Ok(workload::cpu_seconds(&plan, self.problem.time.expected_steps(), &equations, self.resources.threads))
+        let steps = match self.options.method {
+            Method::Reduced => reduction::usual_vectors(self.problem),
+            _ => self.problem.time.expected_steps(),
+        };
+        Ok(workload::cpu_seconds(&plan, steps, &equations, self.resources.threads))
     }
 
     fn configuration(&self, equations: Arc<Equations>, plan: Plan) -> Configuration {
         Configuration {
             may_change_over: self.candidates.len() > 1 && equations.hierarchy().is_none(),
             options: self.options.clone(),
+            method_reason: String::new(),
+            is_method_open: false,
             equations,
             plan,
             gpu: None,
@@ -124,6 +130,10 @@ impl Assembly<'_> {
         warnings.extend(obstacle.iter().map(|obstacle| {
             format!("{obstacle}, so residuals are taken on the host: the answer is as accurate, but slower")
         }));
+        if options.method != Method::Windows && (is_on_host || obstacle.is_some()) {
+            let cause = obstacle.unwrap_or("this GPU would take its residuals on the host".into());
+            return Err(method::refusal(options.method, &cause));
+        }
         let limits = GpuLimits {
             binding_bytes: gpu.info().binding_bytes as f64,
             residual_on_host: is_on_host || obstacle.is_some(),

@@ -1,12 +1,13 @@
 //! Chooses the preconditioner, and builds the equations with its preconditioner.
 
-use super::planner::{Method, Plan, Resources, fitted_scheme, sizes_of};
+use super::planner::{Approximation, Plan, Resources, fitted_scheme, sizes_of};
+use super::reduction;
 use crate::Options;
-use crate::discretize::multigrid::Footprint;
+use crate::discretize::multigrid::{Footprint, Usage};
 use crate::discretize::{Equations, SampledCoefficients, Volumes};
 use crate::problem::Time;
 use crate::time::Scheme;
-use crate::{Error, ErrorKind, Preconditioner, Problem, Result};
+use crate::{Error, ErrorKind, Method, Preconditioner, Problem, Result};
 
 /// The work of a step with multigrid, over that of one with the sine transform and no contrast.
 const STEP_COST: f64 = 10.0;
@@ -35,6 +36,9 @@ pub(crate) fn patience(time: &Time, has_terms: bool) -> usize {
 /// Those that may serve, before anything is sampled.
 pub(super) fn candidates(problem: &Problem, options: &Options) -> Result<&'static [Preconditioner]> {
     use Preconditioner::{Auto, Multigrid, None, Sine};
+    if options.method == Method::Explicit {
+        return Ok(&[None]);
+    }
     if options.ranks.is_shared() {
         return refusal_to_share(problem, options).map_or(Ok(&[Sine]), |cause| Err(Error::input(cause)));
     }
@@ -83,6 +87,7 @@ impl Choice<'_> {
         let sampled = SampledCoefficients::new(&volumes, self.scheme())?;
         let is_box = volumes.layout.is_box();
         match (candidates, &fitting[..]) {
+            _ if self.options.method == Method::Explicit => sampled.unpreconditioned().map(Equations::with_splitting),
             ([Preconditioner::Sine], _) if !is_box => Err(self.refusal_of_shape()),
             ([Preconditioner::None], _) if !is_box => sampled.unpreconditioned(),
             (_, [Preconditioner::Multigrid]) => self.with_hierarchy(sampled),
@@ -93,16 +98,16 @@ impl Choice<'_> {
     }
 
     fn scheme(&self) -> Scheme {
-        fitted_scheme(self.problem)
+        fitted_scheme(self.problem, self.options)
     }
 
     fn least_plan(&self, preconditioner: Preconditioner) -> Result<Plan> {
-        Plan::new(self.problem, self.options, self.resources, Method::least(self.problem, preconditioner))
+        Plan::new(self.problem, self.options, self.resources, Approximation::least(self.problem, preconditioner))
     }
 
     pub fn has_room_for_hierarchy(&self) -> bool {
         let usual = Footprint::usual(sizes_of(self.problem).frame(), self.problem.axes.len());
-        Plan::new(self.problem, self.options, self.resources, Method::Multigrid(usual)).is_ok()
+        Plan::new(self.problem, self.options, self.resources, Approximation::Multigrid(usual)).is_ok()
     }
 
     fn refusal_of_shape(&self) -> Error {
@@ -122,13 +127,17 @@ impl Choice<'_> {
     fn with_hierarchy(&self, sampled: SampledCoefficients) -> Result<Equations> {
         let Self { problem, options, resources } = *self;
         let window = self.least_plan(Preconditioner::Multigrid)?.setup.window;
+        let steps = match options.method {
+            // A vector takes about half the digits of a step.
+            Method::Reduced => reduction::usual_vectors(problem) / 2,
+            _ => problem.time.expected_steps() * if problem.has_terms() { NEWTON_COST } else { 1 },
+        };
         let equations = sampled.unpreconditioned()?.with_hierarchy(
-            self.scheme(),
-            window,
+            Usage { scheme: self.scheme(), window, steps },
             Plan::bytes_for_hierarchy(problem, options, resources),
         );
         let equations = equations.map_err(|_| Plan::refusal_of_hierarchy(options, resources))?;
-        Plan::new(problem, options, resources, Method::of(&equations, options)).map(|_| equations)
+        Plan::new(problem, options, resources, Approximation::of(&equations, options)).map(|_| equations)
     }
 
     fn with_faster(&self, volumes: &Volumes, sampled: SampledCoefficients) -> Result<Equations> {

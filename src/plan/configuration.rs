@@ -2,19 +2,25 @@
 
 use std::sync::Arc;
 
-use super::planner::{Method, Plan, Resources};
+use super::planner::{Approximation, Plan, Resources};
+use super::{method, reduction};
+use crate::backend::chebyshev;
 use crate::backend::gpu::MAX_RESTART;
-use crate::discretize::Equations;
 use crate::discretize::separable::LONGEST_DENSE;
+use crate::discretize::{Equations, Splitting};
 use crate::problem::formula::VARIABLES;
 use crate::ranks::fingerprint;
-use crate::{Error, Gpu, Options, Preconditioner, Problem, Result, WindowSize};
+use crate::{Error, Gpu, Method, Options, Preconditioner, Problem, Result, WindowSize};
 
 /// A contrast below this is not what slows a solve.
 pub(crate) const NOTABLE_CONTRAST: f64 = 10.0;
 
 pub(crate) struct Configuration {
+    /// Their method is never `Auto`.
     pub options: Options,
+    /// Why that method, and whether it was left open.
+    pub method_reason: String,
+    pub is_method_open: bool,
     pub equations: Arc<Equations>,
     pub plan: Plan,
     pub gpu: Option<Gpu>,
@@ -29,14 +35,31 @@ pub(crate) struct Configuration {
 
 impl Configuration {
     /// Whether it is just what would be chosen for a linear problem with the same operator, and has room for its data.
-    pub fn suits(&self, problem: &Problem) -> bool {
-        let method = Method::of(&self.equations, &self.options);
-        Plan::new(problem, &self.options, self.plan.resources, method).is_ok_and(|plan| {
+    pub fn suits(&self, problem: &Problem, stated: &Options) -> bool {
+        let Ok((faster, last)) = method::candidates(problem, stated) else { return false };
+        let first = faster.first().unwrap_or(&last);
+        if first.method != self.options.method || first.reason != self.method_reason {
+            return false;
+        }
+        let approximation = Approximation::of(&self.equations, &self.options);
+        Plan::new(problem, &self.options, self.plan.resources, approximation).is_ok_and(|plan| {
             let (needed, held) = (&plan.sizes, &self.plan.sizes);
             plan.setup == self.plan.setup
+                && plan.basis_vectors == self.plan.basis_vectors
                 && needed.spatial_factors <= held.spatial_factors
                 && (held.has_dense_forcing || !needed.has_dense_forcing)
         })
+    }
+
+    /// Of the run. The reduced method's backend solves only lone steps, but its small system has windows.
+    pub fn longest_window(&self) -> usize {
+        if self.options.method == Method::Reduced { reduction::WINDOW } else { self.plan.setup.window }
+    }
+
+    /// That which the method can take.
+    pub fn longest_step(&self) -> f64 {
+        let of_stages = |splitting: &Arc<Splitting>| chebyshev::longest_step(splitting, chebyshev::MOST_STAGES);
+        self.equations.splitting().map_or(f64::INFINITY, of_stages)
     }
 
     /// Whether the backend's residuals come from a shader.
@@ -54,6 +77,7 @@ impl Configuration {
         let is_diffusion = self.equations.system.toeplitz.is_empty();
         match self.options.preconditioner {
             _ if !is_diffusion || self.may_change_over || self.equations.hierarchy().is_some() => None,
+            _ if self.options.method == Method::Explicit => None,
             Preconditioner::None => None,
             _ if self.options.ranks.is_shared() => Some("multigrid in a single process"),
             _ if self.options.omega.is_some() => Some("--preconditioner multigrid without --omega"),

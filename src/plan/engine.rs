@@ -1,12 +1,15 @@
 //! A configuration with the backend that carries it out, and the changes that a run can make to both.
 
+use std::sync::Arc;
+
 use super::assembly::{Assembled, Assembly};
 use super::choice::{Choice, candidates};
 use super::conditioning;
 use super::configuration::Configuration;
+use super::method::{self, Candidate};
 use super::planner::Resources;
 use crate::backend::Backend;
-use crate::{ErrorKind, Gpu, GpuCounters, Options, Precision, Preconditioner, Problem, Result, WindowSize};
+use crate::{ErrorKind, Gpu, GpuCounters, Method, Options, Precision, Preconditioner, Problem, Result, WindowSize};
 
 pub(crate) struct Engine {
     pub configuration: Configuration,
@@ -40,8 +43,50 @@ impl From<Assembled> for Engine {
 impl Engine {
     /// A GPU that is already `open` is not opened again.
     pub fn new(problem: &Problem, options: &Options, resources: Resources, open: Option<&Gpu>) -> Result<Self> {
+        let is_open = options.method == Method::Auto;
+        let (faster, last) = method::candidates(problem, options)?;
+        let build = |Candidate { method, reason }| -> Result<Self> {
+            let mut engine =
+                Self::with_method(problem, &Options { method, ..options.clone() }, resources, open, is_open)?;
+            engine.configuration.method_reason = reason;
+            engine.configuration.is_method_open = is_open;
+            Ok(engine)
+        };
+        // A fault of the problem itself comes again with the last.
+        faster.into_iter().find_map(|candidate| build(candidate).ok()).map_or_else(|| build(last), Ok)
+    }
+
+    /// Gives the whole run to windows, before any step is taken.
+    pub fn fall_back(&mut self, problem: &Problem, cause: &str) -> Result<()> {
+        let Configuration { options, resources, gpu, reason, is_method_open, .. } = &self.configuration;
+        let options = Options { method: Method::Windows, ..options.clone() };
+        let mut engine = Self::new(problem, &options, *resources, gpu.as_ref())?;
+        let new = &mut engine.configuration;
+        new.method_reason = cause.into();
+        new.reason = new.reason.take().or(reason.clone());
+        new.warnings.extend(
+            (!is_method_open).then(|| format!("{cause}, so windows took the run; --method windows saves the attempt")),
+        );
+        *self = Self { is_changed: true, earlier_counters: self.take_counters(), ..engine };
+        Ok(())
+    }
+
+    fn with_method(
+        problem: &Problem,
+        options: &Options,
+        resources: Resources,
+        open: Option<&Gpu>,
+        is_open: bool,
+    ) -> Result<Self> {
         let candidates = candidates(problem, options)?;
         let mut assembly = Assembly { problem, options, resources, candidates, equations: None };
+        if is_open && options.method != Method::Windows {
+            let equations = Choice { problem, options, resources }.equations(candidates)?;
+            if !method::repays(problem, &equations) {
+                return Err(method::refusal(options.method, "windows are faster"));
+            }
+            assembly.equations = Some(Arc::new(equations));
+        }
         let engine = Self::from(assembly.on_best_device(open)?);
         match conditioning::check(problem, &engine.configuration) {
             Err(error) if engine.configuration.may_change_over => {
@@ -103,6 +148,8 @@ impl Engine {
         let new = &mut assembled.configuration;
         new.may_change_over = old.may_change_over && change != Change::Multigrid && !is_widened;
         new.reason = old.reason.clone();
+        new.method_reason = old.method_reason.clone();
+        new.is_method_open = old.is_method_open;
         new.warnings = old.warnings.clone();
         new.explain(change);
         conditioning::check(problem, new).map(|()| assembled.into())

@@ -6,7 +6,9 @@ mod conditioning;
 mod configuration;
 mod engine;
 mod formulas;
+mod method;
 mod planner;
+mod reduction;
 mod workload;
 
 pub(crate) use self::choice::{MOST_E_FOLDS, patience};

@@ -1,5 +1,6 @@
 //! Chooses the window and the restart length, as plain data, before anything is allocated.
 
+use super::reduction;
 use crate::backend::{Blocks, CaputoHistory, Inner, Setup, Sizes, cpu, gpu};
 use crate::discretize::multigrid::Footprint;
 use crate::discretize::terms::Needs;
@@ -7,7 +8,8 @@ use crate::discretize::{Ends, Equations, Extent, Forcing, Layout, SeparableOpera
 use crate::memory::describe;
 use crate::time::{EARLIER, Scheme};
 use crate::{
-    Basis, Coordinates, Error, ErrorKind, Options, Precision, Preconditioner, Problem, Result, TimeSolve, WindowSize,
+    Basis, Coordinates, Error, ErrorKind, Method, Options, Precision, Preconditioner, Problem, Result, TimeSolve,
+    WindowSize,
 };
 
 /// A thread's share of a window whose vectors stay in cache.
@@ -27,7 +29,7 @@ const SHORTEST_CAPUTO_WINDOW: usize = 32;
 const LONGEST_EXTRAPOLATION: usize = 32;
 /// In single precision, the rounding of more windows than this adds up past the promised error.
 const MOST_SINGLE_WINDOWS: usize = 256;
-/// Newton's method needs a guess near the solution, and so a short window.
+/// Newton's approximation needs a guess near the solution, and so a short window.
 const LONGEST_FOR_NEWTON: usize = 16;
 /// The best length of a step seldom stays the same for longer than this.
 const LONGEST_CHOSEN: usize = 32;
@@ -65,7 +67,11 @@ impl Resources {
 }
 
 /// That to which the preconditioner is fitted.
-pub(super) fn fitted_scheme(Problem { time, .. }: &Problem) -> Scheme {
+pub(super) fn fitted_scheme(Problem { time, .. }: &Problem, options: &Options) -> Scheme {
+    if options.method == Method::Reduced {
+        // Each vector of its basis is a backward Euler step, and the longest is about a third of the run.
+        return Scheme { step: (time.span().powf(time.order) / 3.0).max(1.0), ..Scheme::BACKWARD_EULER };
+    }
     let step =
         if time.has_chosen_steps() { (FITTED_SHARE * time.span()).min(time.max_step / time.step()) } else { 1.0 };
     Scheme { step, ..time.scheme() }
@@ -82,6 +88,8 @@ pub(crate) struct Plan {
     pub sizes: Sizes,
     pub setup: Setup,
     pub bytes: f64,
+    /// The most that the reduced method may take.
+    pub basis_vectors: usize,
     /// Those for which it was made.
     pub resources: Resources,
 }
@@ -94,18 +102,18 @@ struct Planner<'a> {
     /// The host's frames of coefficients, data and output.
     host_frames: f64,
     exact_spatial_factors: usize,
-    method: Method,
+    approximation: Approximation,
 }
 
-/// The preconditioner, with what is known of its preconditioner.
+/// What approximates the system, with what is known of it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Method {
+pub(crate) enum Approximation {
     Sine { contrast: f64 },
     Multigrid(Footprint),
     Plain { contrast: f64 },
 }
 
-impl Method {
+impl Approximation {
     /// Before anything is sampled. No plan for the real preconditioner needs less memory.
     pub fn least(problem: &Problem, preconditioner: Preconditioner) -> Self {
         match preconditioner {
@@ -119,7 +127,9 @@ impl Method {
         let contrast = equations.separable().map_or(1.0, SeparableOperator::largest_contrast);
         match equations.hierarchy() {
             Some(hierarchy) => Self::Multigrid(hierarchy.footprint()),
-            None if options.preconditioner == Preconditioner::None => Self::Plain { contrast },
+            None if options.preconditioner == Preconditioner::None || options.method == Method::Explicit => {
+                Self::Plain { contrast }
+            }
             None => Self::Sine { contrast },
         }
     }
@@ -166,13 +176,19 @@ pub(super) fn sizes_of(problem: &Problem) -> Sizes {
 }
 
 impl Plan {
-    pub fn new(problem: &Problem, options: &Options, resources: Resources, method: Method) -> Result<Self> {
-        Planner::new(problem, options, resources, method).choose()
+    pub fn new(
+        problem: &Problem,
+        options: &Options,
+        resources: Resources,
+        approximation: Approximation,
+    ) -> Result<Self> {
+        Planner::new(problem, options, resources, approximation).choose()
     }
 
     /// The most that the matrices of a hierarchy can take, if some plan is to fit beside them.
     pub fn bytes_for_hierarchy(problem: &Problem, options: &Options, resources: Resources) -> f64 {
-        let planner = Planner::new(problem, options, resources, Method::least(problem, Preconditioner::Multigrid));
+        let planner =
+            Planner::new(problem, options, resources, Approximation::least(problem, Preconditioner::Multigrid));
         planner.budget() - resources.taken_bytes - planner.plan(1, 1).bytes
     }
 
@@ -205,9 +221,9 @@ fn largest(mut least: usize, mut most: usize, fits: impl Fn(usize) -> bool) -> u
 }
 
 impl<'a> Planner<'a> {
-    fn new(problem: &'a Problem, options: &'a Options, resources: Resources, method: Method) -> Self {
-        let sizes = match method {
-            Method::Multigrid(first) => {
+    fn new(problem: &'a Problem, options: &'a Options, resources: Resources, approximation: Approximation) -> Self {
+        let sizes = match approximation {
+            Approximation::Multigrid(first) => {
                 // Terms may call for a larger hierarchy later.
                 let roomy = || first.with_room(sizes_of(problem).frame(), problem.axes.len());
                 let hierarchy = if problem.has_terms() { roomy() } else { first };
@@ -215,6 +231,7 @@ impl<'a> Planner<'a> {
             }
             _ => sizes_of(problem),
         };
+        let sizes = if options.method == Method::Reduced { reduction::sizes_of_solves(sizes) } else { sizes };
         let exact = Extent::of(problem, &problem.fields.exact);
         let series = Forcing::source_extent(problem).frames() + exact.frames();
         // A separable operator has a few arrays for each axis, and a matrix for each dense one.
@@ -233,7 +250,15 @@ impl<'a> Planner<'a> {
         let of_past = if problem.time.has_chosen_steps() { 4 * EARLIER + 2 } else { 0 };
         let host_frames =
             of_preconditioner + of_terms + of_parts + (series + of_past) as f64 + readings + WORKING_FRAMES;
-        Self { problem, options, resources, sizes, host_frames, exact_spatial_factors: exact.spatial_factors, method }
+        Self {
+            problem,
+            options,
+            resources,
+            sizes,
+            host_frames,
+            exact_spatial_factors: exact.spatial_factors,
+            approximation,
+        }
     }
 
     fn choose(&self) -> Result<Plan> {
@@ -241,6 +266,7 @@ impl<'a> Planner<'a> {
         let longest_cycle = if self.resources.gpu.is_some() { gpu::MAX_RESTART } else { usize::MAX };
         let restart = self.options.restart.min(self.options.max_iterations).min(longest_cycle);
         let window = match self.options.window {
+            _ if self.options.method != Method::Windows => 1,
             WindowSize::All => steps.min(self.resources.longest_window),
             WindowSize::Steps(window) => window.min(steps).min(self.resources.longest_window),
             WindowSize::Auto => {
@@ -252,8 +278,21 @@ impl<'a> Planner<'a> {
             }
         };
         let restart = largest(SHORTEST_RESTART.min(restart), restart, |restart| self.fits(&self.plan(window, restart)));
-        let plan = self.plan(window, restart);
+        let mut plan = self.plan(window, restart);
+        if self.options.method == Method::Reduced {
+            plan = self.with_basis(plan);
+        }
         if self.fits(&plan) { Ok(plan) } else { Err(self.refusal(&plan)) }
+    }
+
+    /// With room for the largest basis that fits, or else for the least that is likely to do.
+    fn with_basis(&self, plan: Plan) -> Plan {
+        let with = |basis_vectors: usize| {
+            let bytes = reduction::bytes(self.problem, &plan.sizes, &plan.setup, &self.resources, basis_vectors);
+            Plan { bytes: plan.bytes + bytes, basis_vectors, ..plan.clone() }
+        };
+        let usual = reduction::usual_vectors(self.problem);
+        with(largest(usual, reduction::most_vectors(self.problem), |vectors| self.fits(&with(vectors))))
     }
 
     fn fastest_window(&self) -> usize {
@@ -278,9 +317,9 @@ impl<'a> Planner<'a> {
 
     fn entries_on_cpu(&self) -> f64 {
         let frame = self.sizes.frame();
-        match self.method {
-            Method::Multigrid(_) => MULTIGRID_WINDOW * frame,
-            _ if self.method.contrast() >= HIGH_CONTRAST => self.entries_at_high_contrast(),
+        match self.approximation {
+            Approximation::Multigrid(_) => MULTIGRID_WINDOW * frame,
+            _ if self.approximation.contrast() >= HIGH_CONTRAST => self.entries_at_high_contrast(),
             _ => {
                 let cached = CPU_WINDOW_ENTRIES * self.threads().max(2) as f64;
                 let uncached = UNCACHED_ENTRIES.min(UNCACHED_FRAMES * frame);
@@ -292,7 +331,7 @@ impl<'a> Planner<'a> {
     fn entries_on_gpu(&self) -> f64 {
         let (frame, ranks) = (self.sizes.frame(), self.options.ranks.count());
         // A GPU gives up its long window by degrees, since a short one leaves it partly idle.
-        let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / self.method.contrast()).min(1.0).powi(2);
+        let most = gpu::cost::MOST_ENTRIES * (HIGH_CONTRAST / self.approximation.contrast()).min(1.0).powi(2);
         let cheapest = gpu::cost::cheapest_window(frame, self.steps().div_ceil(ranks), LONGEST_EXTRAPOLATION);
         ranks as f64 * most.max(self.entries_at_high_contrast()).min(cheapest as f64 * frame)
     }
@@ -310,9 +349,10 @@ impl<'a> Planner<'a> {
 
     fn blocks(&self) -> Blocks {
         match self.options.time_solve {
+            _ if self.options.method == Method::Reduced => Blocks::Recurrence,
             TimeSolve::Fft => Blocks::Fft,
             _ if self.problem.time.has_chosen_steps() => Blocks::Substitution,
-            _ if self.method.preconditioner() == Preconditioner::None || self.sizes.is_fractional => Blocks::Fft,
+            _ if self.approximation.preconditioner() == Preconditioner::None || self.sizes.is_fractional => Blocks::Fft,
             _ => Blocks::Recurrence,
         }
     }
@@ -327,10 +367,11 @@ impl<'a> Planner<'a> {
     fn plan(&self, window: usize, restart: usize) -> Plan {
         let Self { options, resources, .. } = self;
         let (steps, frame) = (self.steps(), self.sizes.frame());
-        let preconditioner = self.method.preconditioner();
-        let is_multistep = self.problem.time.has_chosen_steps();
-        let is_short = window < steps && window <= LONGEST_EXTRAPOLATION;
-        // A lone step is the last resort of Newton's method, and starts from the frame before.
+        let preconditioner = self.approximation.preconditioner();
+        let is_reduced = options.method == Method::Reduced;
+        let is_multistep = self.problem.time.has_chosen_steps() && !is_reduced;
+        let is_short = !is_reduced && window < steps && window <= LONGEST_EXTRAPOLATION;
+        // A lone step is the last resort of Newton's approximation, and starts from the frame before.
         let is_last_resort = window == 1 && self.sizes.terms.sparsity.is_some();
         let has_room = resources.gpu.is_none_or(|gpu| gpu::memory::earlier_frames_bytes(frame) <= gpu.binding_bytes);
         let may_guess = has_room && !self.sizes.terms.forbids_guesses;
@@ -338,11 +379,14 @@ impl<'a> Planner<'a> {
             !is_multistep && may_guess && preconditioner.estimates_error() && is_short && !is_last_resort;
         let place = options.ranks.place();
         let is_symmetric = window == 1 && self.sizes.terms.sparsity.is_none();
-        let inner =
-            if is_symmetric && self.sizes.hierarchy.is_some() { Inner::ConjugateGradients } else { Inner::Gmres };
+        let inner = match options.method {
+            Method::Explicit => Inner::Chebyshev,
+            _ if is_symmetric && self.sizes.hierarchy.is_some() => Inner::ConjugateGradients,
+            _ => Inner::Gmres,
+        };
         let setup = Setup {
             window,
-            scheme: fitted_scheme(self.problem),
+            scheme: fitted_scheme(self.problem, options),
             is_multistep,
             place,
             restart,
@@ -376,7 +420,13 @@ impl<'a> Planner<'a> {
             None => of_history(options.tolerance()),
         };
         let host_frames = self.host_frames + on_the_way as f64;
-        Plan { bytes: backend + history + 8.0 * (forcing + host_frames * frame), sizes, setup, resources: *resources }
+        Plan {
+            bytes: backend + history + 8.0 * (forcing + host_frames * frame),
+            basis_vectors: 0,
+            sizes,
+            setup,
+            resources: *resources,
+        }
     }
 
     fn budget(&self) -> f64 {
@@ -433,7 +483,7 @@ mod tests {
 
     fn plan(example: &str, [cells, steps]: [usize; 2], options: Options, resources: Resources) -> Result<Plan> {
         let problem = ProblemFile::example(example)?.builder()?.cells(&[cells]).steps(steps).build()?;
-        Plan::new(&problem, &options, resources, Method::Sine { contrast: 1.0 })
+        Plan::new(&problem, &options, resources, Approximation::Sine { contrast: 1.0 })
     }
 
     #[test]
@@ -455,7 +505,7 @@ mod tests {
     fn a_high_contrast_shortens_the_window() {
         let problem = ProblemFile::example("heat-1").unwrap().builder().unwrap().cells(&[64]).build().unwrap();
         let window = |resources, contrast| {
-            Plan::new(&problem, &Options::default(), resources, Method::Sine { contrast }).unwrap().setup.window
+            Plan::new(&problem, &Options::default(), resources, Approximation::Sine { contrast }).unwrap().setup.window
         };
         assert_eq!([window(HOST, 1.0), window(HOST, 100.0)], [32, 2]);
         let on_gpu = [1.0, 20.0, 100.0].map(|contrast| window(Resources { gpu: Some(GPU), ..HOST }, contrast));

@@ -18,6 +18,7 @@ const MOST_USEFUL_THREADS: usize = 8;
 pub(super) fn cpu_seconds(plan: &Plan, steps: usize, equations: &Equations, threads: usize) -> f64 {
     let Plan { sizes, setup, .. } = plan;
     let of_preconditioner = match equations.separable() {
+        _ if equations.splitting().is_some() => 1.0,
         // Without a preconditioner, GMRES needs about as many iterations as there are cells across.
         _ if !setup.preconditioner.estimates_error() => sizes.shape.iter().copied().max().unwrap_or(1) as f64,
         Some(separable) => separable.cost,

@@ -1,5 +1,6 @@
 //! What observers see of a window that has been accepted.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::Result;
@@ -20,20 +21,46 @@ pub(super) struct AcceptedWindow<'a> {
     /// What u has more than the unknown.
     pub offset: f64,
     /// For each step, the mean of each floating piece, which the backend's frames lack.
-    pub means: &'a [f64],
+    pub means: Cow<'a, [f64]>,
     pub oscillation: Oscillation,
     pub growth: SourceGrowth,
     /// One for each step, if they were chosen.
     pub errors: &'a [StepError],
-    pub backend: &'a mut dyn Multistep,
-    /// It has the frames on the host already.
-    pub history: Option<&'a CaputoHistory>,
+    pub frames: Frames<'a>,
     /// The frames last asked for, where they come from another rank or need their means.
     pub copies: Vec<f64>,
 }
 
+/// Where the frames of a window are to be had.
+pub(super) enum Frames<'a> {
+    OnBackend {
+        backend: &'a mut dyn Multistep,
+        /// It has the frames on the host already.
+        history: Option<&'a CaputoHistory>,
+    },
+    Reconstructed(&'a mut dyn Reconstruction),
+}
+
+/// Forms the frames of the reduced method, with the means of floating pieces. A whole frame is dear, and an *excerpt*
+/// of a few entries is cheap.
+pub(super) trait Reconstruction {
+    /// At least the first of the frames after these steps of the window.
+    fn frames(&mut self, steps: Range<usize>) -> Result<&[f64]>;
+
+    fn earlier_frame(&mut self, slot: usize) -> Result<Vec<f64>>;
+
+    /// The steps after which the `stop` will hold, if that is known.
+    fn stops_after(&self) -> Option<usize>;
+
+    /// From now on an excerpt has these entries, and then the frame's product with `weights` unless that is empty.
+    fn choose_excerpts(&mut self, entries: &[usize], weights: &[f64]) -> Result<()>;
+
+    /// After one step of a window that has so many.
+    fn excerpt(&mut self, offset: usize, steps: usize) -> &[f64];
+}
+
 /// What the sources that grow with u have done in a window.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct SourceGrowth {
     /// The fastest, times the length of a step.
     pub rate: f64,
@@ -77,6 +104,14 @@ impl AcceptedWindow<'_> {
         Ok(())
     }
 
+    /// One of those before the window, with chosen steps or the reduced method. It has the window's unit.
+    pub fn earlier_frame(&mut self, slot: usize) -> Result<Vec<f64>> {
+        match &mut self.frames {
+            Frames::OnBackend { backend, .. } => backend.earlier_frame(slot),
+            Frames::Reconstructed(reconstruction) => reconstruction.earlier_frame(slot),
+        }
+    }
+
     /// All ranks must call this.
     pub fn on_first_rank(&mut self, read: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let own_frames = |this: &mut Self, steps| {
@@ -95,9 +130,12 @@ impl AcceptedWindow<'_> {
             return Ok((&self.copies, 1.0));
         }
         let local = steps.start - own.start..steps.end.min(own.end) - own.start;
-        let (frames, unit) = match self.history.and_then(|history| history.frames(local.clone())) {
-            Some(frames) => (frames, 1.0),
-            None => (self.backend.frames(local)?, self.unit),
+        let (frames, unit) = match &mut self.frames {
+            Frames::Reconstructed(reconstruction) => return Ok((reconstruction.frames(local)?, 1.0)),
+            Frames::OnBackend { backend, history } => match history.and_then(|history| history.frames(local.clone())) {
+                Some(frames) => (frames, 1.0),
+                None => (backend.frames(local)?, self.unit),
+            },
         };
         let System { null_space: Some(null_space), layout, .. } = &self.configuration.equations.system else {
             return Ok((frames, unit));

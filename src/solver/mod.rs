@@ -13,6 +13,7 @@ mod integrator;
 mod observers;
 mod policy;
 mod progress;
+mod reduced;
 mod rejection;
 mod run;
 mod scale;
@@ -27,12 +28,15 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use self::engines::Engines;
+use self::integrator::Integrator;
 pub use self::progress::Progress;
 use self::progress::{Callback, Monitor};
+use self::reduced::Reduced;
 use self::run::Run;
 use crate::discretize::Volumes;
+use crate::plan::Engine;
 use crate::sink::Collector;
-use crate::{Error, ErrorKind, Field, FrameSink, Options, Problem, ProblemBuilder, Report, Result, Solution};
+use crate::{Error, ErrorKind, Field, FrameSink, Method, Options, Problem, ProblemBuilder, Report, Result, Solution};
 
 /// The plans and buffers for one grid and operator. It solves any number of times, with new data if you like.
 ///
@@ -119,7 +123,7 @@ impl Solver {
         // Terms are part of the preconditioner, and a source with u may be part of the operator.
         let is_linear = |problem: &Problem| !problem.has_terms() && !problem.fields.source.depends_on_u();
         let has_new_data = is_linear(problem) && is_linear(&self.problem) && problem.has_operator_of(&self.problem);
-        let keeps_plans = has_new_data && self.engines.main.configuration.suits(problem);
+        let keeps_plans = has_new_data && self.engines.main.configuration.suits(problem, &self.options);
         if self.options.ranks.any(!keeps_plans) {
             self.plan_for(problem)?;
         }
@@ -168,8 +172,7 @@ impl Solver {
         let Engines { main, reference, .. } = &mut self.engines;
         let volumes = Volumes::with_shape(&self.problem, main.configuration.equations.shape.clone());
         let monitor = Monitor::new(self.callback.as_mut(), self.problem.time);
-        let (report, outcome) =
-            ranks.agree(Run::new(&volumes, main, reference.as_mut(), sink, &monitor))?.complete(ranks);
+        let (report, outcome) = run_by_method(&volumes, main, reference.as_mut(), sink, &monitor)?;
 
         let mut report = summary::completed(report, &volumes, main, reference.as_ref());
         let outcome = outcome.and(ranks.agree(Ok(())));
@@ -180,4 +183,29 @@ impl Solver {
             Err(error) => Err(error.with_report(report)),
         }
     }
+}
+
+/// Returns the report of the run, with its error if it has begun and failed.
+fn run_by_method(
+    volumes: &Volumes,
+    engine: &mut Engine,
+    reference: Option<&mut Engine>,
+    sink: &mut dyn FrameSink,
+    monitor: &Monitor,
+) -> Result<(Report, Result<()>)> {
+    let ranks = &engine.configuration.options.ranks.clone();
+    let mut lost = Report::default();
+    if engine.configuration.options.method == Method::Reduced {
+        let failure = match reduced::certify(volumes, engine, &|iterations| monitor.tick(iterations))? {
+            Reduced::Certified(pass) => return Ok(Run::new(volumes, pass, reference, sink, monitor)?.complete(ranks)),
+            Reduced::Failed(failure) => failure,
+        };
+        engine.fall_back(volumes.problem, &format!("the small basis was given up: {}", failure.cause))?;
+        lost = failure.report;
+    }
+    let run = Integrator::new(volumes, engine).and_then(|mut integrator| {
+        integrator.report.total_iterations = lost.total_iterations;
+        Run::new(volumes, Box::new(integrator), reference, sink, monitor)
+    });
+    Ok(ranks.agree(run)?.complete(ranks))
 }

@@ -11,7 +11,7 @@ use crate::iteration::{
 use crate::plan::{Change, Configuration, patience};
 use crate::problem::Time;
 use crate::time::Window;
-use crate::{Basis, Precision, Preconditioner, WindowSize};
+use crate::{Basis, Method, Precision, Preconditioner, WindowSize};
 
 /// The share of the promised error that the estimate of the error may use.
 const SAFETY: f64 = 0.5;
@@ -177,6 +177,7 @@ pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset
         refresh: None,
         // Chosen steps are short enough to follow u where it is unstable.
         takes_unstable_roots: time.has_chosen_steps(),
+        is_explicit: options.method == Method::Explicit,
     };
     if plan.sizes.terms.sparsity.is_none() {
         return refinement;
@@ -190,12 +191,21 @@ pub(super) fn outer_iteration(time: &Time, configuration: &Configuration, offset
     }
 }
 
+/// For a vector of the reduced method's basis.
+pub(super) fn shifted_solve(time: &Time, configuration: &Configuration, tolerance: f64) -> OuterIteration {
+    let mut iteration = outer_iteration(time, configuration, 0.0);
+    let promised_error = tolerance * (configuration.options.promised_error() / configuration.options.tolerance());
+    iteration.criterion.accuracy = Accuracy { tolerance, promised_error, window_error: SAFETY * promised_error };
+    iteration.forcing_term = ForcingTerm::linear(deepest_cycle(configuration), MARGIN, tolerance);
+    iteration
+}
+
 /// The window of equal steps that follows so many, unless they end the run. It has one θ, so smoothing steps end
 /// theirs.
 pub(super) fn window_after(time: &Time, configuration: &Configuration, steps: usize) -> Option<Window> {
     let first = time.equal_step(steps);
     let end = if first.scheme.theta == time.theta { time.steps } else { time.smoothing_steps.min(time.steps) };
-    (steps < end).then(|| Window::of(first, configuration.plan.setup.window.min(end - steps)))
+    (steps < end).then(|| Window::of(first, configuration.longest_window().min(end - steps)))
 }
 
 /// The finest tolerance that the rounding which has stalled a window is likely to allow.

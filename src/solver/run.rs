@@ -3,19 +3,19 @@
 use std::time::Instant;
 
 use super::accepted::Frame;
-use super::integrator::Integrator;
+use super::integrator::TimeIntegrator;
 use super::observers::{self, Delivery};
 use super::progress::Monitor;
-use super::stepper::Attempt;
+
 use crate::discretize::Volumes;
 use crate::plan::Engine;
 use crate::problem::Time;
-use crate::time::Window;
+use crate::time::Step;
 use crate::{ErrorKind, FrameSink, Ranks, Report, Result};
 
 pub(super) struct Run<'a, 'm> {
     time: Time,
-    integrator: Integrator<'a>,
+    integrator: Box<dyn TimeIntegrator + 'a>,
     delivery: Delivery<'a>,
     monitor: &'a Monitor<'m>,
     /// Only the time in which nothing was being solved.
@@ -25,13 +25,12 @@ pub(super) struct Run<'a, 'm> {
 impl<'a, 'm> Run<'a, 'm> {
     pub fn new(
         volumes: &'a Volumes,
-        engine: &'a mut Engine,
+        integrator: Box<dyn TimeIntegrator + 'a>,
         reference: Option<&'a mut Engine>,
         sink: &'a mut dyn FrameSink,
         monitor: &'a Monitor<'m>,
     ) -> Result<Self> {
-        let integrator = Integrator::new(volumes, engine)?;
-        let delivery = observers::delivery(volumes, &integrator.stepper, sink, reference, monitor)?;
+        let delivery = observers::delivery(volumes, &*integrator, sink, reference, monitor)?;
         Ok(Self { time: volumes.problem.time, integrator, delivery, monitor, output_seconds: 0.0 })
     }
 
@@ -41,7 +40,7 @@ impl<'a, 'm> Run<'a, 'm> {
         if outcome.is_err() {
             self.keep_what_is_solved();
         }
-        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.report };
+        let mut report = Report { converged: outcome.is_ok(), ..self.integrator.take_report() };
         report.seconds.output = self.output_seconds;
         let reported = ranks.agree(self.delivery.report(&mut report));
         (report, outcome.and(reported))
@@ -51,7 +50,7 @@ impl<'a, 'm> Run<'a, 'm> {
     fn integrate(&mut self, ranks: &Ranks) -> Result<()> {
         let Self { time, integrator, delivery, monitor, output_seconds } = self;
         if !time.is_steady {
-            delivery.start(integrator.stepper.initial())?;
+            delivery.start(integrator.initial())?;
         }
         while !integrator.has_ended() && !delivery.has_stopped(ranks) {
             // While a GPU solves this window, the host writes the frames of the last.
@@ -74,7 +73,7 @@ impl<'a, 'm> Run<'a, 'm> {
     fn look_past_the_end(&mut self, ranks: &Ranks) -> Result<()> {
         let last = if self.integrator.has_ended() { self.delivery.steps_needed() } else { 0 };
         for index in self.time.steps..last {
-            match ranks.agree(self.take_extra_step(self.time.equal_step(index).into())) {
+            match ranks.agree(self.take_extra_step(self.time.equal_step(index))) {
                 Ok(true) => {}
                 // The data need not be finite at the very end, and the run itself has succeeded.
                 Ok(false) => break,
@@ -86,18 +85,16 @@ impl<'a, 'm> Run<'a, 'm> {
     }
 
     /// Returns whether it was accepted.
-    fn take_extra_step(&mut self, window: Window) -> Result<bool> {
-        let attempt = self.integrator.attempt(window, None, &|iterations| self.monitor.tick(iterations))?;
+    fn take_extra_step(&mut self, step: Step) -> Result<bool> {
+        let is_accepted = self.integrator.take_extra_step(step, &|iterations| self.monitor.tick(iterations))?;
         if let Some(mut window) = self.integrator.accepted() {
             self.delivery.show_extra(&mut window)?;
         }
-        Ok(matches!(attempt, Attempt::Solved(_)))
+        Ok(is_accepted)
     }
 
     fn keep_what_is_solved(&mut self) {
-        let Integrator { stepper, state, .. } = &mut self.integrator;
-        let values = stepper.last_frame(state);
-        let last = values.as_deref().zip(state.last_step);
-        self.delivery.stop(last.map(|(values, step)| Frame { step, values, unit: 1.0, offset: stepper.offset() }));
+        let (last, offset) = (self.integrator.last_frame(), self.integrator.offset());
+        self.delivery.stop(last.as_ref().map(|(step, values)| Frame { step: *step, values, unit: 1.0, offset }));
     }
 }

@@ -97,7 +97,7 @@ impl Sizing<'_> {
     /// The least size against which the window's residual is judged.
     pub fn floor(&self, scale: Scale, steps: usize, means: &[f64]) -> Norms {
         // Plain GMRES has a residual in the units of the right-hand side, with which frames do not compare.
-        if !self.configuration.plan.setup.preconditioner.estimates_error() {
+        if !self.configuration.plan.setup.controls_error() {
             return Norms::default();
         }
         let system = self.configuration.equations.fixed();

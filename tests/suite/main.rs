@@ -17,6 +17,7 @@ mod gpu_multistep;
 mod habits;
 mod kernels;
 mod library;
+mod methods;
 #[cfg(all(feature = "cli", feature = "mpi"))]
 mod mpirun;
 mod nonlinear;

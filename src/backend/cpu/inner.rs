@@ -2,22 +2,20 @@
 
 use std::sync::Arc;
 
+use super::chebyshev::Chebyshev;
 use super::krylov::{ConjugateGradients, Gmres};
 use super::lane::Scalar;
 use super::operator::Operator;
+use super::solution::Source;
 use super::solution::terms::Diagonals;
-use super::threads::Threads;
 use crate::Result;
 use crate::backend::{Inner, Setup, Status};
 use crate::discretize::{Equations, Preconditioning};
 use crate::ranks::Slab;
 use crate::time::Scheme;
 
-/// Fills a group of frames, which starts at the given entry.
-pub(super) type Writer<'a, T> = dyn Fn(usize, &mut [T], Threads) + Sync + 'a;
-
-/// Takes a correction, as a factor and what writes its frames.
-pub(super) type Correction<'a, T> = dyn FnMut(f64, &Writer<T>) + 'a;
+/// Takes a correction, as a factor and its frames.
+pub(super) type Correction<'a, T> = dyn FnMut(f64, Source<T>) + 'a;
 
 /// Where an iteration stands in its cycle.
 #[derive(Clone, Copy, Default)]
@@ -40,6 +38,12 @@ pub(super) trait InnerSolver<T>: Send + Sync {
     fn set_preconditioner(&mut self, _equations: &Arc<Equations>) -> Result<()> {
         Ok(())
     }
+
+    /// Forgets an earlier solve.
+    fn restart(&mut self) {}
+
+    /// The next residual is that of the window's error equation, whose solution has `scale` for each unit of u.
+    fn expect_errors(&mut self, _scale: f64) {}
 
     /// Must come before each window.
     fn open(&mut self, slab: &Slab, scheme: Scheme) -> Result<()>;
@@ -67,6 +71,7 @@ pub(super) fn create<T: Scalar>(equations: &Arc<Equations>, setup: Setup) -> Res
         (Inner::ConjugateGradients, Preconditioning::Multigrid(hierarchy)) => {
             Box::new(ConjugateGradients::new(hierarchy, setup)?)
         }
+        (_, Preconditioning::Jacobi(splitting)) => Box::new(Chebyshev::new(splitting)?),
         _ => Box::new(Gmres::new(equations, setup)?),
     })
 }

@@ -1,11 +1,13 @@
 //! The CPU backend: threads across frames and lines, and SIMD across lines.
 
+mod chebyshev;
 mod inner;
 mod krylov;
 mod lane;
 pub(crate) mod memory;
 mod operator;
 mod solution;
+mod space;
 mod storage;
 mod threads;
 mod transform;
@@ -16,16 +18,19 @@ use std::sync::Arc;
 
 use self::inner::{InnerSolver, Progress};
 pub(super) use self::operator::{blocks::TimeBlocks, derivative::DerivativeMatrix};
+pub(crate) use self::solution::oscillation::Increments;
+pub(crate) use self::space::{HostSpace, solvers};
 use self::threads::Groups;
 pub(crate) use self::transform::{
     basis::BasisChange, dense::Dense, lines::Input, lines::Lines, toeplitz::Toeplitz, triangular::Triangular,
 };
 pub(crate) use self::{
-    lane::LineEngine, lane::Scalar, solution::HostSolution, solution::copying, storage::Buffer, threads::Threads,
+    lane::LineEngine, lane::Scalar, solution::HostSolution, solution::Source, storage::Buffer, threads::Threads,
     threads::bands,
 };
+use super::space::AnySpace;
 use super::{Backend, Frames, FreeGrowth, Iteration, Opening, Oscillation, Precision, SampledWindow, Setup, Status};
-use super::{ErrorLoad, Multistep, Past};
+use super::{ErrorLoad, Inner, Multistep, Past};
 use crate::discretize::{Equations, Terms};
 use crate::extremes::Extremes;
 use crate::ranks::Slab;
@@ -45,6 +50,7 @@ pub(crate) fn create(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn
 /// Runs the inner solver in `W`, and keeps the solution in `X`.
 struct CpuBackend<W, X> {
     equations: Arc<Equations>,
+    setup: Setup,
     groups: Groups,
     solution: HostSolution<X>,
     inner: Box<dyn InnerSolver<W>>,
@@ -58,6 +64,7 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
     fn new(equations: &Arc<Equations>, setup: Setup) -> Result<Self> {
         Ok(Self {
             equations: equations.clone(),
+            setup,
             groups: Groups::new(&equations.system.layout.shape, setup.local_steps()),
             solution: HostSolution::new(equations, &setup)?,
             inner: inner::create(equations, setup)?,
@@ -78,10 +85,15 @@ impl<W: Scalar, X: Scalar> Backend for CpuBackend<W, X> {
     fn take_counters(&mut self) -> Option<GpuCounters> {
         None
     }
+
+    fn space(&mut self) -> Result<AnySpace<'_>> {
+        Ok(AnySpace::Host(Box::new(HostSpace::new(self.equations.clone(), self.setup, self))))
+    }
 }
 
 impl<W: Scalar, X: Scalar> super::Operator for CpuBackend<W, X> {
     fn load(&mut self, spatial_factors: &[Vec<f64>], terms: Option<&Arc<Terms>>) -> Result<()> {
+        self.inner.restart();
         self.solution.load(self.equations.fixed(), spatial_factors, terms)
     }
 
@@ -131,7 +143,10 @@ impl<W: Scalar, X: Scalar> Iteration for CpuBackend<W, X> {
 
     fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
         self.inner
-            .with_correction(&self.status, &mut |factor, write| self.solution.correct(window, factor / gain, write));
+            .with_correction(&self.status, &mut |factor, source| self.solution.correct(window, factor / gain, source));
+        if self.setup.inner == Inner::Chebyshev {
+            self.status.solution = self.solution.settle();
+        }
         Ok(())
     }
 
@@ -192,6 +207,7 @@ impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
     }
 
     fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> {
+        self.inner.expect_errors(gain / self.solution.unit);
         let (frames, operator) = self.inner.residual();
         self.solution.error_load(window, load, gain, frames);
         if let Some(operator) = operator {
@@ -203,8 +219,8 @@ impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
 
     fn take_errors(&mut self, window: &SampledWindow, gain: f64) -> Result<Vec<f64>> {
         let mut norms = Vec::new();
-        self.inner.with_correction(&self.status, &mut |factor, write| {
-            norms = self.solution.take_errors(window, factor / gain, write);
+        self.inner.with_correction(&self.status, &mut |factor, source| {
+            norms = self.solution.take_errors(window, factor / gain, source);
         });
         Ok(norms)
     }

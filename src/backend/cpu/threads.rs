@@ -1,5 +1,6 @@
 //! How work is shared among threads. The pieces never depend on the number of threads, so neither do the results.
 
+use std::cell::Cell;
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -9,6 +10,10 @@ const WORTH_SHARING: usize = 1 << 15;
 /// A piece of several vectors that stays in the first-level cache.
 pub(super) const CHUNK: usize = 2048;
 
+thread_local! {
+    static IS_CONFINED: Cell<bool> = const { Cell::new(false) };
+}
+
 /// The most threads that an operation may use.
 #[derive(Clone, Copy)]
 pub(crate) struct Threads(usize);
@@ -17,7 +22,16 @@ impl Threads {
     pub const ONE: Self = Self(1);
 
     pub fn for_entries(len: usize) -> Self {
-        Self(rayon::current_num_threads().min(2 * len / WORTH_SHARING).max(1))
+        let most = if IS_CONFINED.get() { 1 } else { rayon::current_num_threads() };
+        Self(most.min(2 * len / WORTH_SHARING).max(1))
+    }
+
+    /// With `is_confined`, no kernel of `work` asks for a second thread, since all others are known to be busy.
+    pub(super) fn confined<R>(is_confined: bool, work: impl FnOnce() -> R) -> R {
+        let before = IS_CONFINED.replace(is_confined);
+        let result = work();
+        IS_CONFINED.set(before);
+        result
     }
 
     pub fn count(self) -> usize {

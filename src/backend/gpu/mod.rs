@@ -1,11 +1,13 @@
 //! The GPU backend: WGSL kernels on wgpu, steered by the host from a small status record.
 
+mod chebyshev;
 pub(crate) mod cost;
 mod krylov;
 pub(crate) mod memory;
 mod operator;
 mod runtime;
 mod solution;
+mod space;
 mod terms;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -19,15 +21,19 @@ use std::sync::Arc;
 pub use runtime::adapter::{Adapter, AdapterInfo};
 pub use runtime::device::Gpu;
 
+use self::chebyshev::Chebyshev;
 use self::operator::{Chains, Operator, Vectors, derivative::Column, jacobian::Jacobian};
 use self::runtime::chain::Chain;
 pub(crate) use self::runtime::dispatch::{Buffer, Dispatch};
 pub(crate) use self::runtime::{shader::MAX_RESTART, shader::Number, stream::Stream};
+pub(crate) use self::space::DeviceSpace;
 pub(crate) use self::terms::WIDE_BYTES;
 pub(crate) use self::terms::size::excess as excess_of_formulas;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
-use super::cpu::copying;
+use super::chebyshev::KeptErrors;
+use super::cpu::Source;
+use super::space::AnySpace;
 use super::{
     Backend, Frames, FreeGrowth, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup,
     Sizes, Status,
@@ -52,6 +58,10 @@ pub(crate) struct GpuBackend {
     column: Option<Column>,
     setup: Setup,
     krylov: Krylov,
+    /// For explicit steps, in place of a Krylov method.
+    chebyshev: Option<Chebyshev>,
+    /// Of the open window.
+    unit: f64,
     vectors: Vectors,
     prepared: Option<Prepared>,
     /// Where ranks share the window: what its last residual has shown on all of them.
@@ -94,18 +104,22 @@ impl GpuBackend {
             WindowSolution::Device(Box::new(solution))
         };
         stream.staging(number.bytes() * entries)?;
+        let vectors =
+            Vectors { newest: krylov.newest.clone(), work: krylov.work.clone(), spare: stream.buffer(4 * entries)? };
+        let derivatives = jacobian.as_ref().zip(sizes.terms.sparsity);
+        let derivatives = derivatives.map(|(jacobian, sparsity)| (jacobian.diagonals.clone(), sparsity.main_diagonals));
+        let chebyshev =
+            equations.splitting().map(|splitting| Chebyshev::new(&mut stream, splitting, &vectors, derivatives));
         let mut backend = Self {
+            chebyshev: chebyshev.transpose()?,
+            unit: 1.0,
             equations: equations.clone(),
             solution,
             operator: operator::create(&mut stream, equations, &setup, column.as_ref())?,
             jacobian,
             column,
             setup,
-            vectors: Vectors {
-                newest: krylov.newest.clone(),
-                work: krylov.work.clone(),
-                spare: stream.buffer(4 * entries)?,
-            },
+            vectors,
             krylov,
             prepared: None,
             pooled: None,
@@ -129,7 +143,7 @@ impl GpuBackend {
         let steps = slab.steps();
         let Chains { precondition, product, multiply, to_nodes, to_max_norm, to_imbalances } =
             self.operator.chains(&mut self.stream, slab, scheme, &self.vectors)?;
-        let products = match &self.jacobian {
+        let products = match self.jacobian.as_ref().filter(|_| self.setup.inner == Inner::Gmres) {
             Some(jacobian) => jacobian.product(&mut self.stream, &mut *self.operator, slab, scheme, &self.vectors)?,
             None => product.dispatches,
         };
@@ -141,6 +155,7 @@ impl GpuBackend {
         let len = steps * equations.system.layout.len;
         match multiply.filter(|_| setup.inner == Inner::ConjugateGradients) {
             Some(multiply) => krylov.reshape_symmetric(stream, len, &multiply.dispatches, &precondition.dispatches)?,
+            None if setup.inner == Inner::Chebyshev => {}
             None => krylov.reshape(stream, slab, len, products)?,
         }
         if let WindowSolution::Device(solution) = &mut self.solution {
@@ -155,7 +170,9 @@ impl GpuBackend {
         if let Some((chain, count)) = to_imbalances {
             max_norm.extend(measured(chain, count, Measured::Imbalances)?);
         }
-        let precondition = measured(precondition, len, Measured::Residual)?;
+        // An explicit step needs no norm of its residual.
+        let precondition =
+            if setup.inner == Inner::Chebyshev { Vec::new() } else { measured(precondition, len, Measured::Residual)? };
         Ok(Prepared { slab: slab.clone(), scheme, precondition, max_norm, to_nodes })
     }
 
@@ -179,7 +196,9 @@ impl GpuBackend {
     /// Takes the finished cycle's correction to the nodes. Returns it, if the solution is on the host.
     fn make_correction(&mut self, window: &SampledWindow) -> Result<Vec<f32>> {
         let Some(Prepared { to_nodes, .. }) = &self.prepared else { return Ok(Vec::new()) };
-        self.krylov.combine(&mut self.stream)?;
+        if self.chebyshev.is_none() {
+            self.krylov.combine(&mut self.stream)?;
+        }
         self.stream.run(&to_nodes.dispatches)?;
         match self.solution {
             WindowSolution::Device(_) => Ok(Vec::new()),
@@ -211,6 +230,12 @@ impl Backend for GpuBackend {
         let residual_on = if matches!(self.solution, WindowSolution::Device(_)) { "device" } else { "host" };
         Some(GpuCounters { residual_on, ..self.stream.take_counters() })
     }
+
+    fn space(&mut self) -> Result<AnySpace<'_>> {
+        // An earlier solve may have ended in a NaN.
+        self.clear_vectors()?;
+        Ok(AnySpace::Device(Box::new(DeviceSpace::new(self)?)))
+    }
 }
 
 impl super::Operator for GpuBackend {
@@ -223,6 +248,9 @@ impl super::Operator for GpuBackend {
                 solution.load_terms(stream, terms.map(Arc::as_ref), system, diagonals)?;
             }
             WindowSolution::Host(solution, _) => solution.load(system, spatial_factors, terms)?,
+        }
+        if let Some(chebyshev) = &mut self.chebyshev {
+            chebyshev.kept = KeptErrors::default();
         }
         // An earlier solve may have ended in a NaN.
         if std::mem::replace(&mut self.is_used, true) { self.clear_vectors() } else { Ok(()) }
@@ -239,6 +267,11 @@ impl super::Operator for GpuBackend {
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.upload(&mut self.stream, window, opening)?,
             WindowSolution::Host(solution, _) => solution.open(window, opening),
+        }
+        self.unit = opening.unit;
+        if let Some(chebyshev) = &mut self.chebyshev {
+            chebyshev.rate = window.scheme().rate();
+            chebyshev.kept.pending = None;
         }
         if let Some(column) = &self.column {
             column.write(&mut self.stream, window.scheme(), window.whole.steps)?;
@@ -286,18 +319,26 @@ impl Iteration for GpuBackend {
     }
 
     fn begin(&mut self, target: f64, limit: usize) -> Result<()> {
-        self.krylov.begin(&mut self.stream, target, limit)
+        match &mut self.chebyshev {
+            Some(chebyshev) => chebyshev.run(&mut self.stream, target),
+            None => self.krylov.begin(&mut self.stream, target, limit),
+        }
     }
 
     fn iterate(&mut self, index: usize) -> Result<()> {
-        self.krylov.iterate(&mut self.stream, index)
+        if self.chebyshev.is_some() { Ok(()) } else { self.krylov.iterate(&mut self.stream, index) }
     }
 
     fn correct(&mut self, window: &SampledWindow, gain: f64) -> Result<()> {
         let correction = self.make_correction(window)?;
         match &mut self.solution {
-            WindowSolution::Device(solution) => solution.correct(&mut self.stream, gain.recip())?,
-            WindowSolution::Host(solution, _) => solution.correct(window, gain.recip(), copying(&correction)),
+            WindowSolution::Device(solution) => {
+                solution.correct(&mut self.stream, gain.recip())?;
+                if self.chebyshev.is_some() {
+                    solution.settle(&mut self.stream)?;
+                }
+            }
+            WindowSolution::Host(solution, _) => solution.correct(window, gain.recip(), Source::AtHand(&correction)),
         }
         Ok(())
     }
@@ -313,6 +354,10 @@ impl Iteration for GpuBackend {
     fn status(&mut self) -> Result<Status> {
         self.ranks().check()?;
         let status = self.status_of_slab()?;
+        if let Some(chebyshev) = &mut self.chebyshev {
+            chebyshev.growth = status.diagnostics.growth;
+            return Ok(Status { finished: true, estimates: chebyshev.dampings.clone(), ..status });
+        }
         let Some(Status { residual, solution, diagnostics, .. }) = self.pooled else { return Ok(status) };
         Ok(Status { residual, solution, diagnostics, ..status })
     }
@@ -407,6 +452,9 @@ impl Multistep for GpuBackend {
     }
 
     fn error_residual(&mut self, window: &SampledWindow, load: &ErrorLoad, gain: f64) -> Result<()> {
+        if let Some(chebyshev) = &mut self.chebyshev {
+            chebyshev.kept.pending = Some(gain / self.unit);
+        }
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.error_load(&mut self.stream, load, gain)?,
             WindowSolution::Host(solution, _) => {
@@ -422,7 +470,9 @@ impl Multistep for GpuBackend {
         let correction = self.make_correction(window)?;
         match &mut self.solution {
             WindowSolution::Device(solution) => solution.take_errors(&mut self.stream, gain.recip()),
-            WindowSolution::Host(solution, _) => Ok(solution.take_errors(window, gain.recip(), copying(&correction))),
+            WindowSolution::Host(solution, _) => {
+                Ok(solution.take_errors(window, gain.recip(), Source::AtHand(&correction)))
+            }
         }
     }
 

@@ -14,7 +14,7 @@ use super::runtime::{arithmetic, stream};
 use super::solution::{self, exact, guess, largest, multistep, oscillation, residual, slots};
 use super::transform::plan::{FftPlan, Job, Workgroup};
 use super::transform::{dense, triangular};
-use super::{krylov, terms};
+use super::{chebyshev, krylov, space, terms};
 use crate::Basis;
 use crate::backend::waves::Direction;
 use crate::discretize::{Ends, Forcing, SampledCoefficients, Volumes};
@@ -58,6 +58,11 @@ fn fixed_variants() -> Vec<Shader> {
     shaders.push(derivative::derivative_shader());
     shaders.extend((0..=6).flat_map(|count| BOTH.map(|adds_load| multigrid::level::bands_shader(count, adds_load))));
     shaders.push(multigrid::level::constant_shader());
+    shaders.extend((0..=6).flat_map(|bands| [0, 1, 2].map(|terms| chebyshev::stage_shader(bands, terms))));
+    shaders.extend(
+        [space::Kernel::Combine, space::Kernel::Products, space::Kernel::Peak, space::Kernel::Gather]
+            .map(space::Kernel::shader),
+    );
     shaders.extend([conjugate_gradients::products_shader(), conjugate_gradients::scalars_shader()]);
     shaders.extend(BOTH.map(conjugate_gradients::update_shader));
     let relaxations = [None, Some(())].map(|load| Form::Relaxation { surpluses: (), load });

@@ -12,17 +12,15 @@ use super::network::Network;
 use super::sparse::{Budget, ROWS_PER_TASK, Sparse, TooLarge, map_rows};
 use super::strength::{LEAST_FOLLOWING, Rates, STRONG_SHARE};
 use crate::discretize::partition::{NO_SET, Partition};
-use crate::problem::grid::unravel;
 
-/// A level must have so many times the nodes of the next. Otherwise the classical coarsening serves better.
-const LEAST_SHRINKING: f64 = 2.2;
+/// An aggregate must have this share of a block's nodes on average: on the grid itself, and on a level of aggregates.
+/// Smaller ones show coefficients that are rough from node to node, and the classical coarsening then serves better.
+const LEAST_FILLS: [f64; 2] = [0.45, 0.7];
+/// Pairs make too many levels.
+const LEAST_MEMBERS: f64 = 2.2;
 /// The sum of the links between two aggregates ignores the way from their centres to their border. Like the
 /// over-correction of Braess (1995), that way counts with this share of its resistance.
 const INNER_RESISTANCE: f32 = 0.8;
-
-pub(super) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
 
 /// Where the nodes of a level lie, on a grid whose points may each have several.
 pub(super) struct Places {
@@ -37,14 +35,19 @@ impl Places {
     }
 
     /// The shape of the grid of blocks, and the block of each node.
-    fn blocks(&self, nodes: usize) -> (Vec<usize>, Vec<u32>) {
+    fn blocks(&self) -> (Vec<usize>, Vec<u32>) {
         let shape: Vec<usize> = self.shape.iter().map(|len| len.div_ceil(2)).collect();
-        let block_of = |node: usize| {
-            let point = self.points.as_ref().map_or(node, |points| points[node] as usize);
-            let position = unravel::<3>(point, &self.shape);
-            shape.iter().zip(position).fold(0, |block, (len, position)| block * len + position / 2) as u32
+        let mut of_points = vec![0];
+        for (&len, &blocks) in self.shape.iter().zip(&shape) {
+            let line = |outer: u32| (0..len as u32).map(move |position| outer * blocks as u32 + position / 2);
+            let mut inner = Vec::with_capacity(of_points.len() * len);
+            of_points.iter().for_each(|&outer| inner.extend(line(outer)));
+            of_points = inner;
+        }
+        let blocks = match &self.points {
+            Some(points) => points.iter().map(|&point| of_points[point as usize]).collect(),
+            None => of_points,
         };
-        let blocks = map_rows(nodes, &block_of);
         (shape, blocks)
     }
 }
@@ -64,7 +67,7 @@ impl Aggregates {
     pub fn find(network: &Network<impl Graph>, places: &Places, rates: Rates) -> Option<Self> {
         let nodes = network.nodes();
         let strongest = map_rows(nodes, &|node| strongest_link(network, node, rates));
-        let (shape, blocks) = places.blocks(nodes);
+        let (shape, blocks) = places.blocks();
         let of_slab = |slab: Range<usize>| join_within_blocks(&network.links, &strongest, &blocks, slab);
         let joined = slabs(&blocks, &shape).into_par_iter().map(of_slab).collect::<Vec<_>>().concat();
         let root_of = |node: usize| match joined[node] {
@@ -74,7 +77,9 @@ impl Aggregates {
         let mut labels = map_rows(nodes, &root_of);
         let roots: Vec<u32> = (0..nodes as u32).filter(|&node| labels[node as usize] == node).collect();
         let followers = strongest.iter().filter(|&&conductance| conductance > 0.0).count();
-        if roots.is_empty() || tune("SHRINK", LEAST_SHRINKING) * roots.len() as f64 > followers as f64 {
+        let fill = LEAST_FILLS[usize::from(places.points.is_some())];
+        let least_members = LEAST_MEMBERS.max(fill * f64::from(1 << shape.len()));
+        if roots.is_empty() || least_members * roots.len() as f64 > followers as f64 {
             return None;
         }
 
@@ -93,7 +98,6 @@ impl Aggregates {
 
     /// The equations of the aggregates.
     pub fn coarsened(&self, network: &Network<impl Graph>, budget: &Budget) -> Result<Network, TooLarge> {
-        let inner = tune("INNER", INNER_RESISTANCE.into()) as f32;
         let count = self.members.rows();
         let links = Sparse::from_rows(count, budget, |aggregate, sums: &mut Accumulator, links| {
             sums.clear();
@@ -103,20 +107,21 @@ impl Aggregates {
                     if other != NO_SET && other as usize != aggregate {
                         let inside =
                             (conductance / self.strongest[node]).midpoint(conductance / self.strongest[neighbour]);
-                        sums.add(other as usize, (conductance / (1.0 + inner * inside)).into());
+                        sums.add(other as usize, (conductance / (1.0 + INNER_RESISTANCE * inside)).into());
                     }
                 });
             }
             sums.entries.iter().for_each(|&(other, conductance)| links.push(other, conductance));
         })?;
-        let grounding = |node: usize| {
-            let mut sum = network.row_sums[node];
+        let mut row_sums = self.members.times(&network.row_sums);
+        // To an aggregate, a node that has none is as good as held.
+        for (node, _) in self.labels.iter().enumerate().filter(|(_, label)| **label == NO_SET) {
             network.links.visit(node, |neighbour, conductance| {
-                sum += if self.labels[neighbour] == NO_SET { conductance.into() } else { 0.0 };
+                if let Some(sum) = row_sums.get_mut(self.labels[neighbour] as usize) {
+                    *sum += f64::from(conductance);
+                }
             });
-            sum
-        };
-        let row_sums = map_rows(count, &|aggregate| self.members.row(aggregate).map(|(node, _)| grounding(node)).sum());
+        }
         Ok(Network { links, row_sums, masses: self.members.times(&network.masses) })
     }
 }

@@ -1,12 +1,13 @@
 //! The conductances between the nodes of a level, in either of their two forms.
 
+use super::sliced::Sliced;
 use super::sparse::{Budget, Sparse, TooLarge};
 use crate::discretize::Bands;
 
 pub(crate) enum Links {
     /// On the grid itself.
     Bands(Bands),
-    Sparse(Sparse),
+    Sparse(Sliced),
 }
 
 /// What the building of a hierarchy asks of links.
@@ -39,12 +40,20 @@ impl Graph for Sparse {
 }
 
 impl Links {
+    pub(super) fn of_sparse(links: Sparse) -> Self {
+        Self::Sparse(Sliced::new(&links))
+    }
+
     /// As [`Graph::visit`].
     #[inline(always)]
-    pub fn visit(&self, node: usize, visit: impl FnMut(usize, f32)) {
+    pub fn visit(&self, node: usize, mut visit: impl FnMut(usize, f32)) {
         match self {
             Self::Bands(bands) => bands.visit(node, visit),
-            Self::Sparse(sparse) => sparse.visit(node, visit),
+            Self::Sparse(sparse) => {
+                for (neighbour, conductance) in sparse.row(node) {
+                    visit(neighbour, conductance);
+                }
+            }
         }
     }
 }

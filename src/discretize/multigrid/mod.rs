@@ -19,6 +19,7 @@ mod grains;
 mod interpolation;
 mod links;
 mod network;
+mod sliced;
 mod sparse;
 mod splitting;
 mod strength;
@@ -29,8 +30,9 @@ use self::grains::Grains;
 use self::links::Graph;
 pub(crate) use self::links::Links;
 use self::network::Network;
+pub(crate) use self::sliced::{SLICE, Sliced};
+pub(crate) use self::sparse::TooLarge;
 use self::sparse::{Budget, map_rows};
-pub(crate) use self::sparse::{Sparse, TooLarge};
 use self::strength::{Rates, Strength};
 use self::sums::NullSpaceProjection;
 pub(crate) use self::sums::{Projection, Sums};
@@ -40,8 +42,11 @@ use crate::time::Scheme;
 
 /// The smoother's diagonal over the sum of a row's magnitudes. From 0.5 on it converges on every matrix.
 const DAMPING: f64 = 0.62;
-/// Each level of aggregation costs an iteration or two. After so many, the classical coarsening has little left to do.
-const MOST_AGGREGATIONS: usize = 2;
+/// A level of aggregation divides the cost of building by about five, and costs half as many iterations again. The
+/// first and the second repay that up to about so many solves of a lone step.
+const SOLVES_FOR_AGGREGATION: [f64; 2] = [30.0, 6.0];
+/// With 16 steps side by side, the coarse levels cost little, so a step loses twice as much.
+const LOSS_IN_WINDOWS: f64 = 2.0;
 /// The classical coarsening of fewer nodes than this takes only milliseconds.
 const FEWEST_TO_AGGREGATE: usize = 4096;
 /// Halving takes the longest line to one node in fewer levels than this.
@@ -77,13 +82,13 @@ impl Level {
 pub(crate) enum Prolongation {
     /// Each node takes the value of its aggregate, or none if that is [`NO_SET`].
     Constant(Vec<u32>),
-    Interpolation(Sparse),
+    Interpolation(Sliced),
 }
 
 pub(crate) struct Transfer {
     pub prolongation: Prolongation,
     /// Its transpose.
-    pub restriction: Sparse,
+    pub restriction: Sliced,
 }
 
 pub(crate) struct Hierarchy {
@@ -91,6 +96,14 @@ pub(crate) struct Hierarchy {
     pub levels: Vec<Level>,
     pub grains: Option<Grains>,
     pub projection: Option<NullSpaceProjection>,
+}
+
+/// What a hierarchy is built for: about so many steps of about this scheme, in windows of about this length.
+#[derive(Clone, Copy)]
+pub(crate) struct Usage {
+    pub scheme: Scheme,
+    pub window: usize,
+    pub steps: usize,
 }
 
 /// What fixes the memory that a hierarchy and its cycle take.
@@ -141,8 +154,8 @@ impl Footprint {
 }
 
 impl Hierarchy {
-    /// For windows of about so many steps of about this scheme. Its matrices take at most `bytes`.
-    pub(super) fn new(system: &System, scheme: Scheme, window: usize, bytes: f64) -> Result<Self, TooLarge> {
+    /// Its matrices take at most `bytes`.
+    pub(super) fn new(system: &System, Usage { scheme, window, steps }: Usage, bytes: f64) -> Result<Self, TooLarge> {
         let budget = &Budget::new(bytes);
         let rates = Rates::of(scheme, window);
         let finest = Network::new(system, budget)?;
@@ -152,7 +165,10 @@ impl Hierarchy {
             .null_space
             .as_ref()
             .map(|_| map_rows(finest.nodes(), &|node| if floats(node) { finest.conduction(node) } else { 0.0 }));
-        let coarsening = Coarsening { rates, budget, places: Some(Places::of_grid(&system.layout.shape)), depth: 0 };
+        let solves = steps as f64 * if window > 1 { LOSS_IN_WINDOWS } else { 1.0 };
+        let aggregations = SOLVES_FOR_AGGREGATION.iter().filter(|&&most| solves <= most).count();
+        let places = Some(Places::of_grid(&system.layout.shape));
+        let coarsening = Coarsening { rates, budget, places, aggregations, depth: 0 };
         let (grains, levels) = rayon::join(
             || Grains::find(&finest, rates.slowest, floats, budget),
             || coarsening.levels_below(&finest, floating_conduction.as_deref()),
@@ -172,7 +188,7 @@ impl Hierarchy {
         let sums =
             projections.clone().map(|projection| &projection.sums).chain(self.grains.iter().map(|grains| &grains.sums));
         let stages = sums.flat_map(|sums| &sums.stages);
-        let mut matrices: Vec<&Sparse> =
+        let mut matrices: Vec<&Sliced> =
             projections.map(|projection| &projection.spread).chain(stages.clone()).collect();
         let mut bytes = 0;
         let mut longest_array = 0;
@@ -191,11 +207,11 @@ impl Hierarchy {
                 Prolongation::Interpolation(weights) => matrices.push(weights),
             }
         }
-        let lens = matrices.iter().map(|matrix| matrix.columns.len().max(matrix.starts.len()));
+        let lens = matrices.iter().map(|matrix| matrix.entry_count().max(matrix.rows() + 1));
         Footprint {
             bytes: (bytes + matrices.iter().map(|matrix| matrix.bytes()).sum::<usize>()) as f64,
             longest_array: lens.fold(longest_array, usize::max) as f64,
-            nodes: self.levels.iter().map(Level::nodes).chain(stages.map(Sparse::rows)).sum::<usize>() as f64,
+            nodes: self.levels.iter().map(Level::nodes).chain(stages.map(Sliced::rows)).sum::<usize>() as f64,
             levels: self.levels.len() as f64,
         }
     }
@@ -207,6 +223,8 @@ struct Coarsening<'a> {
     budget: &'a Budget,
     /// Of the present level's nodes, as long as aggregation may go on.
     places: Option<Places>,
+    /// The most levels that it makes.
+    aggregations: usize,
     depth: usize,
 }
 
@@ -226,11 +244,11 @@ impl Coarsening<'_> {
         let mut levels = Vec::new();
         while let Some((transfer, coarser)) = self.coarsen(&network)? {
             let below = floating.as_ref().map(|fine| transfer.restriction.times(fine));
-            levels.push(network.into_level(Links::Sparse, Some(transfer), floating.as_deref()));
+            levels.push(network.into_level(Links::of_sparse, Some(transfer), floating.as_deref()));
             network = coarser;
             floating = below;
         }
-        levels.push(network.into_level(Links::Sparse, None, floating.as_deref()));
+        levels.push(network.into_level(Links::of_sparse, None, floating.as_deref()));
         Ok((Some(to_first), levels))
     }
 
@@ -244,8 +262,7 @@ impl Coarsening<'_> {
     }
 
     fn aggregate(&mut self, network: &Network<impl Graph>) -> Result<Option<(Transfer, Network)>, TooLarge> {
-        let is_due = self.depth < aggregation::tune("AGGS", MOST_AGGREGATIONS as f64) as usize
-            && network.nodes() >= aggregation::tune("FEWEST", FEWEST_TO_AGGREGATE as f64) as usize;
+        let is_due = self.depth < self.aggregations && network.nodes() >= FEWEST_TO_AGGREGATE;
         let places = self.places.take().filter(|_| is_due);
         let Some(aggregates) = places.and_then(|places| Aggregates::find(network, &places, self.rates)) else {
             return Ok(None);
@@ -254,7 +271,10 @@ impl Coarsening<'_> {
         let Aggregates { labels, members, places, .. } = aggregates;
         self.budget.spend(size_of_val(&labels[..]) + members.bytes())?;
         self.places = Some(places);
-        Ok(Some((Transfer { prolongation: Prolongation::Constant(labels), restriction: members }, coarse)))
+        Ok(Some((
+            Transfer { prolongation: Prolongation::Constant(labels), restriction: Sliced::new(&members) },
+            coarse,
+        )))
     }
 
     /// The classical coarsening.
@@ -270,7 +290,8 @@ impl Coarsening<'_> {
         self.budget.spend(prolongation.bytes())?;
         let restriction = prolongation.transposed(coarse_nodes);
         let coarse = network.coarsened(&prolongation, &restriction, self.budget)?;
-        Ok(Some((Transfer { prolongation: Prolongation::Interpolation(prolongation), restriction }, coarse)))
+        let prolongation = Prolongation::Interpolation(Sliced::new(&prolongation));
+        Ok(Some((Transfer { prolongation, restriction: Sliced::new(&restriction) }, coarse)))
     }
 }
 
@@ -288,9 +309,6 @@ impl<L: Graph> Network<L> {
 
     /// `floating` has, for each node, the conduction of the floating nodes that it stands for on the finest level.
     fn into_level(self, form: fn(L) -> Links, transfer: Option<Transfer>, floating: Option<&[f64]>) -> Level {
-        if std::env::var("LEVELS").is_ok() {
-            eprintln!("level {}", self.nodes());
-        }
         let diagonal = map_rows(self.nodes(), &|node| self.smoother_diagonal(node, floating) as f32);
         let smoother = NodeBlocks { masses: narrowed(&self.masses), diagonal };
         Level { links: form(self.links), row_sums: narrowed(&self.row_sums), smoother, transfer }

@@ -9,7 +9,7 @@ pub(super) const ROWS_PER_TASK: usize = 4096;
 /// A column and a weight.
 const ENTRY_BYTES: usize = 8;
 
-/// In compressed rows, as both backends read it.
+/// In compressed rows, in which it is built.
 #[derive(Clone)]
 pub(crate) struct Sparse {
     /// Where each row starts, and where the last ends.

@@ -1,5 +1,6 @@
 //! Sums over sets of nodes, in stages whose rows are short enough for one thread.
 
+use super::sliced::Sliced;
 use super::sparse::Sparse;
 use crate::discretize::NullSpace;
 
@@ -7,7 +8,7 @@ const LONGEST_ROW: u32 = 256;
 
 /// Matrices to apply one after another.
 pub(crate) struct Sums {
-    pub stages: Vec<Sparse>,
+    pub stages: Vec<Sliced>,
 }
 
 impl Sums {
@@ -28,14 +29,14 @@ impl Sums {
             stages.push(Sparse { starts, ..std::mem::replace(&mut matrix, gathering) });
         }
         stages.push(matrix);
-        Self { stages }
+        Self { stages: stages.iter().map(Sliced::new).collect() }
     }
 }
 
 /// Adds to a frame `spread` times its `sums`, after which those are zero.
 pub(crate) struct Projection {
     pub sums: Sums,
-    pub spread: Sparse,
+    pub spread: Sliced,
 }
 
 /// Keeps the cycle away from the means of floating pieces.
@@ -53,7 +54,7 @@ impl NullSpaceProjection {
             let spread = pieces.members().map(|(entry, piece)| (entry, piece, -spread(entry) as f32));
             Projection {
                 sums: Sums::new(Sparse::from_entries(pieces.count, sums)),
-                spread: Sparse::from_entries(shares.len(), spread),
+                spread: Sliced::new(&Sparse::from_entries(shares.len(), spread)),
             }
         };
         let share = |entry: usize| shares[entry];

@@ -99,7 +99,7 @@ impl Volumes<'_> {
             .collect()
     }
 
-    pub(in crate::discretize) fn position(&self, node: usize) -> [usize; 3] {
+    pub fn position(&self, node: usize) -> [usize; 3] {
         let sizes = [0, 1, 2].map(|axis| self.layout.cells.get(axis).map_or(1, |cells| cells + 1));
         unravel(node, &sizes)
     }

@@ -12,7 +12,10 @@ struct Term {
 }
 
 /// Pairs of a time factor and a space factor, or `None` if the formula has no such short form.
-pub(crate) fn separate(formula: &Formula) -> Option<Vec<(Formula, Formula)>> {
+///
+/// With `splits_choices` the branches of an `if` become terms too. Their factors are then sampled where the branch is
+/// not taken, and need not be finite there.
+pub(crate) fn separate(formula: &Formula, splits_choices: bool) -> Option<Vec<(Formula, Formula)>> {
     let mut graph = Graph::clone(&formula.graph);
     let one = graph.number(1.0);
     let mut sums: Vec<Option<Vec<Term>>> = Vec::new();
@@ -21,6 +24,10 @@ pub(crate) fn separate(formula: &Formula) -> Option<Vec<(Formula, Formula)>> {
         sums.push(match graph.node(id) {
             _ if !variables.has(TIME) => Some(vec![Term { time: one, space: id }]),
             _ if !variables.has_space() => Some(vec![Term { time: id, space: one }]),
+            Node::Apply(Function::If, [test, a, b]) if splits_choices => match (&sums[a], &sums[b]) {
+                (Some(a), Some(b)) => choose(&mut graph, test, a, b),
+                _ => None,
+            },
             Node::Apply(function, [a, b, _]) => match (&sums[a], &sums[b]) {
                 (Some(a), Some(b)) => combine(&mut graph, function, a, b),
                 _ => None,
@@ -51,6 +58,29 @@ fn combine(graph: &mut Graph, function: Function, a: &[Term], b: &[Term]) -> Opt
             .collect(),
         _ => return None,
     };
+    merged(graph, terms)
+}
+
+/// A test of the place alone goes into the space factors, and one of the time alone into the time factors.
+
+fn choose(graph: &mut Graph, test: Id, when_true: &[Term], when_false: &[Term]) -> Option<Vec<Term>> {
+    let (variables, zero) = (graph.variables(test), graph.number(0.0));
+    if variables.has(TIME) && variables.has_space() {
+        return None;
+    }
+    let mut terms = Vec::new();
+    for (branch, is_true) in [(when_true, true), (when_false, false)] {
+        for &(mut term) in branch {
+            let tested = if variables.has(TIME) { &mut term.time } else { &mut term.space };
+            *tested = graph.apply(Function::If, &if is_true { [test, *tested, zero] } else { [test, zero, *tested] });
+            terms.push(term);
+        }
+    }
+    merged(graph, terms)
+}
+
+/// With one term for each time factor.
+fn merged(graph: &mut Graph, terms: Vec<Term>) -> Option<Vec<Term>> {
     let mut merged: Vec<Term> = Vec::new();
     for term in terms {
         match merged.iter_mut().find(|earlier| earlier.time == term.time) {

@@ -85,8 +85,15 @@ fn bounds_hold_every_value() {
 
 #[test]
 fn sums_of_products_are_separated() {
-    let terms = |text| separate(&Scope::default().parse(text).unwrap()).map(|terms| terms.len());
+    let terms = |text| separate(&Scope::default().parse(text).unwrap(), false).map(|terms| terms.len());
     assert_eq!([terms("t*x + y*t - exp(-t)*(x + 1)"), terms("(t + x)/y"), terms("sin(x*t)")], [Some(2), Some(2), None]);
+}
+
+#[test]
+fn choices_are_split_only_on_request() {
+    let terms = |text, splits| separate(&Scope::default().parse(text).unwrap(), splits).map(|terms| terms.len());
+    assert_eq!([false, true].map(|splits| terms("if(x < 4, 20, sin(t))", splits)), [None, Some(2)]);
+    assert_eq!([terms("if(t < 1, x, 0)", true), terms("if(x < t, 1, 0)", true)], [Some(2), None]);
 }
 
 #[test]
@@ -100,7 +107,7 @@ fn the_parser_never_panics() {
     let pieces = "([0-9.eE+−*/^(),<>=!&| \n-]|x|t|pi|π|sin\\(|if\\(|max\\(|²|\\PC){0,40}";
     let parses_or_explains = |text: String| {
         match Scope::default().parse(&text) {
-            Ok(formula) => drop(separate(&formula)),
+            Ok(formula) => drop(separate(&formula, false)),
             Err(error) => prop_assert!(error.message.contains('^')),
         }
         Ok(())

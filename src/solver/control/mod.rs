@@ -125,7 +125,8 @@ impl<'a> StepControl<'a> {
     /// The window to try next.
     pub fn request(&mut self, configuration: &Configuration) -> Request {
         let time = &self.problem.time;
-        let step = self.pace.step.min(time.max_step / time.step()).max(self.shortest_step());
+        let step =
+            self.pace.step.min(time.max_step / time.step()).min(configuration.longest_step()).max(self.shortest_step());
         let Fit { steps, step, end, kinks } = self.landings.fit(self.position, step, self.pace.steps(configuration));
         let scheme = Scheme { derivative: time.derivative().of_degree(self.pace.degree), theta: 1.0, step };
         let margin = landings::margin(time, end);

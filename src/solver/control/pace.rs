@@ -97,7 +97,7 @@ impl Pace {
             None if configuration.equations.hierarchy().is_none() => FEWEST,
             _ => FEWEST_IN_PARALLEL,
         };
-        self.steps = self.steps.max(fewest).max(setup.place.count).min(setup.window);
+        self.steps = self.steps.max(fewest).max(setup.place.count).min(configuration.longest_window());
         self.approach.map_or(self.steps, |(steps, _)| steps)
     }
 

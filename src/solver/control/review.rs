@@ -26,6 +26,11 @@ impl Review {
         self.shares(errors).fold(0.0, f64::max)
     }
 
+    /// The error that each step may have.
+    pub fn allowed(&self) -> &[f64] {
+        &self.allowed
+    }
+
     /// The size against which errors are judged at its end.
     pub fn allowed_at_end(&self) -> f64 {
         self.allowed[self.allowed.len() - 1]

@@ -12,11 +12,39 @@ use super::state::State;
 use super::stepper::{Attempt, Stepper};
 use crate::discretize::Volumes;
 use crate::iteration::{Outcome, Tick};
-use crate::plan::{Change, Engine};
+use crate::plan::{Change, Configuration, Engine};
 use crate::problem::Time;
 use crate::simd::max_norm;
-use crate::time::Window;
+use crate::time::{Step, Window};
 use crate::{Error, Report, Result};
+
+/// What a run asks of its method.
+pub(super) trait TimeIntegrator: Send {
+    /// u at the start, as a frame.
+    fn initial(&self) -> &[f64];
+
+    /// What u has more than the unknown.
+    fn offset(&self) -> f64;
+
+    fn configuration(&self) -> &Configuration;
+
+    fn has_ended(&self) -> bool;
+
+    /// Returns once a window is accepted, or the run has ended.
+    fn advance(&mut self, tick: &Tick) -> Result<()>;
+
+    /// Tries one step past the end, once. Returns whether it was accepted.
+    fn take_extra_step(&mut self, step: Step, tick: &Tick) -> Result<bool>;
+
+    /// The window last accepted.
+    fn accepted(&mut self) -> Option<AcceptedWindow<'_>>;
+
+    /// The last step that was accepted, and the unknown after it, if that can still be had.
+    fn last_frame(&mut self) -> Option<(Step, Vec<f64>)>;
+
+    /// Only the work and its warnings are filled in.
+    fn take_report(&mut self) -> Report;
+}
 
 pub(super) struct Integrator<'a> {
     time: Time,
@@ -43,24 +71,6 @@ impl<'a> Integrator<'a> {
             recentrings: 0,
             report: Report { window_steps: setup.window, restart: setup.restart, ..Report::default() },
         })
-    }
-
-    pub fn has_ended(&self) -> bool {
-        self.state.position() >= self.time.span()
-    }
-
-    /// The window last accepted.
-    pub fn accepted(&mut self) -> Option<AcceptedWindow<'_>> {
-        let errors = self.chosen.as_ref().map_or(&[][..], |chosen| &chosen.control.errors);
-        Some(AcceptedWindow { errors, ..self.stepper.accepted(&self.state)? })
-    }
-
-    /// Returns once a window is accepted, or the run has ended.
-    pub fn advance(&mut self, tick: &Tick) -> Result<()> {
-        let Some(mut chosen) = self.chosen.take() else { return self.take_equal_steps(tick) };
-        let outcome = self.take_chosen_steps(&mut chosen, tick);
-        self.chosen = Some(chosen);
-        outcome
     }
 
     /// Tries any window that begins at the state, once. `next` is the one that is likely to follow.
@@ -111,6 +121,49 @@ impl<'a> Integrator<'a> {
             report.iterations = outcome.iterations();
             report.residual_history = outcome.history;
         }
+    }
+}
+
+impl TimeIntegrator for Integrator<'_> {
+    fn initial(&self) -> &[f64] {
+        self.stepper.initial()
+    }
+
+    fn offset(&self) -> f64 {
+        self.stepper.offset()
+    }
+
+    fn configuration(&self) -> &Configuration {
+        self.stepper.configuration()
+    }
+
+    fn has_ended(&self) -> bool {
+        self.state.position() >= self.time.span()
+    }
+
+    fn advance(&mut self, tick: &Tick) -> Result<()> {
+        let Some(mut chosen) = self.chosen.take() else { return self.take_equal_steps(tick) };
+        let outcome = self.take_chosen_steps(&mut chosen, tick);
+        self.chosen = Some(chosen);
+        outcome
+    }
+
+    fn take_extra_step(&mut self, step: Step, tick: &Tick) -> Result<bool> {
+        Ok(matches!(self.attempt(step.into(), None, tick)?, Attempt::Solved(_)))
+    }
+
+    fn accepted(&mut self) -> Option<AcceptedWindow<'_>> {
+        let errors = self.chosen.as_ref().map_or(&[][..], |chosen| &chosen.control.errors);
+        Some(AcceptedWindow { errors, ..self.stepper.accepted(&self.state)? })
+    }
+
+    fn last_frame(&mut self) -> Option<(Step, Vec<f64>)> {
+        let values = self.stepper.last_frame(&mut self.state);
+        self.state.last_step.zip(values)
+    }
+
+    fn take_report(&mut self) -> Report {
+        std::mem::take(&mut self.report)
     }
 }
 

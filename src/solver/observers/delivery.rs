@@ -1,7 +1,9 @@
 //! Passes each accepted window to the observers, and fetches each frame once for all that want it.
 
+use std::ops::Range;
+
 use super::observer::Observer;
-use crate::solver::accepted::{AcceptedWindow, Frame};
+use crate::solver::accepted::{AcceptedWindow, Frame, Frames};
 use crate::time::{Step, Window};
 use crate::{Error, Problem, Ranks, Report, Result};
 
@@ -49,7 +51,20 @@ impl Observers<'_> {
 
     fn show_frame(&mut self, frame: Frame) {
         if !self.have_stopped() {
-            self.show(|observer| if observer.wants(frame.step) { observer.frame(frame) } else { Ok(()) });
+            let wants = |observer: &dyn Observer| observer.wants(frame.step) || observer.wants_excerpts();
+            self.show(|observer| if wants(observer) { observer.frame(frame) } else { Ok(()) });
+        }
+    }
+
+    /// Of these steps of a window, if it has excerpts.
+    fn show_excerpts(&mut self, window: &mut AcceptedWindow, offsets: Range<usize>) {
+        let (whole, Frames::Reconstructed(reconstruction)) = (window.window.whole, &mut window.frames) else { return };
+        for offset in offsets {
+            if self.have_stopped() || !self.members.iter().any(|member| member.observer.wants_excerpts()) {
+                return;
+            }
+            let values = reconstruction.excerpt(offset, whole.steps);
+            self.show(|observer| observer.excerpt(whole.step(offset), values));
         }
     }
 
@@ -104,7 +119,10 @@ impl<'a> Delivery<'a> {
         let (whole, end) = (window.window.whole, window.window.whole.end);
         let defers = window.runs_ahead && end < self.span && !self.may_stop;
         window.on_first_rank(|window| {
+            let mut shown = 0;
             for steps in self.wanted_runs(whole) {
+                self.observers.show_excerpts(window, shown..steps.start);
+                shown = steps.end;
                 window.for_frames(steps, |frame| {
                     if defers {
                         self.pending.frames.push(Frame { values: &[], ..frame });
@@ -115,6 +133,7 @@ impl<'a> Delivery<'a> {
                     Ok(())
                 })?;
             }
+            self.observers.show_excerpts(window, shown..whole.steps);
             Ok(())
         })?;
         self.pending.end = end;
@@ -125,8 +144,8 @@ impl<'a> Delivery<'a> {
     }
 
     /// The runs of a window's steps that some observer wants.
-    fn wanted_runs(&self, window: Window) -> Vec<std::ops::Range<usize>> {
-        let mut runs: Vec<std::ops::Range<usize>> = Vec::new();
+    fn wanted_runs(&self, window: Window) -> Vec<Range<usize>> {
+        let mut runs: Vec<Range<usize>> = Vec::new();
         for offset in (0..window.steps).filter(|&offset| self.observers.want(window.step(offset))) {
             match runs.last_mut() {
                 Some(run) if run.end == offset => run.end += 1,

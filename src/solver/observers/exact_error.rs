@@ -4,7 +4,7 @@ use super::observer::Observer;
 use crate::discretize::{Layout, Series, Volumes};
 use crate::problem::Datum;
 use crate::simd::{distance, max_norm};
-use crate::solver::accepted::{AcceptedWindow, Frame};
+use crate::solver::accepted::{AcceptedWindow, Frame, Frames};
 use crate::time::Step;
 use crate::{ErrorKind, Field, Ranks, Report, Result};
 
@@ -47,12 +47,13 @@ impl<'a> ExactError<'a> {
     /// The error of this rank's slab, if a GPU can find it.
     fn on_device(&mut self, window: &mut AcceptedWindow) -> Result<Option<f64>> {
         // The device lacks the means, and the host has a Caputo derivative's frames anyway.
-        let is_for_host = self.series.is_dense() || !window.means.is_empty() || window.history.is_some();
+        let Frames::OnBackend { backend, history } = &mut window.frames else { return Ok(None) };
+        let is_for_host = self.series.is_dense() || !window.means.is_empty() || history.is_some();
         if is_for_host || self.may_stop || window.configuration.gpu.is_none() {
             return Ok(None);
         }
         if window.is_first_of_engine {
-            match window.backend.load_exact(&self.series.spatial_factors) {
+            match backend.load_exact(&self.series.spatial_factors) {
                 Err(error) if error.kind() == ErrorKind::Memory => return Ok(None),
                 outcome => outcome?,
             }
@@ -61,7 +62,7 @@ impl<'a> ExactError<'a> {
         for step in window.window.whole.part(window.window.slab.own()).iter() {
             self.series.push_weights(step.end, window.unit.recip(), &mut weights)?;
         }
-        let error = if max_norm(&weights) < LARGEST_WEIGHT { window.backend.error(&weights)? } else { None };
+        let error = if max_norm(&weights) < LARGEST_WEIGHT { backend.error(&weights)? } else { None };
         Ok(error.map(|error| error * window.unit))
     }
 }

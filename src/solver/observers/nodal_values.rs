@@ -1,8 +1,10 @@
 //! Turns frames of the unknown into u on all nodes, with the Dirichlet values round it and NaN in voids.
 
+use super::excerpts::Excerpts;
 use crate::Result;
 use crate::discretize::{Dirichlet, Volumes};
 use crate::solver::accepted::Frame;
+use crate::time::Step;
 
 pub(super) struct NodalValues<'a> {
     volumes: &'a Volumes<'a>,
@@ -22,6 +24,14 @@ impl<'a> NodalValues<'a> {
 
     pub fn set(&mut self, frame: Frame) -> Result<()> {
         self.fill(frame.step.sampled_ends()[1], frame.values, frame.unit, frame.offset)
+    }
+
+    /// Only the nodes of an excerpt and the held ones are then right.
+    pub fn set_excerpt(&mut self, step: Step, excerpts: &Excerpts, values: &[f64], offset: f64) -> Result<()> {
+        self.dirichlet.sample(step.sampled_ends()[1])?;
+        excerpts.copy_to_nodes(values, offset, &mut self.values);
+        self.dirichlet.copy_to_nodes(&mut self.values);
+        Ok(())
     }
 
     /// If this fails, the values stay as they were.

@@ -25,6 +25,16 @@ pub(in crate::solver) trait Observer: Send {
         Ok(())
     }
 
+    /// With the reduced method: takes the excerpt that it has chosen, for a step whose frame no observer wants.
+    fn excerpt(&mut self, _step: Step, _values: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether it takes those.
+    fn wants_excerpts(&self) -> bool {
+        false
+    }
+
     /// Whether the run has reached its goal before its end. No observer then gets another frame.
     fn has_stopped(&self) -> bool {
         false

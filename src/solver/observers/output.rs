@@ -2,16 +2,18 @@
 
 use std::ops::Range;
 
+use super::excerpts::Excerpts;
 use super::nodal_values::NodalValues;
 use super::observer::Observer;
 use super::readout::Readout;
 use super::recent::{Recent, steps_at};
 use crate::discretize::Volumes;
-use crate::solver::accepted::{AcceptedWindow, Frame};
+use crate::solver::accepted::{AcceptedWindow, Frame, Frames};
 use crate::time::{Combination, EARLIER, Mesh, Scheme, Step, Window};
 use crate::{FrameSink, Problem, Readings, Report, Result};
 
 pub(super) struct Output<'a> {
+    volumes: &'a Volumes<'a>,
     problem: &'a Problem,
     sink: &'a mut dyn FrameSink,
     /// What u has more than the unknown at the start.
@@ -20,6 +22,8 @@ pub(super) struct Output<'a> {
     /// The step after which `nodes` hold u, unless they hold the start or nothing.
     newest: Option<Step>,
     readout: Option<Readout<'a>>,
+    /// If every step is read, and whole frames are dear.
+    excerpts: Option<Excerpts>,
     /// Unless each frame follows a step of its own.
     between: Option<Interpolation<'a>>,
     /// Of the last window.
@@ -64,8 +68,10 @@ impl<'a> Output<'a> {
         let interpolation =
             || Interpolation { frames: Recent::default(), is_needed: Vec::new(), nodes: NodalValues::new(volumes) };
         Ok(Self {
+            volumes,
             problem,
             sink,
+            excerpts: None,
             offset,
             nodes: NodalValues::new(volumes),
             newest: None,
@@ -84,9 +90,16 @@ impl<'a> Output<'a> {
     }
 
     /// For each slot, whether a frame that is wanted may be interpolated from it.
-    fn needed_slots(&self) -> Vec<bool> {
+    fn needed_slots(&self, frames: &Frames) -> Vec<bool> {
         let window = self.mesh.window;
-        let mut is_needed = vec![self.problem.stop.is_some(); Mesh::slot(window.steps)];
+        let may_lead_to_stop = |slot: usize| match frames {
+            Frames::OnBackend { .. } => self.problem.stop.is_some(),
+            Frames::Reconstructed(source) => {
+                let is_of_run = window.first + slot + 1 >= EARLIER;
+                is_of_run && source.stops_after().is_some_and(|steps| steps_at(window, slot) + EARLIER >= steps)
+            }
+        };
+        let mut is_needed: Vec<bool> = (0..Mesh::slot(window.steps)).map(may_lead_to_stop).collect();
         for step in window.iter() {
             for number in self.frames_in(step).filter(|&number| self.sink.wants(number)) {
                 let weights = weights(&self.mesh, step, self.problem.frame_position(number));
@@ -94,7 +107,8 @@ impl<'a> Output<'a> {
             }
         }
         // With equal steps the backend keeps no past, so the next window's start is kept here.
-        is_needed[Mesh::slot(window.steps - 1)] |= !self.problem.time.has_chosen_steps();
+        is_needed[Mesh::slot(window.steps - 1)] |=
+            !self.problem.time.has_chosen_steps() && matches!(frames, Frames::OnBackend { .. });
         is_needed
     }
 
@@ -185,14 +199,21 @@ impl Observer for Output<'_> {
         self.first_frames.extend(self.mesh.window.iter().map(|step| self.problem.frames_up_to(step.end + step.margin)));
         if let Some(readout) = &mut self.readout {
             readout.open(window);
+            if let Frames::Reconstructed(source) = &mut window.frames
+                && window.is_first_of_engine
+                && readout.reads_every_step()
+            {
+                self.excerpts = Some(Excerpts::choose(self.volumes, &readout.functionals, *source)?);
+            }
         }
-        let is_needed = if self.between.is_some() { self.needed_slots() } else { Vec::new() };
+        let is_needed = if self.between.is_some() { self.needed_slots(&window.frames) } else { Vec::new() };
         let Some(between) = &mut self.between else { return Ok(()) };
-        // With a `stop`, all frames have been kept.
-        for slot in (0..EARLIER).filter(|&slot| is_needed[slot] && self.problem.stop.is_none()) {
+        // With a `stop`, all frames have been kept, unless excerpts have served.
+        let has_all = self.problem.stop.is_some() && self.excerpts.is_none();
+        for slot in (0..EARLIER).filter(|&slot| is_needed[slot] && !has_all) {
             let steps = steps_at(self.mesh.window, slot);
             if between.frames.get(steps).is_none() {
-                between.frames.keep(steps, window.unit, &window.backend.earlier_frame(slot)?);
+                between.frames.keep(steps, window.unit, &window.earlier_frame(slot)?);
             }
         }
         between.is_needed = is_needed;
@@ -204,7 +225,30 @@ impl Observer for Output<'_> {
             Some(between) => between.is_needed[Mesh::slot(step.index - self.mesh.window.first)],
             None => self.frames_in(step).any(|number| self.sink.wants(number)),
         };
-        is_written || self.readout.as_ref().is_some_and(|readout| readout.wants(step))
+        let is_read =
+            |readout: &Readout| readout.is_among_last(step) || readout.reads_every_step() && self.excerpts.is_none();
+        is_written || self.readout.as_ref().is_some_and(is_read)
+    }
+
+    fn wants_excerpts(&self) -> bool {
+        self.excerpts.is_some()
+    }
+
+    /// No frame is written in such a step, and only a trial stops in one.
+    fn excerpt(&mut self, step: Step, values: &[f64]) -> Result<()> {
+        let (Some(readout), Some(excerpts)) = (&mut self.readout, &self.excerpts) else { return Ok(()) };
+        self.newest = None;
+        std::mem::swap(&mut readout.before, &mut self.nodes.values);
+        self.nodes.set_excerpt(step, excerpts, values, self.offset)?;
+        let now = &self.nodes.values;
+        let stops = readout.find_stop(&self.mesh, step, now)?;
+        if readout.records {
+            let flows = readout.flows_in(&self.mesh, step, now, step.end)?;
+            let content = excerpts.content(values, self.offset, now);
+            self.sink.record(&readout.functionals.reading_with(Some(step), now, flows, content))?;
+        }
+        self.stopped = stops.map(|position| (step.index + 1, self.label(step, position)));
+        Ok(())
     }
 
     fn frame(&mut self, frame: Frame) -> Result<()> {

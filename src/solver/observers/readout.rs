@@ -13,7 +13,7 @@ const TESTS_IN_A_STEP: usize = 8;
 pub(super) struct Readout<'a> {
     problem: &'a Problem,
     volumes: &'a Volumes<'a>,
-    functionals: Functionals,
+    pub functionals: Functionals,
     /// Whether each step has a reading for the sink.
     pub records: bool,
     /// On all nodes: the start, and the frame before the newest.
@@ -49,7 +49,7 @@ impl<'a> Readout<'a> {
     /// Unless nothing is read. `offset` is what u has more than the unknown.
     pub fn new(volumes: &'a Volumes, readings: Readings, offset: f64) -> Result<Option<Self>> {
         let (problem, records) = (volumes.problem, readings == Readings::EveryStep);
-        if readings == Readings::Auto && !problem.asks_for_readings() && problem.stop.is_none() {
+        if readings == Readings::Auto && !problem.asks_for_readings() {
             return Ok(None);
         }
         Ok(Some(Self {
@@ -94,11 +94,15 @@ impl<'a> Readout<'a> {
         self.derivatives = weights.map(|weights| weights.derivatives.clone()).unwrap_or_default();
     }
 
-    pub fn wants(&self, step: Step) -> bool {
+    pub fn reads_every_step(&self) -> bool {
+        self.records || self.problem.stop.is_some()
+    }
+
+    /// Whether what the report says of the end needs this frame.
+    pub fn is_among_last(&self, step: Step) -> bool {
         let time = &self.problem.time;
         // The flows of the last of equal steps need the frame before it too.
-        let first_wanted = if time.has_chosen_steps() { time.span() } else { time.span() - 1.0 };
-        self.records || self.problem.stop.is_some() || step.end >= first_wanted
+        step.end >= if time.has_chosen_steps() { time.span() } else { time.span() - 1.0 }
     }
 
     fn holds(&self, stop: &Stop, position: f64, instant: &[f64]) -> bool {
@@ -113,7 +117,7 @@ impl<'a> Readout<'a> {
         // A probe beside a held value jumps with it, and so do flows.
         let first = step.start + step.margin;
         if offset == 0 && mesh.earlier.is_empty() && self.problem.time.has_chosen_steps() {
-            let after_jump = self.functionals.with_held_values(first, &self.before)?;
+            let after_jump = self.functionals.with_held_values(first, &self.before)?.into_owned();
             let instant = self.instant(Step { end: first, margin: 0.0, ..step }, &after_jump)?;
             self.instants.keep(step.index, 1.0, &instant);
             if self.holds(stop, first, &instant) {

@@ -12,7 +12,7 @@ const VISIBLE: f64 = 0.02;
 /// Ringing from the start only fades, so an amplitude this many times the early one has a later cause.
 const LATER_CAUSE: f64 = 1.5;
 
-/// In the problem's units./// So many smoothing steps damp any rough start, so more are not advised.
+/// So many smoothing steps damp any rough start, so more are not advised.
 const MOST_SMOOTHING_STEPS: usize = 4;
 
 pub(super) struct Ringing {
@@ -57,12 +57,13 @@ impl Ringing {
 
 impl Observer for Ringing {
     fn window(&mut self, window: &mut AcceptedWindow) -> Result<()> {
-        let AcceptedWindow { window, configuration, oscillation, unit, offset, means, .. } = *window;
+        let AcceptedWindow { window, configuration, oscillation, unit, offset, ref means, .. } = *window;
         self.may_ring |= configuration.equations.bounds.may_ring(window.scheme());
         self.amplitude = self.amplitude.max(oscillation.amplitude * unit);
         self.early_amplitude = self.early_amplitude.max(oscillation.early_amplitude * unit);
         if window.whole.first < self.time.steps {
-            let of_unknown = oscillation.extremes.mapped(unit, offset).with(Extremes::of(means).mapped(1.0, offset));
+            let of_unknown =
+                oscillation.extremes.mapped(unit, offset).with(Extremes::of(&means[..]).mapped(1.0, offset));
             self.extremes = self.extremes.with(of_unknown).with(window.loads.extremes);
         }
         Ok(())

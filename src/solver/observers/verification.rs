@@ -7,7 +7,7 @@ use crate::extremes::Extremes;
 use crate::plan::Engine;
 use crate::simd::{add_scaled, distance, max_norm};
 use crate::solver::accepted::{AcceptedWindow, Frame};
-use crate::solver::integrator::Integrator;
+use crate::solver::integrator::{Integrator, TimeIntegrator};
 use crate::solver::progress::Monitor;
 use crate::time::Step;
 use crate::{Error, Report, Result};

@@ -4,7 +4,7 @@ mod multistep;
 mod restart;
 
 pub(super) use self::multistep::{LocalErrors, Request};
-use super::accepted::{AcceptedWindow, SourceGrowth};
+use super::accepted::{AcceptedWindow, Frames, SourceGrowth};
 use super::policy;
 use super::rejection::Rejection;
 use super::scale::{Scale, Sizing};
@@ -93,7 +93,7 @@ impl Parts {
         if std::mem::take(is_refreshed) {
             backend.set_preconditioner(&configuration.equations)?;
         }
-        backend.load(&forcing.spatial_factors, forcing.terms.as_ref())?;
+        backend.load(&std::mem::take(&mut forcing.spatial_factors), forcing.terms.as_ref())?;
         Ok(Self {
             iteration: policy::outer_iteration(&volumes.problem.time, configuration, forcing.offset),
             halo: HaloExchange::new(&configuration.equations, &configuration.plan.setup),
@@ -288,7 +288,7 @@ impl<'a> Stepper<'a> {
     fn guesses_zero(&self, window: Window) -> bool {
         let Configuration { equations, plan, .. } = self.configuration();
         let is_first = window.first == 0 && !plan.setup.is_multistep;
-        !equations.has_terms() && (is_first || !plan.setup.preconditioner.estimates_error())
+        !equations.has_terms() && (is_first || !plan.setup.controls_error())
     }
 
     /// `start` is the frame before the window, unless the backend has it.
@@ -375,12 +375,11 @@ impl<'a> Stepper<'a> {
             runs_ahead: self.engine.backend.runs_ahead(),
             unit: *unit,
             offset: self.parts.forcing.offset,
-            means,
+            means: means.into(),
             oscillation,
             growth,
             errors: &[],
-            backend: &mut *self.engine.backend,
-            history: state.history.as_ref(),
+            frames: Frames::OnBackend { backend: &mut *self.engine.backend, history: state.history.as_ref() },
             copies: Vec::new(),
         })
     }

@@ -8,7 +8,7 @@ use crate::iteration::{Iterate, Tick};
 use crate::simd::max_norm;
 use crate::solver::policy;
 use crate::solver::state::State;
-use crate::time::{Combination, HIGHEST_DEGREE, Mesh};
+use crate::time::{Combination, HIGHEST_DEGREE, Mesh, Window};
 
 /// The differences of every degree are taken at so many last steps. At one alone they may pass through zero.
 const LAST_STEPS: usize = 2;
@@ -36,6 +36,32 @@ pub(in crate::solver) struct LocalErrors {
 }
 
 impl LocalErrors {
+    /// The combinations of frames that they need: a difference for each step, and then some of each degree at the end.
+    /// Each has the factor that would make it a backward difference.
+    pub fn differences_of(mesh: &Mesh) -> Vec<(Combination, f64)> {
+        let (steps, degree) = (mesh.window.steps, mesh.window.scheme.derivative.degree);
+        let degrees = 0..mesh.steps_up_to(Mesh::slot(steps - 1)).min(HIGHEST_DEGREE + 1);
+        let last = steps.saturating_sub(LAST_STEPS)..steps;
+        let at_end = degrees.flat_map(|degree| last.clone().map(move |offset| mesh.difference(offset, degree)));
+        (0..steps).map(|offset| mesh.difference(offset, degree)).chain(at_end).collect()
+    }
+
+    /// `found` has the extremes of each frame, and then of each of those differences.
+    pub fn new(window: Window, found: &[Extremes], differences: &[(Combination, f64)]) -> Self {
+        let (steps, degree) = (window.steps, window.scheme.derivative.degree);
+        let at_end = found[2 * steps..].iter().zip(&differences[steps..]);
+        let at_end: Vec<f64> = at_end.map(|(row, (_, factor))| factor * row.max_norm()).collect();
+        // A difference may round to zero, but no step is better than the rounding of its frame.
+        let of_step = |(difference, frame): (&Extremes, &Extremes)| {
+            (difference.max_norm() / (degree + 1) as f64).max(f64::EPSILON * frame.max_norm())
+        };
+        Self {
+            extremes: found[..steps].to_vec(),
+            of_steps: found[steps..2 * steps].iter().zip(found).map(of_step).collect(),
+            differences: at_end.chunks(LAST_STEPS.min(steps)).map(max_norm).collect(),
+        }
+    }
+
     /// About the most that u changes in a step, at any node.
     pub fn largest_change(&self) -> f64 {
         let changes =
@@ -103,34 +129,18 @@ impl Stepper<'_> {
     /// Of the window that has just been solved.
     pub fn local_errors(&mut self) -> Result<Option<LocalErrors>> {
         let Some(OpenWindow { window, unit, .. }) = &self.open else { return Ok(None) };
-        let (mesh, steps) = (window.mesh(), window.whole.steps);
-        let degree = window.scheme().derivative.degree;
-        let mut rows: Vec<_> = (0..steps).map(|offset| Combination::of(Mesh::slot(offset))).collect();
-        rows.extend((0..steps).map(|offset| mesh.difference(offset, degree).0));
-        let degrees = 0..mesh.steps_up_to(Mesh::slot(steps - 1)).min(HIGHEST_DEGREE + 1);
-        let last = steps.saturating_sub(LAST_STEPS)..steps;
-        let at_end = degrees.flat_map(|degree| last.clone().map(move |offset| mesh.difference(offset, degree)));
-        let (at_end, factors): (Vec<_>, Vec<f64>) = at_end.unzip();
-        rows.extend(at_end);
-
+        let differences = LocalErrors::differences_of(&window.mesh());
+        let frames = (0..window.whole.steps).map(|offset| Combination::of(Mesh::slot(offset)));
+        let rows: Vec<_> = frames.chain(differences.iter().map(|(difference, _)| difference.clone())).collect();
         let found = self.engine.backend.extremes(window, &rows)?;
         let found: Vec<Extremes> = found.into_iter().map(|extremes| extremes.mapped(*unit, 0.0)).collect();
-        let at_end: Vec<f64> =
-            found[2 * steps..].iter().zip(factors).map(|(row, factor)| factor * row.max_norm()).collect();
-        let mut extremes = found[..steps].to_vec();
+
+        let mut local = LocalErrors::new(window.whole, &found, &differences);
         let held: Vec<f64> = window.loads.extremes_so_far.iter().flat_map(|held| [held.low, held.high]).collect();
-        for (extremes, &[low, high]) in extremes.iter_mut().zip(window.slab.gathered(&held).as_chunks().0) {
+        for (extremes, &[low, high]) in local.extremes.iter_mut().zip(window.slab.gathered(&held).as_chunks().0) {
             *extremes = extremes.with(Extremes { low, high }.mapped(1.0, -self.parts.forcing.offset));
         }
-        // A difference may round to zero, but no step is better than the rounding of its frame.
-        let of_step = |(difference, frame): (&Extremes, &Extremes)| {
-            (difference.max_norm() / (degree + 1) as f64).max(f64::EPSILON * frame.max_norm())
-        };
-        Ok(Some(LocalErrors {
-            extremes,
-            of_steps: found[steps..2 * steps].iter().zip(&found).map(of_step).collect(),
-            differences: at_end.chunks(last.len()).map(max_norm).collect(),
-        }))
+        Ok(Some(local))
     }
 
     /// The max norm of the global error after each of its steps, and the iterations that finding them took.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasine::{
-    Basis, Condition, Coordinates, Device, ErrorKind, Faces, Field, Hold, Material, Precision, Preconditioner, Problem,
+    Basis, Condition, Coordinates, Device, ErrorKind, Faces, Field, Hold, Material, Method, Precision, Preconditioner, Problem,
     Readings, Stretch, TimeSolve, WindowSize,
 };
 
@@ -16,6 +16,17 @@ const FACES: [Faces; 6] = [Faces::XMin, Faces::XMax, Faces::YMin, Faces::YMax, F
 const PROMISED_CONTRAST: f64 = 1e6;
 const STRETCHES: [fn(f64) -> f64; 3] =
     [|s| s * s, |s| (s * std::f64::consts::FRAC_PI_2).sin(), |s| s * s * (3.0 - 2.0 * s)];
+
+/// A function of a time T from 0 to 5, and the same as a formula.
+type Signal = (fn(f64) -> f64, &'static str);
+
+/// A swell, a square wave, a chirp that ends as noise, and one short pulse late in the run.
+const SIGNALS: [Signal; 4] = [
+    (f64::cos, "cos(T)"),
+    (|time| f64::from((17.3 * time + 0.1).sin() > 0.0), "if(sin(17.3*T + 0.1) > 0, 1, 0)"),
+    (|time| (301.7 * time * time).sin(), "sin(301.7*T*T)"),
+    (|time| f64::from((time - 4.2137).abs() < 0.0713), "if(abs(T - 4.2137) < 0.0713, 1, 0)"),
+];
 
 /// A function for the reference, and the same as a field.
 type Both = (Function, Field);
@@ -42,7 +53,9 @@ struct Draw {
     offset: f64,
     /// Of the conductivities, for a rough body with voids and holds.
     contrast: Option<f64>,
-    notes: String,
+ /// Whether it is a long run, with data that are rough in time and suit the reduced method.
+ is_long: bool,
+ notes: String,
 }
 
 impl Draw {
@@ -52,6 +65,13 @@ impl Draw {
         let rate = self.end.filter(|_| may_move && self.dice.chance(0.5)).map_or(0.0, |end| 5.0 / end);
         let last = self.dimension - 1;
         let wave = move |point: &[f64]| (a * point[0] + b * point[last] + phase).sin();
+        if self.is_long && rate != 0.0 {
+            let (signal, text) = self.dice.pick(&SIGNALS);
+            let text = text.replace('T', &format!("({rate:e}*t)"));
+            let text = format!("{level:e} + {size:e} * sin({a}*x + {b}*{} + {phase}) * {text}", ["x", "y", "z"][last]);
+            let function: Function = Arc::new(move |point, time| level + size * wave(point) * signal(rate * time));
+            return (function, Field::formula(&text).unwrap());
+        }
         let function: Function = Arc::new(move |point, time| level + size * wave(point) * (rate * time).cos());
         let text =
             format!("{level:e} + {size:e} * sin({a}*x + {b}*{} + {phase}) * cos({rate:e}*t)", ["x", "y", "z"][last]);
@@ -187,10 +207,14 @@ impl Draw {
         let Some(end) = self.end else {
             return Scheme { dt: 1.0, steps: 1, theta: 1.0, smoothing_steps: 0, order: 1.0 };
         };
-        let steps = self.dice.spread(1.0, 40.0) as usize;
+        let steps = if self.is_long { self.dice.spread(100.0, 2000.0) } else { self.dice.spread(1.0, 40.0) } as usize;
         let implicit = Scheme { dt: end / steps as f64, steps, theta: 1.0, smoothing_steps: 0, order: 1.0 };
         match self.dice.chance(0.2) {
-            true => Scheme { order: self.dice.between(0.2, 0.9), ..implicit },
+            // The direct solver's work grows with the square of these steps.
+            true => {
+                let steps = steps.min(300);
+                Scheme { order: self.dice.between(0.2, 0.9), dt: end / steps as f64, steps, ..implicit }
+            }
             false => Scheme {
                 theta: self.dice.pick(&[0.5, 0.5, 0.7, 1.0]),
                 smoothing_steps: self.dice.pick(&[0, 2]),
@@ -292,14 +316,15 @@ struct Range {
     most_cells: [f64; 3],
     /// The least and the greatest contrast, for rough bodies with voids and holds.
     contrasts: Option<[f64; 2]>,
-}
+ is_long: bool,
+ }
 
 /// The error, relative to the smaller of max |u| and the range of u.
-fn judge(seed: u64, device: &Device, Range { most_cells, contrasts }: Range) -> Result<f64, String> {
+fn judge(seed: u64, device: &Device, Range { most_cells, contrasts, is_long }: Range) -> Result<f64, String> {
     let mut dice = Dice::new(seed);
     let dimension = dice.pick(&[1, 2, 2, 3]);
     let longest = if contrasts.is_some() { 1e9 } else { 1e3 };
-    let (end, offset) = (dice.chance(0.75).then(|| dice.spread(1e-4, longest)), dice.pick(&[0.0, 0.0, 293.15]));
+    let (end, offset) = ((dice.chance(0.75) || is_long).then(|| dice.spread(1e-4, longest)), dice.pick(&[0.0, 0.0, 293.15]));
     let contrast = contrasts.map(|[low, high]| if dice.chance(0.5) { high } else { dice.spread(low, high) });
     let options = options(device, |options| {
         let widest = if matches!(device, Device::Cpu) { Precision::Double } else { Precision::Mixed };
@@ -312,8 +337,14 @@ fn judge(seed: u64, device: &Device, Range { most_cells, contrasts }: Range) -> 
         options.threads = Some(1);
         let own = if contrast.is_some() { Preconditioner::Multigrid } else { Preconditioner::Sine };
         options.preconditioner = dice.pick(&[own, own, Preconditioner::Multigrid, Preconditioner::Auto]);
+        if is_long {
+            options.method = Method::Reduced;
+            options.window = WindowSize::Auto;
+            options.time_solve = TimeSolve::Auto;
+            options.host_residual = false;
+        }
     });
-    let mut draw = Draw { dice, dimension, end, offset, contrast, notes: String::new() };
+    let mut draw = Draw { dice, dimension, end, offset, contrast, is_long, notes: String::new() };
     let (body, problem) = draw.body(most_cells[dimension - 1]);
     let label = format!(
         "seed {seed}:{}, contrast {contrast:?}, {:?}",
@@ -344,13 +375,28 @@ fn judge(seed: u64, device: &Device, Range { most_cells, contrasts }: Range) -> 
     let flow_error = peak(flows.iter().zip(&answer.flows).map(|(found, expected)| found - expected));
     let flow_limit = 1e-5 * size.max(peak(answer.flows.clone())) + error * size * answer.held_conductance;
     if flows.len() == answer.flows.len() && error <= 1e-6 && flow_error <= flow_limit {
-        return Ok(error);
+        let has_fallen_back = is_long && solution.report().method != "reduced";
+        if has_fallen_back {
+            println!("seed {seed}: {}", solution.report().method_reason);
+        }
+        return Ok(if has_fallen_back { f64::NAN } else { error });
     }
     Err(format!("{label}: errors of {error:e} in u, and of {flow_error:e} in the flows {flows:?}"))
 }
 
 fn survey(device: &Device, cases: u64, most_cells: [f64; 3], contrasts: Option<[f64; 2]>) {
-    let outcomes = crate::support::on_two_threads(cases, |seed| judge(seed, device, Range { most_cells, contrasts }));
+    survey_of(device, cases, Range { most_cells, contrasts, is_long: false });
+}
+
+/// By the reduced method. One that falls back on windows must be right too, but does not count as solved.
+fn long_runs(device: &Device, cases: u64, most_cells: [f64; 3]) {
+    for contrasts in [None, ROUGH] {
+        survey_of(device, cases / 2, Range { most_cells, contrasts, is_long: true });
+    }
+}
+
+fn survey_of(device: &Device, cases: u64, range: Range) {
+    let outcomes = crate::support::on_two_threads(cases, |seed| judge(seed, device, range));
     let faults: Vec<&str> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).map(String::as_str).collect();
     let errors: Vec<f64> = outcomes.iter().flatten().copied().filter(|error| !error.is_nan()).collect();
     println!("{} of {cases} bodies are solved, and the largest error is {:.1e}", errors.len(), peak(errors.clone()));
@@ -373,7 +419,23 @@ fn an_extreme_contrast_is_right_or_refused(device: &Device) {
     survey(device, if matches!(device, Device::Cpu) { 60 } else { 6 }, [120.0, 32.0, 11.0], EXTREME);
 }
 
-on_both!(a_few_random_bodies, a_few_rough_bodies_with_voids_and_holds, an_extreme_contrast_is_right_or_refused);
+fn a_few_long_runs_in_a_small_basis(device: &Device) {
+    long_runs(device, if matches!(device, Device::Cpu) { 40 } else { 4 }, [200.0, 20.0, 7.0]);
+}
+
+#[test]
+#[ignore = "takes minutes; run it with --release"]
+fn many_random_long_runs_on_the_cpu() {
+    long_runs(&Device::Cpu, 1000, [1000.0, 40.0, 11.0]);
+}
+
+#[test]
+#[ignore = "takes minutes; run it with --release"]
+fn many_random_long_runs_on_the_gpu() {
+    crate::support::gpu().inspect(|device| long_runs(device, 50, [400.0, 24.0, 8.0]));
+}
+
+on_both!(a_few_long_runs_in_a_small_basis, a_few_random_bodies, a_few_rough_bodies_with_voids_and_holds, an_extreme_contrast_is_right_or_refused);
 
 #[test]
 #[ignore = "takes minutes; run it with --release"]

@@ -7,7 +7,7 @@ use crate::backend::cpu::inner::{Correction, InnerSolver, Progress};
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::operator::Operator;
 use crate::backend::cpu::operator::multigrid::Multigrid;
-use crate::backend::cpu::solution::copying;
+use crate::backend::cpu::solution::Source;
 use crate::backend::cpu::solution::terms::Diagonals;
 use crate::backend::cpu::storage::Buffer;
 use crate::backend::cpu::threads::{CHUNK, Threads};
@@ -19,7 +19,6 @@ use crate::time::Scheme;
 
 pub(in crate::backend::cpu) struct ConjugateGradients<T> {
     multigrid: Multigrid<T>,
-    threads: Threads,
     residual: Buffer<T>,
     /// The preconditioned residual, and within an iteration A times the direction.
     work: Buffer<T>,
@@ -35,7 +34,7 @@ impl<T: Scalar> ConjugateGradients<T> {
         let nodes = hierarchy.levels[0].nodes();
         Ok(Self {
             multigrid: Multigrid::new(hierarchy, setup)?,
-            threads: Threads::for_entries(nodes),
+
             residual: Buffer::zeroed(nodes)?,
             work: Buffer::zeroed(nodes)?,
             direction: Buffer::zeroed(nodes)?,
@@ -45,13 +44,17 @@ impl<T: Scalar> ConjugateGradients<T> {
         })
     }
 
+    fn threads(&self) -> Threads {
+        Threads::for_entries(self.work.len())
+    }
+
     /// From the copy of the residual in `work`. Returns the norm of the preconditioned residual.
     fn precondition(&mut self) -> f64 {
         self.multigrid.project(&mut self.work);
         self.multigrid.cycle(&mut self.work, None);
         let residual = &self.residual;
         let parts = self
-            .threads
+            .threads()
             .map_chunks(&mut self.work, CHUNK, |offset, chunk| [dot(chunk, &residual[offset..]), dot(chunk, chunk)]);
         self.last_product = std::mem::replace(&mut self.product, parts.iter().map(|part| part[0]).sum());
         parts.iter().map(|part| part[1]).sum::<f64>().sqrt()
@@ -60,19 +63,21 @@ impl<T: Scalar> ConjugateGradients<T> {
     /// Makes the next direction conjugate to the last, and returns the step along it that leaves the least error.
     fn turn(&mut self, is_first: bool) -> f64 {
         let (work, kept) = (&self.work, T::of(self.product / self.last_product));
-        self.threads.map_chunks(&mut self.direction, CHUNK, |offset, chunk| match is_first {
+        self.threads().map_chunks(&mut self.direction, CHUNK, |offset, chunk| match is_first {
             true => chunk.copy_from_slice(&work[offset..][..chunk.len()]),
             false => update(chunk, &work[offset..], |direction, steepest| steepest + kept * direction),
         });
         self.multigrid.multiply(&self.direction, 1.0, &mut self.work);
         let direction = &self.direction;
-        let energies = self.threads.map_chunks(&mut self.work, CHUNK, |offset, chunk| dot(chunk, &direction[offset..]));
+        let energies =
+            self.threads().map_chunks(&mut self.work, CHUNK, |offset, chunk| dot(chunk, &direction[offset..]));
         self.product / energies.iter().sum::<f64>()
     }
 
     /// Leaves a copy of the new residual in `work`.
     fn advance(&mut self, step: T, is_first: bool) {
-        let Self { residual, work, direction, correction, threads, .. } = self;
+        let threads = self.threads();
+        let Self { residual, work, direction, correction, .. } = self;
         let share = threads.share(work.len(), CHUNK);
         let parts = residual.chunks_mut(share).zip(work.chunks_mut(share));
         let parts = parts.zip(correction.chunks_mut(share).zip(direction.chunks(share)));
@@ -101,14 +106,14 @@ impl<T: Scalar> InnerSolver<T> for ConjugateGradients<T> {
     fn finish_residual(&mut self) -> f64 {
         self.multigrid.project(&mut self.residual);
         let residual = &self.residual;
-        self.threads.map_chunks(&mut self.work, CHUNK, |offset, chunk| {
+        self.threads().map_chunks(&mut self.work, CHUNK, |offset, chunk| {
             chunk.copy_from_slice(&residual[offset..][..chunk.len()])
         });
         self.precondition()
     }
 
     fn max_norm(&mut self) -> f64 {
-        let mut parts = self.threads.map_chunks(&mut self.work, CHUNK, |_, chunk| max_norm(chunk));
+        let mut parts = self.threads().map_chunks(&mut self.work, CHUNK, |_, chunk| max_norm(chunk));
         parts.extend(self.multigrid.imbalance_of(&self.residual));
         max_norm(&parts)
     }
@@ -130,13 +135,13 @@ impl<T: Scalar> InnerSolver<T> for ConjugateGradients<T> {
         status.estimates.push(estimate);
         status.finished = has_broken_down || progress.is_finished_at(estimate);
         if status.finished {
-            let squares = self.threads.map_chunks(&mut self.correction, CHUNK, |_, chunk| dot(chunk, chunk));
+            let squares = self.threads().map_chunks(&mut self.correction, CHUNK, |_, chunk| dot(chunk, chunk));
             status.amplification = squares.iter().sum::<f64>().sqrt() / status.residual.norm;
         }
         Ok(())
     }
 
     fn with_correction(&mut self, _: &Status, take: &mut Correction<T>) {
-        take(1.0, &copying(&self.correction));
+        take(1.0, Source::AtHand(&self.correction));
     }
 }

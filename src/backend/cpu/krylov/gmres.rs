@@ -9,7 +9,7 @@ use crate::backend::cpu::inner::{Correction, InnerSolver, Progress};
 use crate::backend::cpu::lane::Scalar;
 use crate::backend::cpu::operator::jacobian::Jacobian;
 use crate::backend::cpu::operator::{self, Operator, entries_per_node};
-use crate::backend::cpu::solution::copying;
+use crate::backend::cpu::solution::Source;
 use crate::backend::cpu::solution::terms::Diagonals;
 use crate::backend::cpu::threads::{Groups, Threads};
 use crate::backend::{Setup, Status};
@@ -108,11 +108,12 @@ impl<T: Scalar> InnerSolver<T> for Gmres<T> {
         let combine_whole =
             |vector: &mut [T]| self.krylov.combine(&weights, 0, vector, Threads::for_entries(vector.len()));
         if let Some(frames) = self.operator.regrouped(&combine_whole) {
-            return take(status.residual.norm, &copying(frames));
+            return take(status.residual.norm, Source::AtHand(frames));
         }
-        take(status.residual.norm, &|start, correction, threads| {
+        let write = |start, correction: &mut [T], threads| {
             self.krylov.combine(&weights, start, correction, threads);
             self.operator.to_nodes(correction, threads);
-        });
+        };
+        take(status.residual.norm, Source::Writer(&write));
     }
 }

@@ -22,7 +22,7 @@ use super::threads::{CHUNK, Groups, Threads, runs};
 use super::transform::lines::Input;
 use crate::Result;
 use crate::backend::{Diagnostics, FreeGrowth, Norms, Opening, Oscillation, Setup, Start};
-use crate::backend::{ErrorLoad, Past, SampledWindow};
+use crate::backend::{ErrorLoad, Inner, Past, SampledWindow};
 use crate::discretize::{Equations, NullSpace, System, Terms};
 use crate::extremes::Extremes;
 use crate::simd::{add_scaled, cast_all, combine, dot, join, max_norm, update};
@@ -43,8 +43,10 @@ pub(crate) struct HostSolution<X> {
     /// The frame before the window, then the window's.
     frames: Buffer<X>,
     steps: usize,
-    unit: f64,
+    pub unit: f64,
     is_zero: bool,
+    /// If so, no correction is cut or taken back.
+    is_explicit: bool,
     extrapolation: Option<Extrapolation<X>>,
     /// Kept where the system may ring.
     increments: Option<Increments>,
@@ -74,6 +76,7 @@ impl<X: Scalar> HostSolution<X> {
             steps: 0,
             unit: 1.0,
             is_zero: true,
+            is_explicit: setup.inner == Inner::Chebyshev,
             extrapolation: setup.extrapolates_itself().map(|noise| Extrapolation::new(frame, noise)).transpose()?,
             increments: bounds.may_ring(setup.scheme).then(|| Increments::new(frame)),
             widened: Vec::new(),
@@ -118,6 +121,7 @@ impl<X: Scalar> HostSolution<X> {
                 }
                 extrapolation.iter_mut().for_each(|extrapolation| extrapolation.restart(start));
             }
+            (Start::Rest, _) => start.fill(X::zero()),
             (Start::Carried(rescale), Some(extrapolation)) if !opening.from_zero => {
                 extrapolation.advance(&mut self.frames, 1..solved + 1, rescale, window.steps());
                 // No correction changes the mean of a floating piece, so extrapolation would let its rounding grow.
@@ -182,9 +186,7 @@ impl<X: Scalar> HostSolution<X> {
             then(group, threads);
             parts
         });
-        let (squares, max_norm) =
-            parts.iter().flatten().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, part.1.max(sum.1)));
-        Norms { norm: f64::sqrt(squares), max_norm }
+        norms_of(parts.iter().flatten())
     }
 
     /// For the frames from entry `start` on. Returns the sum of squares and the max norm of each chunk of u.
@@ -272,22 +274,29 @@ impl<X: Scalar> HostSolution<X> {
         }
     }
 
-    /// Adds `gain` times a correction, which `write` produces for one group of frames at a time.
-    pub fn correct<W: Scalar>(
-        &mut self,
-        window: &SampledWindow,
-        gain: f64,
-        write: impl Fn(usize, &mut [W], Threads) + Sync,
-    ) {
+    /// Adds `gain` times a correction.
+    pub fn correct<W: Scalar>(&mut self, window: &SampledWindow, gain: f64, source: Source<W>) {
         self.is_zero = false;
         let len = self.steps * self.frame;
-        let Some(terms) = &mut self.terms else {
+        let Some(terms) = self.terms.as_mut().filter(|_| !self.is_explicit) else {
             let frames = &mut self.frames[self.frame..][..len];
-            return merge(self.groups, frames, write, |value, change| value + change.cast::<X>() * X::of(gain));
+            return merge(self.groups, frames, source, |value, change| value + change.cast::<X>() * X::of(gain));
         };
-        merge(self.groups, &mut terms.changes[..len], write, |_, change| gain * change.wide());
+        merge(self.groups, &mut terms.changes[..len], source, |_, change| gain * change.wide());
         terms.limit(&Frames { values: &self.frames, unit: self.unit, window });
         self.backtrack(-1.0);
+    }
+
+    /// After a correction that no residual follows: brings the increments of heat up to date. Returns the solution's
+    /// magnitude.
+    pub fn settle(&mut self) -> Norms {
+        if let Some(multistep) = &mut self.multistep {
+            multistep.begin_increments(&self.frames);
+        }
+        let frames = &mut self.frames[self.frame..][..self.steps * self.frame];
+        let parts =
+            Threads::for_entries(frames.len()).map_chunks(frames, CHUNK, |_, now| (dot(now, now), max_norm(now)));
+        norms_of(parts.iter())
     }
 
     /// Takes back this share of the last correction.
@@ -331,15 +340,10 @@ impl<X: Scalar> HostSolution<X> {
         self.multistep.as_ref().map(of_frames).unwrap_or_default()
     }
 
-    /// Takes `gain` times what `write` produces as the errors, and returns their max norms.
-    pub fn take_errors<W: Scalar>(
-        &mut self,
-        window: &SampledWindow,
-        gain: f64,
-        write: impl Fn(usize, &mut [W], Threads) + Sync,
-    ) -> Vec<f64> {
+    /// Takes `gain` times a source as the errors, and returns their max norms.
+    pub fn take_errors<W: Scalar>(&mut self, window: &SampledWindow, gain: f64, source: Source<W>) -> Vec<f64> {
         let Some(multistep) = &mut self.multistep else { return Vec::new() };
-        merge(self.groups, multistep.errors(), write, |_, error| gain * error.wide());
+        merge(self.groups, multistep.errors(), source, |_, error| gain * error.wide());
         multistep.error_norms(&window.slab)
     }
 
@@ -365,22 +369,34 @@ impl<X: Scalar> HostSolution<X> {
     }
 }
 
-/// Writes groups of frames from a window that is at hand.
-pub(crate) fn copying<W: Scalar>(window: &[W]) -> impl Fn(usize, &mut [W], Threads) + Sync {
-    |start, group, _| group.copy_from_slice(&window[start..][..group.len()])
+/// From the sum of squares and the max norm of each part.
+fn norms_of<'a>(parts: impl Iterator<Item = &'a (f64, f64)>) -> Norms {
+    let (squares, max_norm) = parts.fold((0.0, 0.0), |sum, part| (sum.0 + part.0, part.1.max(sum.1)));
+    Norms { norm: f64::sqrt(squares), max_norm }
 }
 
-/// Joins `target` with what `write` produces for one group of frames at a time.
-fn merge<T: Scalar, W: Scalar>(
-    groups: Groups,
-    target: &mut [T],
-    write: impl Fn(usize, &mut [W], Threads) + Sync,
-    joined: impl Fn(T, W) -> T + Sync,
-) {
-    groups.map(target, |start, group, threads| {
-        with_scratch(group.len(), W::zero(), |written| {
-            write(start, written, threads);
-            threads.map_chunks(group, CHUNK, |offset, chunk| update(chunk, &written[offset..], &joined));
-        });
-    });
+/// Where the frames of a correction come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'a, W> {
+    AtHand(&'a [W]),
+    /// Fills a group of frames, which starts at the given entry.
+    Writer(&'a (dyn Fn(usize, &mut [W], Threads) + Sync)),
+}
+
+/// Joins `target` with the frames of a source.
+fn merge<T: Scalar, W: Scalar>(groups: Groups, target: &mut [T], source: Source<W>, joined: impl Fn(T, W) -> T + Sync) {
+    let join_all = |target: &mut [T], frames: &[W], threads: Threads| {
+        threads.map_chunks(target, CHUNK, |offset, chunk| update(chunk, &frames[offset..], &joined));
+    };
+    match source {
+        Source::AtHand(frames) => join_all(target, frames, Threads::for_entries(target.len())),
+        Source::Writer(write) => {
+            groups.map(target, |start, group, threads| {
+                with_scratch(group.len(), W::zero(), |written| {
+                    write(start, written, threads);
+                    join_all(group, written, threads);
+                });
+            });
+        }
+    }
 }

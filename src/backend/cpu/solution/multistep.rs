@@ -149,7 +149,10 @@ impl HostMultistep {
         let last = slab.whole.saturating_sub(EARLIER)..slab.whole;
         for step in last.clone() {
             let own_frame = |step: usize| Ok(cast_all(&frames[step * frame..][..frame]));
-            push(&mut self.past.frames).copy_from_slice(&slab.broadcast_from(step, own_frame)?);
+            match slab.is_shared() {
+                true => push(&mut self.past.frames).copy_from_slice(&slab.broadcast_from(step, own_frame)?),
+                false => update(push(&mut self.past.frames), &frames[step * frame..], |_, value| value.wide()),
+            }
         }
         // The derivatives have served, so their storage takes the errors of heat.
         let first = last.start.saturating_sub(slab.own().start).min(slab.steps()) * frame;

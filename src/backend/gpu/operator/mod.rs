@@ -7,6 +7,7 @@ pub(super) mod jacobian;
 pub(super) mod mass_operator;
 mod modes;
 pub(super) mod multigrid;
+mod nodal;
 mod plain;
 pub(super) mod recurrence;
 mod separable;
@@ -73,6 +74,7 @@ pub(super) fn create(
         Preconditioning::Multigrid(hierarchy) => {
             Box::new(multigrid::Multigrid::new(stream, &equations.system, hierarchy, setup, column)?)
         }
+        Preconditioning::Jacobi(_) => Box::new(nodal::Nodal),
         _ => Box::new(plain::Plain::new(stream, equations, setup)?),
     })
 }

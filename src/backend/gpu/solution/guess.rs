@@ -88,6 +88,7 @@ impl Extrapolation {
                 self.predictor.rescale(unit.recip());
                 params.steps = 0;
             }
+            Start::Rest => self.predictor.clear(),
             Start::Carried(rescale) => self.predictor.rescale(rescale),
         }
         stream.run_with(&self.remember, params)

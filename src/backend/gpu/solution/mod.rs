@@ -19,6 +19,7 @@ use self::residual::{Residual, ResidualKernels};
 use self::window::{Frames, window_shader};
 use super::krylov::{Krylov, Measured};
 use super::operator::stencil::groups_for_frames;
+use super::operator::stiffness::Stiffness;
 use super::operator::weigh::Storage;
 use super::runtime::dispatch::{Bind, Buffer, Dispatch};
 use super::runtime::shader::{Number, Shader, wgsl};
@@ -126,6 +127,25 @@ impl DeviceSolution {
         self.residual.load(stream, &self.frames, spatial_factors)
     }
 
+    /// Takes a frame that is on the device as the one spatial factor.
+    pub fn load_from(&mut self, stream: &mut Stream, factor: &Buffer) -> Result<()> {
+        self.frames.params.spatial_factors = 1;
+        stream.copy(factor, self.frame_words(), &self.residual.spatial_factors)
+    }
+
+    /// Copies the window's first frame.
+    pub fn copy_to(&self, stream: &mut Stream, target: &Buffer) -> Result<()> {
+        stream.copy(&self.frames.solution, self.frame_words(), target)
+    }
+
+    fn frame_words(&self) -> Range<usize> {
+        0..self.frames.len * self.frames.number.parts()
+    }
+
+    pub fn stiffness(&self) -> &Stiffness {
+        &self.residual.stiffness
+    }
+
     /// Terms without `diagonals` are sources alone.
     pub fn load_terms(
         &mut self,
@@ -171,6 +191,7 @@ impl DeviceSolution {
                 self.increments.iter().try_for_each(|increments| increments.clear(stream))?;
                 stream.write_numbers(&frames.start, 0, frames.number, initial, unit.recip()).map(|()| 1.0)?
             }
+            Start::Rest => stream.clear(&frames.start).map(|()| 1.0)?,
             Start::Carried(rescale) => {
                 let words = frames.len * frames.number.parts();
                 let end = frames.steps() * words;
@@ -280,6 +301,12 @@ impl DeviceSolution {
         stream.run(self.kernels.iter().flat_map(|kernels| &kernels.keep_changes))?;
         self.terms.iter().try_for_each(|terms| terms.limit(stream, gain))?;
         self.add_correction(stream, gain)
+    }
+
+    /// After a correction that no residual follows: brings the increments of heat up to date.
+    pub fn settle(&self, stream: &mut Stream) -> Result<()> {
+        let Some((multistep, kernels)) = self.multistep_kernels() else { return Ok(()) };
+        multistep.begin_increments(stream, kernels, &self.frames)
     }
 
     pub fn backtrack(&self, stream: &mut Stream, share: f64) -> Result<()> {

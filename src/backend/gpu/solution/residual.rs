@@ -34,7 +34,7 @@ pub(crate) fn residual_shader(number: Number, star: Option<Star>, has_dense: boo
 }
 
 pub(super) struct Residual {
-    stiffness: Stiffness,
+    pub stiffness: Stiffness,
     masses: Option<Weights>,
     /// mass · T, for a Caputo derivative with equal steps.
     caputo: Option<Toeplitz>,
@@ -42,7 +42,7 @@ pub(super) struct Residual {
     product: Option<Buffer>,
     /// H u for that product. A multistep scheme has no H.
     mean: Option<Buffer>,
-    spatial_factors: Buffer,
+    pub spatial_factors: Buffer,
     weights: Buffer,
     pub dense: Buffer,
     has_dense: bool,

@@ -3,13 +3,13 @@
 use super::series::NodeKernel;
 use crate::backend::cpu::lane::{Lane, Scalar};
 use crate::backend::cpu::operator::bands::add_inflows;
-use crate::discretize::multigrid::{Level, Links, Prolongation, Sparse};
+use crate::discretize::multigrid::{Level, Links, Prolongation, SLICE, Sliced};
 use crate::simd::vectorized;
 use crate::time::Scheme;
 
 /// The matrix times `source`.
 pub(super) struct Product<'a, T> {
-    pub matrix: &'a Sparse,
+    pub matrix: &'a Sliced,
     pub source: &'a [T],
     /// Whether it is added to the target.
     pub adds: bool,
@@ -19,12 +19,10 @@ impl<T: Scalar> NodeKernel<T> for Product<'_, T> {
     #[inline(always)]
     fn run<V: Lane<T>>(&self, zero: V, first: usize, stride: usize, target: &mut [T]) {
         if stride == 1 {
-            for (row, target) in (first..).zip(target) {
-                let term = |(column, weight): (usize, f32)| T::of(weight.into()) * self.source[column];
-                let start = if self.adds { *target } else { T::zero() };
-                *target = self.matrix.row(row).map(term).fold(start, |sum, term| sum + term);
+            if !self.adds {
+                target.fill(T::zero());
             }
-            return;
+            return add_sliced::<T, false>(self.matrix, self.source, first, target);
         }
         for (row, series) in (first..).zip(target.chunks_exact_mut(stride)) {
             for step in (0..stride).step_by(V::WIDTH) {
@@ -90,14 +88,50 @@ fn less_conducted<T: Scalar, V: Lane<T>>(links: &Links, node: usize, factor: T, 
 fn add_conducted<T: Scalar>(links: &Links, frame: &[T], first: usize, sums: &mut [T]) {
     match links {
         Links::Bands(bands) => add_inflows(bands, frame, first, sums),
-        Links::Sparse(links) => {
-            for ((node, sum), &own) in (first..).zip(sums).zip(&frame[first..]) {
-                let inflow =
-                    |(neighbour, conductance): (usize, f32)| T::of(conductance.into()) * (frame[neighbour] - own);
-                *sum = links.row(node).map(inflow).fold(*sum, |sum, inflow| sum + inflow);
-            }
-        }
+        Links::Sparse(links) => add_sliced::<T, true>(links, frame, first, sums),
     }
+}
+
+/// For a lone step: adds the product with a frame to the rows from `first` on, which starts a slice. With `DIFFERENCES`
+/// each value counts less that of the row's own node.
+fn add_sliced<T: Scalar, const DIFFERENCES: bool>(matrix: &Sliced, frame: &[T], first: usize, sums: &mut [T]) {
+    debug_assert!(first.is_multiple_of(SLICE));
+    vectorized(
+        #[inline(always)]
+        move || {
+            // An index that is clamped to this needs no check.
+            let Some(last) = frame.len().checked_sub(1) else { return };
+            let (frame, sums) = (&frame[..=last], sums);
+            for (slice, sums) in (first / SLICE..).zip(sums.chunks_mut(SLICE)) {
+                let mut own = [T::zero(); SLICE];
+                if DIFFERENCES {
+                    match frame[slice * SLICE..].first_chunk() {
+                        Some(whole) => own = *whole,
+                        None => own = last_lanes(&frame[slice * SLICE..]),
+                    }
+                }
+                let mut lanes = [T::zero(); SLICE];
+                for entries in matrix.slice(slice) {
+                    let mut values = [T::zero(); SLICE];
+                    for (value, &column) in values.iter_mut().zip(&entries.columns) {
+                        *value = frame[(column as usize).min(last)];
+                    }
+                    for lane in 0..SLICE {
+                        lanes[lane] += T::of(entries.weights[lane].into()) * (values[lane] - own[lane]);
+                    }
+                }
+                match sums.as_mut_array::<SLICE>() {
+                    Some(whole) => *whole = std::array::from_fn(|lane| whole[lane] + lanes[lane]),
+                    None => sums.iter_mut().zip(lanes).for_each(|(sum, lane)| *sum += lane),
+                }
+            }
+        },
+    );
+}
+
+#[cold]
+fn last_lanes<T: Scalar>(values: &[T]) -> [T; SLICE] {
+    std::array::from_fn(|lane| values.get(lane).copied().unwrap_or_default())
 }
 
 /// For a lone step: replaces each target with `combine` of it, of its node's value and of two coefficients.

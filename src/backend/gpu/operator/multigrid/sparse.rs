@@ -6,7 +6,7 @@ use crate::Result;
 use crate::backend::gpu::runtime::dispatch::{Bind, Buffer, Dispatch, groups_for};
 use crate::backend::gpu::runtime::shader::{Shader, wgsl};
 use crate::backend::gpu::runtime::stream::Stream;
-use crate::discretize::multigrid::Sparse;
+use crate::discretize::multigrid::Sliced;
 
 /// The frames that a thread may take a row through. With more of them, the matrix is read less often.
 pub(crate) const FRAMES: [usize; 3] = [1, 4, 8];
@@ -51,7 +51,8 @@ pub(super) struct DeviceSparse {
 }
 
 impl DeviceSparse {
-    pub fn new(stream: &mut Stream, matrix: &Sparse, width: usize) -> Result<Self> {
+    pub fn new(stream: &mut Stream, matrix: &Sliced, width: usize) -> Result<Self> {
+        let matrix = matrix.to_sparse();
         Ok(Self {
             rows: matrix.rows(),
             width,
