@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
-use parasine::{Adapter, Device, Kernel, Options, Preconditioner, ProblemFile, Result, Solver, TimeSolve, WindowSize};
+use parasine::{
+    Adapter, Device, Kernel, Method, Options, Preconditioner, ProblemFile, Result, Solver, TimeSolve, WindowSize,
+};
 
 /// Steps, then interior nodes on two axes.
 const SHAPE: [usize; 3] = [64, 255, 255];
@@ -47,19 +49,21 @@ fn kernels(criterion: &mut Criterion) {
 
 fn solves(criterion: &mut Criterion) {
     let methods = [
-        ("default", Preconditioner::Auto, WindowSize::Auto, TimeSolve::Auto),
-        ("paper", Preconditioner::Sine, WindowSize::All, TimeSolve::Fft),
-        ("multigrid", Preconditioner::Multigrid, WindowSize::Auto, TimeSolve::Auto),
+        ("default", Method::Auto, Preconditioner::Auto, WindowSize::Auto, TimeSolve::Auto),
+        ("paper", Method::Windows, Preconditioner::Sine, WindowSize::All, TimeSolve::Fft),
+        ("multigrid", Method::Windows, Preconditioner::Multigrid, WindowSize::Auto, TimeSolve::Auto),
+        ("reduced", Method::Reduced, Preconditioner::Auto, WindowSize::Auto, TimeSolve::Auto),
     ];
     for example in ["heat-1", "riesz", "subdiffusion"] {
-        for (method, preconditioner, window, time_solve) in methods {
+        for (name, method, preconditioner, window, time_solve) in methods {
             if example == "riesz" && preconditioner == Preconditioner::Multigrid {
                 continue;
             }
-            compare(criterion, &format!("solve {example} {method}"), 127 * 127 * 64, |device| {
+            compare(criterion, &format!("solve {example} {name}"), 127 * 127 * 64, |device| {
                 let problem = ProblemFile::example(example)?.builder()?.cells(&[128]).steps(64).build()?;
                 let mut options = Options::default();
                 options.device = device;
+                options.method = method;
                 options.preconditioner = preconditioner;
                 options.window = window;
                 options.time_solve = time_solve;

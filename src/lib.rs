@@ -5,7 +5,7 @@
 //! It solves many time steps at once, by GMRES with the sine-transform preconditioner of Huang, Fung, Hon and Lin
 //! ("An efficient preconditioner for evolutionary partial differential equations with θ-method in time
 //! discretization"), or with multigrid for high contrasts and any shape. It runs on any GPU that wgpu reaches, or on
-//! the CPU.
+//! the CPU. Long linear runs are solved in a small basis, and mildly stiff ones by explicit steps: see [`Method`].
 //!
 //! ```
 //! use parasine::{Field, Options, Problem, Solver};

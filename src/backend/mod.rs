@@ -187,6 +187,8 @@ pub(crate) struct Sizes {
     /// The cells of the axes that may get a dense basis.
     pub dense_axes: Vec<usize>,
     pub is_riesz: bool,
+    /// Whether an axis is periodic.
+    pub has_seams: bool,
     pub is_fractional: bool,
     /// Whether its θ allows ringing.
     pub may_ring: bool,

@@ -177,7 +177,7 @@ mod tests {
         let limits = GpuLimits { binding_bytes: 1e9, residual_on_host: false };
         let windows_tried = |window, longest_allocated| {
             let mut tried = Vec::new();
-            let options = &Options { window, ..Options::default() };
+            let options = &Options { method: crate::Method::Windows, window, ..Options::default() };
             let outcome = Assembly {
                 problem: &problem,
                 options,

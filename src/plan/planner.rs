@@ -38,6 +38,8 @@ const FITTED_SHARE: f64 = 1.0 / 32.0;
 const SHORTEST_RESTART: usize = 4;
 /// On the host, for the initial value, samples, frames on their way to the sink, and readings.
 const WORKING_FRAMES: f64 = 11.0;
+/// A linear steady state has one frame to deliver, and is sampled before its backend allocates.
+const STEADY_FRAMES: f64 = 3.0;
 /// For the check of the flows.
 const BALANCE_FRAMES: f64 = 3.0;
 /// Each window and each iteration send a rank a few frames, which a slab of fewer steps does not repay.
@@ -161,6 +163,7 @@ pub(super) fn sizes_of(problem: &Problem) -> Sizes {
         shape: Layout::shape_of(problem),
         dense_axes: separable::dense_axes(problem),
         is_riesz: problem.is_riesz(),
+        has_seams: (0..problem.axes.len()).any(|axis| matches!(Ends::of(problem, axis), Ends::Periodic)),
         is_fractional: problem.time.is_fractional(),
         may_ring: problem.time.theta < 1.0,
         has_diagonal: problem.may_have_shape()
@@ -248,8 +251,8 @@ impl<'a> Planner<'a> {
         let of_parts = bytes_of_parts(problem) / (8.0 * sizes.frame());
         // The past on its way to another engine, and the frames between which the output interpolates.
         let of_past = if problem.time.has_chosen_steps() { 4 * EARLIER + 2 } else { 0 };
-        let host_frames =
-            of_preconditioner + of_terms + of_parts + (series + of_past) as f64 + readings + WORKING_FRAMES;
+        let working = if problem.is_steady() && !problem.has_terms() { STEADY_FRAMES } else { WORKING_FRAMES };
+        let host_frames = of_preconditioner + of_terms + of_parts + (series + of_past) as f64 + readings + working;
         Self {
             problem,
             options,
@@ -483,7 +486,12 @@ mod tests {
 
     fn plan(example: &str, [cells, steps]: [usize; 2], options: Options, resources: Resources) -> Result<Plan> {
         let problem = ProblemFile::example(example)?.builder()?.cells(&[cells]).steps(steps).build()?;
-        Plan::new(&problem, &options, resources, Approximation::Sine { contrast: 1.0 })
+        Plan::new(
+            &problem,
+            &Options { method: Method::Windows, ..options },
+            resources,
+            Approximation::Sine { contrast: 1.0 },
+        )
     }
 
     #[test]
@@ -504,8 +512,9 @@ mod tests {
     #[test]
     fn a_high_contrast_shortens_the_window() {
         let problem = ProblemFile::example("heat-1").unwrap().builder().unwrap().cells(&[64]).build().unwrap();
+        let options = Options { method: Method::Windows, ..Options::default() };
         let window = |resources, contrast| {
-            Plan::new(&problem, &Options::default(), resources, Approximation::Sine { contrast }).unwrap().setup.window
+            Plan::new(&problem, &options, resources, Approximation::Sine { contrast }).unwrap().setup.window
         };
         assert_eq!([window(HOST, 1.0), window(HOST, 100.0)], [32, 2]);
         let on_gpu = [1.0, 20.0, 100.0].map(|contrast| window(Resources { gpu: Some(GPU), ..HOST }, contrast));

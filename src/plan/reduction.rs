@@ -22,15 +22,10 @@ const FORMED_ENTRIES: f64 = (1 << 22) as f64;
 /// The kept signals, the small matrices and a Caputo history of the modes.
 const SMALL_BYTES: f64 = (16 << 20) as f64;
 
-/// About how many independent signals the load has. A steady load and the start share one.
-pub(super) fn signals(problem: &Problem) -> usize {
-    FactoredLoad::signals(problem)
-}
-
 pub(super) fn usual_vectors(problem: &Problem) -> usize {
     let time = &problem.time;
     let of_signal = LEAST_VECTORS + VECTORS_FOR_E_FOLD * time.order * (time.expected_steps() as f64).ln();
-    (signals(problem) * of_signal as usize).min(MOST_VECTORS)
+    (FactoredLoad::signals(problem) * of_signal as usize).min(MOST_VECTORS)
 }
 
 pub(super) fn most_vectors(problem: &Problem) -> usize {

@@ -50,7 +50,8 @@ fn chosen_steps_keep_their_accuracy_by_every_method(device: &Device) {
     };
     for (method, name) in [(Method::Reduced, "reduced"), (Method::Explicit, "explicit")] {
         for accuracy in [1e-2, 1e-5] {
-            let problem = problem(&format!("{SQUARE}; [time]; end = 0.1; steps = 20; accuracy = {accuracy}; {equation}"));
+            let problem =
+                problem(&format!("{SQUARE}; [time]; end = 0.1; steps = 20; accuracy = {accuracy}; {equation}"));
             let solution = by(method, name, &problem, device, |options| options.verify = true);
             let error = error_of_sines(&solution, amplitudes);
             assert!(error < accuracy && error > 1e-4 * accuracy, "{name}: {error:e} for {accuracy:e}");
@@ -110,7 +111,8 @@ fn readings_need_no_frame_and_balance_the_heat(device: &Device) {
     });
     let mut sink = OnlyReadings(Vec::new());
     assert_eq!(Solver::new(&problem, &options).unwrap().solve_into(&mut sink).unwrap().method, "reduced");
-    let windows = by(Method::Windows, "windows", &problem, &Device::Cpu, |options| options.readings = Readings::EveryStep);
+    let windows =
+        by(Method::Windows, "windows", &problem, &Device::Cpu, |options| options.readings = Readings::EveryStep);
     assert_eq!(sink.0.len(), 201);
     for (found, expected) in sink.0.iter().zip(windows.history()) {
         assert!((found.probes[0] - expected.probes[0]).abs() < 1e-5 && found.probes[1].is_nan());
@@ -166,10 +168,13 @@ on_both!(
 fn a_basis_that_cannot_be_certified_gives_way_to_windows() {
     // Each of the heaters has a signal of its own, and together they need more vectors than are allowed.
     let heater = |index: usize| {
-        format!("[[material]]; where = 'x > {index}/16'; conductivity = 1; source = 'sin({index}*99*t) + x*cos({index}*71*t)'")
+        format!(
+            "[[material]]; where = 'x > {index}/16'; conductivity = 1; source = 'sin({index}*99*t) + x*cos({index}*71*t)'"
+        )
     };
     let heaters = (0..16).map(heater).collect::<Vec<_>>().join("; ");
-    let problem = problem(&format!("[grid]; domain = [[0, 1]]; cells = 2000; [time]; end = 1e-1; steps = 300; {heaters}"));
+    let problem =
+        problem(&format!("[grid]; domain = [[0, 1]]; cells = 2000; [time]; end = 1e-1; steps = 300; {heaters}"));
     let solution = by(Method::Reduced, "windows", &problem, &Device::Cpu, |options| options.verify = true);
     assert_mentions(solution.report().warnings.concat(), &["given up", "--method windows"]);
 }
@@ -177,7 +182,8 @@ fn a_basis_that_cannot_be_certified_gives_way_to_windows() {
 #[test]
 fn the_basis_does_not_depend_on_the_threads_or_on_earlier_solves() {
     let problem = body("steps = 100");
-    let with = |threads| by(Method::Reduced, "reduced", &problem, &Device::Cpu, |options| options.threads = Some(threads));
+    let with =
+        |threads| by(Method::Reduced, "reduced", &problem, &Device::Cpu, |options| options.threads = Some(threads));
     let bits = |solution: &Solution| solution.values().iter().map(|value| value.to_bits()).collect::<Vec<_>>();
     let mut solver = Solver::new(&problem, &options(&Device::Cpu, |options| options.method = Method::Reduced)).unwrap();
     solver.solve().unwrap();
@@ -203,14 +209,21 @@ fn a_method_that_cannot_serve_says_why() {
 #[test]
 fn auto_follows_the_problem_and_the_options() {
     let of = |time: &str, equation: &str| {
-        problem(&format!("[grid]; domain = [[0, 1], [0, 1]]; cells = 64; [time]; end = 1; {time}; [equation]; {equation}"))
+        problem(&format!(
+            "[grid]; domain = [[0, 1], [0, 1]]; cells = 64; [time]; end = 1; {time}; [equation]; {equation}"
+        ))
     };
     let (linear, reacting) = ("diffusivity = 1; source = 'sin(9*t) * x'", "source = 'u*(1 - u) + x'");
     let cases = [
         (of("steps = 400", linear), WindowSize::Auto, "reduced", "linear"),
         (of("steps = 400", linear), WindowSize::Steps(50), "windows", "--window"),
         (of("steps = 4", linear), WindowSize::Auto, "windows", "steps are too few"),
-        (of("accuracy = 1e-2", &format!("diffusivity = 1e-2; {reacting}")), WindowSize::Auto, "explicit", "mildly stiff"),
+        (
+            of("accuracy = 1e-2", &format!("diffusivity = 1e-2; {reacting}")),
+            WindowSize::Auto,
+            "explicit",
+            "mildly stiff",
+        ),
         (of("accuracy = 1e-2", &format!("diffusivity = 1e3; {reacting}")), WindowSize::Auto, "windows", "depends on u"),
     ];
     for (problem, window, name, reason) in cases {

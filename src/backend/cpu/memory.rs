@@ -4,7 +4,7 @@ use super::lane::LineEngine;
 use super::operator::entries_per_node;
 use super::threads::Groups;
 use crate::backend::predictor;
-use crate::backend::{Basis, Blocks, Precision, Setup, Sizes};
+use crate::backend::{Basis, Blocks, Inner, Precision, Setup, Sizes};
 use crate::discretize::multigrid::Footprint;
 use crate::time::EARLIER;
 
@@ -37,7 +37,12 @@ pub(crate) fn solution_bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f6
         sizes.terms.sparsity.map_or(0.0, |_| frame * (4.0 + window * (16.0 + 4.0 * sizes.jacobian_diagonals())));
     // Three sequences, the masses, and a frame on its way into the past.
     let multistep = f64::from(setup.is_multistep) * 8.0 * frame * (3.0 * (window + EARLIER as f64) + 2.0);
-    wide * frame * (frames + sizes.stencil_frames()) + terms + multistep + increments + 24.0 * in_work + space + time
+    // The equations' own stencil serves, unless it has to be narrowed or cut at seams.
+    let is_shared = setup.precision != Precision::Single && !sizes.has_seams;
+    let coefficients = if is_shared { f64::from(sizes.has_masses) } else { sizes.stencil_frames() };
+    // Conjugate gradients take their residual in chunks.
+    let scratch = if setup.inner == Inner::ConjugateGradients { 0.0 } else { 24.0 * in_work };
+    wide * frame * (frames + coefficients) + terms + multistep + increments + scratch + space + time
 }
 
 /// The bytes in a number of GMRES.
@@ -75,7 +80,11 @@ pub(crate) fn bytes(sizes: &Sizes, setup: &Setup, threads: usize) -> f64 {
         _ => entries_per_node::<f32>(setup, setup.local_steps()),
     };
     let basis = if setup.basis == Basis::F16 { 2.0 * restart + narrow } else { narrow * restart };
-    let krylov = steps as f64 * (narrow + basis) * sizes.frame() + 4.0 * restart * restart;
+    let krylov = match setup.inner {
+        Inner::Gmres => steps as f64 * (narrow + basis) * sizes.frame() + 4.0 * restart * restart,
+        Inner::ConjugateGradients => 4.0 * narrow * sizes.frame(),
+        Inner::Chebyshev => 5.0 * narrow * sizes.frame(),
+    };
     let operator = match sizes.hierarchy {
         Some(hierarchy) => multigrid_bytes(setup, hierarchy, sizes.frame(), steps),
         None => separable_bytes(sizes, setup),

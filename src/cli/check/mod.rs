@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::interrupt;
 use crate::{
-    Adapter, Basis, Condition, Device, Element, Faces, Field, Kernel, Material, Options, Precision, Preconditioner,
-    Problem, ProblemFile, Result, Solver, TimeSolve, WindowSize,
+    Adapter, Basis, Condition, Device, Element, Faces, Field, Kernel, Material, Method, Options, Precision,
+    Preconditioner, Problem, ProblemFile, Result, Solver, TimeSolve, WindowSize,
 };
 
 /// Relative to the largest entry. Kernels in f32 err by a few times 1e-7.
@@ -122,6 +122,10 @@ fn example(name: &str, cells: &[usize], steps: usize) -> Result<Problem> {
     ProblemFile::example(name)?.builder()?.cells(cells).steps(steps).build()
 }
 
+fn with_chosen_steps() -> Result<Problem> {
+    ProblemFile::example("heat-2")?.builder()?.cells(&[8, 8]).accuracy(1e-5).build()
+}
+
 /// Its axes have cosines, quarter waves and Hartley's basis, and its capacity is not separable.
 fn mixed_faces() -> Result<Problem> {
     let block = Problem::builder().domain(&[[0.0, 1.0]; 3]).cells(&[12, 8, 10]).end(0.1).steps(10);
@@ -136,10 +140,10 @@ fn mixed_faces() -> Result<Problem> {
 
 fn solve_error(device: &Device, problem: Problem, adjust: fn(&mut Options)) -> Result<f64> {
     let mut options = Options::default();
-    (options.device, options.verify) = (device.clone(), true);
+    (options.device, options.method, options.verify) = (device.clone(), Method::Windows, true);
     adjust(&mut options);
     // Left open, it would follow the accuracy of chosen steps, and hide a fault of the device.
-    options.tolerance = Some(options.tolerance());
+    options.tolerance = (options.method != Method::Explicit).then(|| options.tolerance());
     match Solver::new(&problem, &options)?.solve_into(&mut ()) {
         Ok(report) => Ok(report.verify_difference.unwrap_or(f64::NAN)),
         Err(error) => error.report().and_then(|report| report.verify_difference).ok_or(error),
@@ -178,7 +182,7 @@ pub fn run(adapter: &Adapter, mut show: impl FnMut(&Check) -> Result<()>) -> Res
     }
 
     let heat = || example("heat-2", &[16, 16], 100);
-    let solves: [(_, _, _, fn(&mut Options)); 13] = [
+    let solves: [(_, _, _, fn(&mut Options)); 15] = [
         ("2D diffusion, scan in time", heat(), 1e-6, |_| ()),
         ("2D diffusion, FFT in time", heat(), 1e-6, |options| options.time_solve = TimeSolve::Fft),
         ("f16 basis, windows of 7", heat(), 1e-6, |options| {
@@ -196,6 +200,8 @@ pub fn run(adapter: &Adapter, mut show: impl FnMut(&Check) -> Result<()>) -> Res
         ("multigrid in time", heat(), 1e-6, |options| options.preconditioner = Preconditioner::Multigrid),
         ("multigrid, voids and a hold", example("heat-sink", &[48, 6, 15], 1), 1e-6, |_| ()),
         ("formulas of u", example("fire", &[8, 8], 12), 1e-6, |_| ()),
+        ("all steps in a small basis", heat(), 1e-6, |options| options.method = Method::Reduced),
+        ("explicit steps", with_chosen_steps(), 1e-6, |options| options.method = Method::Explicit),
     ];
     for (name, problem, limit, adjust) in solves {
         record(&format!("solve: {name}"), limit, solve_error(&device, problem?, adjust))?;

@@ -71,7 +71,7 @@ impl<'a> Readout<'a> {
 
     /// Returns the reading of the start, and whether the `stop` holds there.
     pub fn start(&mut self, now: &[f64]) -> Result<(Reading, bool)> {
-        if self.problem.asks_for_readings() {
+        if self.problem.asks_for_readings() && !self.problem.is_steady() {
             self.initial = now.to_vec();
         }
         let (time, flows) = (self.problem.time, self.problem.flow_names().len());

@@ -96,14 +96,6 @@ fn enlarge<'a>(mut model: Model<'a>, work: &Mutex<Report>, tick: &Tick) -> Resul
         (model, trial) = try_steps(model, tick)?;
         let Trial { residuals, error, excess, .. } = &trial;
         let is_covered = residuals.len() <= rank && horizon >= LEAST_COVERAGE * trial.horizon;
-        if std::env::var("LEVELS").is_ok() {
-            eprintln!(
-                "m {} rank {} error {error:e} excess {excess:e} its {}",
-                model.subspace.peaks().len(),
-                residuals.len(),
-                work.lock().unwrap().total_iterations
-            );
-        }
         if !error.is_finite() {
             return Err(failure("its numbers overflowed"));
         }
@@ -112,7 +104,6 @@ fn enlarge<'a>(mut model: Model<'a>, work: &Mutex<Report>, tick: &Tick) -> Resul
             let mut report = work.lock().unwrap_or_else(PoisonError::into_inner);
             report.residual = *error;
             report.residual_history = [&[1.0], &errors[..]].concat();
-
             return Ok(model);
         }
         if let Some((earlier, last)) = errors.split_last_chunk::<STALLED_ROUNDS>()
@@ -128,18 +119,13 @@ fn enlarge<'a>(mut model: Model<'a>, work: &Mutex<Report>, tick: &Tick) -> Resul
             return Err(failure(&format!("{most} vectors were too few")));
         }
         let least = model.allowed_error();
-        let tolerance = (tune("SHARE", INNER_SHARE) * if is_covered { excess.recip().max(least) } else { least })
-            .min(tune("LOOSE", LOOSEST_INNER));
+        let tolerance = (INNER_SHARE * if is_covered { excess.recip().max(least) } else { least }).min(LOOSEST_INNER);
         // Where one round has added next to nothing, as for data that are a few modes, the next is likely to end it.
         may_be_last = is_covered && (*excess <= LARGEST_GAIN || model.previous.rates.is_empty());
         expand(&mut model, residuals, &shifts, Effort { tolerance, may_be_last }, work, tick)?;
         rank = residuals.len();
         horizon = trial.horizon;
     }
-}
-
-pub(super) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
 /// A pass that delivers nothing, but finds where the run stops.

@@ -11,7 +11,7 @@ use crate::backend::{
 use crate::discretize::{Equations, Terms};
 use crate::extremes::Extremes;
 use crate::time::Combination;
-use crate::{Device, Error, ErrorKind, GpuCounters, Options, Problem, ProblemFile, Result, Solution, Solver};
+use crate::{Device, Error, ErrorKind, GpuCounters, Method, Options, Problem, ProblemFile, Result, Solution, Solver};
 
 #[derive(Clone, Copy)]
 struct Faults {
@@ -116,7 +116,10 @@ fn solve(problem: &Problem, verify: bool, faults: Faults) -> Result<Solution> {
 }
 
 fn solve_with(problem: &Problem, options: Options, faults: Faults) -> Result<Solution> {
-    let mut solver = Solver::new(problem, &Options { device: Device::Cpu, max_iterations: 100, ..options })?;
+    let mut solver = Solver::new(
+        problem,
+        &Options { device: Device::Cpu, method: Method::Windows, max_iterations: 100, ..options },
+    )?;
     let inner = solver.engines.main.backend;
     solver.engines.main.backend = Box::new(Faulty { inner, faults, open: 0..0, frames: Vec::new() });
     solver.solve()
@@ -187,7 +190,12 @@ fn the_history_ends_with_the_frame_that_could_not_be_written() {
             self.last_frame = step;
         }
     }
-    let options = Options { device: Device::Cpu, readings: crate::Readings::EveryStep, ..Options::default() };
+    let options = Options {
+        device: Device::Cpu,
+        method: Method::Windows,
+        readings: crate::Readings::EveryStep,
+        ..Options::default()
+    };
     let mut sink = Full::default();
     Solver::new(&example("heat-2", 40), &options).unwrap().solve_into(&mut sink).unwrap_err();
     assert_eq!((sink.last_frame, sink.readings), (5, 6));

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parasine::{
-    Basis, Condition, Coordinates, Device, ErrorKind, Faces, Field, Hold, Material, Method, Precision, Preconditioner, Problem,
-    Readings, Stretch, TimeSolve, WindowSize,
+    Basis, Condition, Coordinates, Device, ErrorKind, Faces, Field, Hold, Material, Method, Precision, Preconditioner,
+    Problem, Readings, Stretch, TimeSolve, WindowSize,
 };
 
 use super::reference::{Body, Face, Function, Substance};
@@ -53,9 +53,9 @@ struct Draw {
     offset: f64,
     /// Of the conductivities, for a rough body with voids and holds.
     contrast: Option<f64>,
- /// Whether it is a long run, with data that are rough in time and suit the reduced method.
- is_long: bool,
- notes: String,
+    /// Whether it is a long run, with data that are rough in time and suit the reduced method.
+    is_long: bool,
+    notes: String,
 }
 
 impl Draw {
@@ -316,15 +316,16 @@ struct Range {
     most_cells: [f64; 3],
     /// The least and the greatest contrast, for rough bodies with voids and holds.
     contrasts: Option<[f64; 2]>,
- is_long: bool,
- }
+    is_long: bool,
+}
 
 /// The error, relative to the smaller of max |u| and the range of u.
 fn judge(seed: u64, device: &Device, Range { most_cells, contrasts, is_long }: Range) -> Result<f64, String> {
     let mut dice = Dice::new(seed);
     let dimension = dice.pick(&[1, 2, 2, 3]);
     let longest = if contrasts.is_some() { 1e9 } else { 1e3 };
-    let (end, offset) = ((dice.chance(0.75) || is_long).then(|| dice.spread(1e-4, longest)), dice.pick(&[0.0, 0.0, 293.15]));
+    let (end, offset) =
+        ((dice.chance(0.75) || is_long).then(|| dice.spread(1e-4, longest)), dice.pick(&[0.0, 0.0, 293.15]));
     let contrast = contrasts.map(|[low, high]| if dice.chance(0.5) { high } else { dice.spread(low, high) });
     let options = options(device, |options| {
         let widest = if matches!(device, Device::Cpu) { Precision::Double } else { Precision::Mixed };
@@ -435,7 +436,12 @@ fn many_random_long_runs_on_the_gpu() {
     crate::support::gpu().inspect(|device| long_runs(device, 50, [400.0, 24.0, 8.0]));
 }
 
-on_both!(a_few_long_runs_in_a_small_basis, a_few_random_bodies, a_few_rough_bodies_with_voids_and_holds, an_extreme_contrast_is_right_or_refused);
+on_both!(
+    a_few_long_runs_in_a_small_basis,
+    a_few_random_bodies,
+    a_few_rough_bodies_with_voids_and_holds,
+    an_extreme_contrast_is_right_or_refused
+);
 
 #[test]
 #[ignore = "takes minutes; run it with --release"]
