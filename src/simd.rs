@@ -115,11 +115,7 @@ pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
         #[inline(always)]
         || fold_chains(a, b, |sum: T, a, b| sum + a * b),
     );
-    let mut sums = chains.map(T::wide);
-    for half in (0..CHAINS.ilog2()).rev().map(|level| 1 << level) {
-        (0..half).for_each(|chain| sums[chain] += sums[half + chain]);
-    }
-    sums[0]
+    chains.iter().map(|sum| sum.wide()).sum()
 }
 
 /// The products of four slices with one, which is read only once.

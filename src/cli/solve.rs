@@ -76,15 +76,18 @@ fn chosen_steps_of(report: &Report) -> String {
 /// The line on the iterations, with its label.
 fn work_of(report: &Report) -> (&'static str, Option<String>) {
     let state = if report.converged { "converged" } else { "NOT converged" };
-    let in_all = |what| format!("{} in all, {} at most", counted(report.total_iterations, what), report.iterations);
+    let in_all = format!("{} in all, {} at most", counted(report.total_iterations, "iteration"), report.iterations);
     if let Some(vectors) = report.basis_vectors {
         let vectors = counted(vectors, "vector");
-        return ("basis", Some(format!("{vectors}, certified to {:.1e}; {}", report.residual, in_all("iteration"))));
+        return ("basis", Some(format!("{vectors}, certified to {:.1e} of the range of u; {in_all}", report.residual)));
     } else if report.method == "explicit" {
-        return ("stages", Some(in_all("stage")));
+        return (
+            "stages",
+            Some(format!("{} in all, {} at most in a step", report.total_iterations, report.iterations)),
+        );
     }
     let is_one = report.windows == 1 && report.windows_rejected == 0;
-    let iterations = if is_one { counted(report.iterations, "iteration") } else { in_all("iteration") };
+    let iterations = if is_one { counted(report.iterations, "iteration") } else { in_all };
     ("GMRES", Some(format!("{state}: residual {:.1e}, {iterations}", report.residual)))
 }
 

@@ -68,7 +68,9 @@ impl FactoredLoad {
         let too_many = || format!("the data have more than {MOST_TERMS} terms that change with t");
         let mut count = 0;
         for datum in moving_data(problem).ok_or("the sources of too many materials change with t")? {
-            let cause = || format!("`{}` is not a short sum of formulas in t times formulas in space", datum.key);
+            let cause = || {
+                format!("`{}` is not a short sum of products of t and space, such as `(t < 5) * (x < 1)`", datum.key)
+            };
             count += pairs(&datum.field, true).ok_or_else(cause)?.len();
         }
         if count > MOST_TERMS { Err(too_many()) } else { Ok(count) }

@@ -14,12 +14,16 @@ const STEPS_FOR_A_VECTOR: f64 = 2.0;
 const STEPS_FOR_A_VECTOR_BY_TRANSFORM: f64 = 5.0;
 /// With fewer entries in a frame, a step in a window costs less than its passes through the small system.
 const FEWEST_ENTRIES: f64 = 256.0;
+/// A pass takes the square of the vectors in products for each step, and an entry of a window costs about so many.
+const PRODUCTS_FOR_AN_ENTRY: f64 = 8.0;
 
 /// Explicit steps come one at a time, so with fewer entries than this the choosing of each costs more than they save.
 const FEWEST_FOR_STAGES: f64 = 4096.0;
 /// They are taken if a run of so few steps needs at most so many stages in each. That is about the cost of a window's step.
 const FEW_CHOSEN_STEPS: f64 = 100.0;
 const MOST_USUAL_STAGES: usize = 150;
+/// Their stages run in f32 with no refinement, and so cannot keep a finer accuracy than this with a margin.
+const FINEST_FOR_STAGES: f64 = 1e-7;
 
 /// A method to try, and the reason if it serves.
 pub(super) struct Candidate {
@@ -51,7 +55,7 @@ pub(super) fn refusal(method: Method, obstacle: &str) -> Error {
 
 fn need_of_windows(problem: &Problem, options: &Options) -> Option<String> {
     let needs = [
-        (problem.is_steady(), "a steady state is one system"),
+        (problem.is_steady(), "a steady state has no time steps"),
         (options.ranks.is_shared(), "ranks share only windows"),
         (options.window != WindowSize::Auto, "--window belongs to windows"),
         (options.time_solve != TimeSolve::Auto, "--time-solve belongs to windows"),
@@ -110,13 +114,15 @@ fn by_cost(problem: &Problem, options: &Options) -> (Vec<Candidate>, Candidate) 
         None if (steps as f64) < STEPS_FOR_A_VECTOR * vectors as f64 => {
             Some("the steps are too few to repay a basis".into())
         }
-        None if entries < FEWEST_ENTRIES => Some("the cells are too few to repay a basis".into()),
+        None if entries < FEWEST_ENTRIES.max((vectors as f64).powi(2) / PRODUCTS_FOR_AN_ENTRY) => {
+            Some("the cells are too few to repay a basis".into())
+        }
         obstacle => obstacle,
     };
     // In a history, the flows balance the content only as well as each step is solved.
     let needs_balance = options.readings == Readings::EveryStep && problem.asks_for_readings();
-    let may_be_explicit =
-        obstacle_to_explicit_steps(problem, options).is_none() && entries >= FEWEST_FOR_STAGES && !needs_balance;
+    let suits_stages = entries >= FEWEST_FOR_STAGES && problem.accuracy() >= Some(FINEST_FOR_STAGES);
+    let may_be_explicit = obstacle_to_explicit_steps(problem, options).is_none() && suits_stages && !needs_balance;
 
     let mut candidates = Vec::new();
     if against_reduction.is_none() {
@@ -126,7 +132,7 @@ fn by_cost(problem: &Problem, options: &Options) -> (Vec<Candidate>, Candidate) 
     if may_be_explicit {
         candidates.push(Candidate { method: Method::Explicit, reason: "the problem is only mildly stiff".into() });
     }
-    let reason = against_reduction.unwrap_or("a basis would not repay its cost, or cannot be had here".into());
+    let reason = against_reduction.unwrap_or("a basis would not repay its cost, or does not fit this hardware".into());
     let rest = if may_be_explicit { ", and explicit steps would be slower" } else { "" };
     (candidates, Candidate { method: Method::Windows, reason: reason + rest })
 }

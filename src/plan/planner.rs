@@ -465,6 +465,9 @@ impl<'a> Planner<'a> {
             ),
             _ => (format!("{}, but only {} of memory is free", describe(needed), describe(self.budget())), "use"),
         };
+        if self.options.method == Method::Reduced {
+            return Error::new(ErrorKind::Memory, format!("the reduced method needs {cause}; use --method auto"));
+        }
         let cure = match self.fits(&self.plan(shorter, restart)) {
             true => format!("use --window {shorter} or less, or --window auto"),
             false => format!("{last_resort} fewer --cells"),

@@ -45,7 +45,10 @@ pub(super) fn error(time: &Time, rejection: &Rejection, configuration: &Configur
             (format!("{steps} did not converge in {iterations} iterations: {reached}"), failure.cures_for_slowness())
         }
         cause @ (Cause::RoundingOfProducts | Cause::RoundingOfResidual) => {
-            (format!("rounding stalled the solve of {steps}: {reached}"), failure.cures_for_rounding(cause))
+            // An iterate that runs away ends where the coefficients are too extreme to go on.
+            let may_have_run_away = time.is_steady && configuration.equations.has_terms();
+            let doubt = if may_have_run_away { format!(", and {NO_STEADY_STATE}") } else { String::new() };
+            (format!("rounding stalled the solve of {steps}: {reached}{doubt}"), failure.cures_for_rounding(cause))
         }
     };
     Error::new(ErrorKind::NotConverged, format!("{message}; {}", cures.join(", or ")))

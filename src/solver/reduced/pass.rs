@@ -14,6 +14,7 @@ use crate::solver::accepted::{AcceptedWindow, Frames, Reconstruction, SourceGrow
 use crate::solver::control::StepControl;
 use crate::solver::integrator::TimeIntegrator;
 use crate::solver::stepper::LocalErrors;
+use crate::solver::stepper::Request;
 use crate::solver::{failure, policy};
 use crate::time::{EARLIER, Step, Window};
 use crate::{Report, Result};
@@ -297,8 +298,9 @@ impl<'a> Pass<'a> {
     fn take_chosen_steps(&mut self, control: &mut StepControl) -> Result<()> {
         let (configuration, time) = (self.solution.model.configuration, &self.solution.model.volumes.problem.time);
         loop {
-            let mesh = control.request(configuration).mesh;
-            let weights = Weights { mesh, derivatives: mesh.derivatives(), guesses: Vec::new() };
+            // A verification starts from the guesses.
+            let Request { mesh, guesses, .. } = control.request(configuration);
+            let weights = Weights { mesh, derivatives: mesh.derivatives(), guesses };
             let window = self.solve(mesh.window, Some(weights))?;
             let review = control.review(mesh, self.local_errors(&window), 0.0);
             let errors = self.landmarks.changes(self.solution.modes.errors(&window), window.steps());
