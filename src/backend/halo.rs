@@ -55,7 +55,7 @@ impl HaloExchange {
                 halo.restart(frame.iter().map(|value| value / opening.unit).collect());
                 backend.open(window, opening)
             }
-            Start::Rest => return backend.open(window, opening),
+            Start::Rest => backend.open(window, opening),
             Start::Carried(rescale) => {
                 halo.rescale(rescale);
                 let start: Vec<f64> = halo.start().iter().map(|value| value * opening.unit).collect();

@@ -82,7 +82,7 @@ impl Engine {
         let mut assembly = Assembly { problem, options, resources, candidates, equations: None };
         if is_open && options.method != Method::Windows {
             let equations = Choice { problem, options, resources }.equations(candidates)?;
-            if !method::repays(problem, &equations) {
+            if !method::repays(problem, options, &equations) {
                 return Err(method::refusal(options.method, "windows are faster"));
             }
             assembly.equations = Some(Arc::new(equations));

@@ -198,7 +198,7 @@ fn run_by_method(
     if engine.configuration.options.method == Method::Reduced {
         let failure = match reduced::certify(volumes, engine, &|iterations| monitor.tick(iterations))? {
             Reduced::Certified(pass) => return Ok(Run::new(volumes, pass, reference, sink, monitor)?.complete(ranks)),
-            Reduced::Failed(failure) => failure,
+            Reduced::Failed(failure) => *failure,
         };
         engine.fall_back(volumes.problem, &format!("the small basis was given up: {}", failure.cause))?;
         lost = failure.report;

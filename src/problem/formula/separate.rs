@@ -62,7 +62,6 @@ fn combine(graph: &mut Graph, function: Function, a: &[Term], b: &[Term]) -> Opt
 }
 
 /// A test of the place alone goes into the space factors, and one of the time alone into the time factors.
-
 fn choose(graph: &mut Graph, test: Id, when_true: &[Term], when_false: &[Term]) -> Option<Vec<Term>> {
     let (variables, zero) = (graph.variables(test), graph.number(0.0));
     if variables.has(TIME) && variables.has_space() {

@@ -33,7 +33,7 @@ const LEAST_COVERAGE: f64 = 0.5;
 pub(super) enum Reduced<'a> {
     /// It is at the start of the run.
     Certified(Box<Pass<'a>>),
-    Failed(Failure),
+    Failed(Box<Failure>),
 }
 
 pub(super) struct Failure {
@@ -55,7 +55,7 @@ pub(super) fn certify<'a>(volumes: &'a Volumes, engine: &'a mut Engine, tick: &T
             Ok(Reduced::Certified(Box::new(Pass::for_delivery(model, report)?)))
         }
         Err(error) if matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Device) => Err(error),
-        Err(error) => Ok(Reduced::Failed(Failure { cause: error.to_string(), report })),
+        Err(error) => Ok(Reduced::Failed(Box::new(Failure { cause: error.to_string(), report }))),
     }
 }
 
