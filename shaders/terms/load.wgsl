@@ -63,7 +63,7 @@ fn integrated(site: Site, other: Wide, own: Wide) -> Response {
     let total = integral(form, ends[0], ends[1], difference(own, other));
     let at_other = not_negative(form, other, integrand(form, ends[0]));
     let at_own = not_negative(form, own, integrand(form, ends[1]));
-    if !is_finite(total) || LAW == STORAGE && (is_negative(at_own) || is_zero(at_own) || !is_zero(beyond)) {
+    if !is_finite(total) || (LAW == STORAGE && (is_negative(at_own) || is_zero(at_own) || !is_zero(beyond))) {
         note_violation(FAULT);
         return Response(ZERO, ZERO, ZERO);
     }
