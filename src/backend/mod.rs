@@ -368,6 +368,12 @@ impl Status {
     }
 }
 
+/// The [`Space`](space::Space) of a backend whose windows are lone steps.
+pub(crate) enum AnySpace<'a> {
+    Host(Box<cpu::HostSpace<'a>>),
+    Device(Box<gpu::DeviceSpace<'a>>),
+}
+
 /// The hardware's side of a solve. Calls that return data wait for the work that the others queue.
 ///
 /// Where ranks share a window, all make each call together. The status is that of the window, and frames are the
@@ -377,7 +383,7 @@ pub(crate) trait Backend: Operator + Iteration + Multistep + Send {
     fn take_counters(&mut self) -> Option<GpuCounters>;
 
     /// For the reduced method.
-    fn space(&mut self) -> Result<space::AnySpace<'_>>;
+    fn space(&mut self) -> Result<AnySpace<'_>>;
 }
 
 /// The all-at-once system with its preconditioner.

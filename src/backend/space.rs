@@ -70,9 +70,3 @@ pub(crate) trait Space: Send {
     /// The solution of each system.
     fn solve(&mut self, systems: &[Shifted<Self::Vector>], solve: &Solve) -> Result<Vec<Self::Vector>>;
 }
-
-/// That of a backend whose windows are lone steps.
-pub(crate) enum AnySpace<'a> {
-    Host(Box<super::cpu::HostSpace<'a>>),
-    Device(Box<super::gpu::DeviceSpace<'a>>),
-}

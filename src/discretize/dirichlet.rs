@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::factored::Terms;
+use super::factors::Terms;
 use super::subset::SubsetSampler;
 use super::volumes::{Block, Member, Volumes};
 use crate::Result;

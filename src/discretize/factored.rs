@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::boundary::Boundary;
 use super::dirichlet::Dirichlet;
+use super::factors::{Terms, pairs};
 use super::inflow::Inflow;
-use super::sampler::Sampler;
-use super::series::{Series, pairs};
+use super::series::Series;
 use super::volumes::{Block, SortedFields, Volumes};
 use super::{System, as_unknown, initial_frame};
 use crate::Result;
@@ -17,24 +17,6 @@ use crate::time::Step;
 
 /// Each term takes a frame. More than these would take as much as the basis that they need.
 const MOST_TERMS: usize = 32;
-
-/// The terms of a load, while they are gathered.
-pub(super) struct Terms {
-    /// The sum of those that do not change.
-    pub steady: Vec<f64>,
-    /// Each with its time factor.
-    pub moving: Vec<(Sampler, Vec<f64>)>,
-}
-
-impl Terms {
-    /// The frame to which a term with this time factor is to be added.
-    pub fn frame_for(&mut self, time_factor: Option<Sampler>) -> &mut [f64] {
-        match time_factor {
-            Some(factor) => &mut self.moving.push_mut((factor, vec![0.0; self.steady.len()])).1,
-            None => &mut self.steady,
-        }
-    }
-}
 
 /// The load and the start of the unknown, which is u less `offset`, as in a [`Forcing`](super::Forcing).
 pub(crate) struct FactoredLoad {

@@ -1,8 +1,7 @@
 //! The surfaces through which a flux or a transfer enters.
 
-use super::factored::Terms;
+use super::factors::{Terms, factors_of};
 use super::sampler::Sampler;
-use super::series::factors_of;
 use super::volumes::{Member, Patch, Quadrature, Volumes};
 use crate::Result;
 use crate::problem::{Law, Surface};

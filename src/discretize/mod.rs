@@ -8,6 +8,7 @@ mod dirichlet;
 mod equations;
 mod evaluate;
 mod factored;
+mod factors;
 mod flows;
 mod forcing;
 mod functionals;

@@ -1,11 +1,11 @@
 //! A sum of fields on the frames of all steps, kept as time × space factors where it has them.
 
+use super::factors::pairs;
 use super::sampler::Sampler;
 use super::volumes::Integral;
 use super::{Layout, evaluate};
 use crate::Result;
-use crate::problem::formula::separate;
-use crate::problem::{Field, FieldKind, Problem};
+use crate::problem::{Field, Problem};
 use crate::simd::{add_scaled, dot, max_norm};
 
 /// It is the sum of `spatial_factors` times their weights, plus what `dense` samples.
@@ -25,13 +25,6 @@ pub(crate) struct Series {
 /// Pairs of a time factor and a space factor, for a field that depends on time.
 fn terms(field: &Field) -> Option<Vec<(Field, Field)>> {
     pairs(field, false)
-}
-
-/// As [`separate`].
-pub(super) fn pairs(field: &Field, splits_choices: bool) -> Option<Vec<(Field, Field)>> {
-    let FieldKind::Formula(formula) = &field.0 else { return None };
-    let pairs = separate(formula, splits_choices)?;
-    Some(pairs.into_iter().map(|(time, space)| (time.into_field(), space.into_field())).collect())
 }
 
 /// What the series of some fields would hold.
@@ -177,13 +170,4 @@ impl Series {
         }
         Ok(())
     }
-}
-
-/// A datum of a surface as a sum of terms. Each is a time factor, unless that is 1, and a sampler of its space factor.
-pub(super) fn factors_of(sampler: &Sampler) -> Option<Vec<(Option<Sampler>, Sampler)>> {
-    if !sampler.is_unsteady() {
-        return Some(vec![(None, sampler.of_space_factor(sampler.field().clone()))]);
-    }
-    let of_pair = |(time, space)| (Some(sampler.of_time_factor(time)), sampler.of_space_factor(space));
-    Some(pairs(sampler.field(), true)?.into_iter().map(of_pair).collect())
 }

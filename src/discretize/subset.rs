@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use super::factors::factors_of;
 use super::index_box::IndexBox;
 use super::lattice::Lattice;
 use super::sampler::Sampler;
-use super::series::factors_of;
 use crate::Result;
 use crate::simd::max_norm;
 

@@ -290,8 +290,9 @@ impl<'a> Planner<'a> {
 
     /// With room for the largest basis that fits, or else for the least that is likely to do.
     fn with_basis(&self, plan: Plan) -> Plan {
+        let threads = if self.resources.gpu.is_some() { 1 } else { self.resources.threads };
         let with = |basis_vectors: usize| {
-            let bytes = reduction::bytes(self.problem, &plan.sizes, &plan.setup, &self.resources, basis_vectors);
+            let bytes = reduction::bytes(self.problem, &plan.sizes, &plan.setup, threads, basis_vectors);
             Plan { bytes: plan.bytes + bytes, basis_vectors, ..plan.clone() }
         };
         let usual = reduction::usual_vectors(self.problem);

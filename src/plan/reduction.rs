@@ -1,6 +1,5 @@
 //! What the reduced method is likely to need, before anything is sampled.
 
-use super::planner::Resources;
 use crate::Problem;
 use crate::backend::{Setup, Sizes, cpu};
 use crate::discretize::FactoredLoad;
@@ -37,13 +36,13 @@ pub(super) fn sizes_of_solves(sizes: Sizes) -> Sizes {
     Sizes { is_fractional: false, may_ring: false, spatial_factors: 1, has_dense_forcing: false, ..sizes }
 }
 
-/// Beyond those of one backend.
-pub(super) fn bytes(problem: &Problem, sizes: &Sizes, setup: &Setup, resources: &Resources, vectors: usize) -> f64 {
+/// Beyond those of one backend, if so many threads may solve side by side.
+pub(super) fn bytes(problem: &Problem, sizes: &Sizes, setup: &Setup, threads: usize, vectors: usize) -> f64 {
     let frame = sizes.frame();
     // The factors, as many test vectors, the start and the masses.
     let fixed = 2 * (FactoredLoad::moving_terms(problem).unwrap_or(0) + 4) + 3;
     let frames = (1.0 + SHARE_IN_WORK) * vectors as f64 + fixed as f64;
-    let others = if resources.gpu.is_some() { 0 } else { cpu::solvers(frame, resources.threads) - 1 };
+    let others = cpu::solvers(frame, threads) - 1;
     let formed = FORMED_ENTRIES.min(WINDOW as f64 * frame);
     8.0 * (frames * frame + formed) + others as f64 * cpu::memory::bytes(sizes, setup, 1) + SMALL_BYTES
 }

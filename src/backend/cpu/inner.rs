@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use super::chebyshev::Chebyshev;
-use super::krylov::{ConjugateGradients, Gmres};
-use super::lane::Scalar;
 use super::operator::Operator;
 use super::solution::Source;
 use super::solution::terms::Diagonals;
 use crate::Result;
-use crate::backend::{Inner, Setup, Status};
-use crate::discretize::{Equations, Preconditioning};
+use crate::backend::Status;
+use crate::discretize::Equations;
 use crate::ranks::Slab;
 use crate::time::Scheme;
 
@@ -64,14 +61,4 @@ pub(super) trait InnerSolver<T>: Send + Sync {
 
     /// Of the finished cycle.
     fn with_correction(&mut self, status: &Status, take: &mut Correction<T>);
-}
-
-pub(super) fn create<T: Scalar>(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn InnerSolver<T>>> {
-    Ok(match (setup.inner, &equations.preconditioning) {
-        (Inner::ConjugateGradients, Preconditioning::Multigrid(hierarchy)) => {
-            Box::new(ConjugateGradients::new(hierarchy, setup)?)
-        }
-        (_, Preconditioning::Jacobi(splitting)) => Box::new(Chebyshev::new(splitting)?),
-        _ => Box::new(Gmres::new(equations, setup)?),
-    })
 }

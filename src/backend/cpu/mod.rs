@@ -16,7 +16,9 @@ mod transpose;
 use std::ops::Range;
 use std::sync::Arc;
 
+use self::chebyshev::Chebyshev;
 use self::inner::{InnerSolver, Progress};
+use self::krylov::{ConjugateGradients, Gmres};
 pub(super) use self::operator::{blocks::TimeBlocks, derivative::DerivativeMatrix};
 pub(crate) use self::solution::oscillation::Increments;
 pub(crate) use self::space::{HostSpace, solvers};
@@ -28,10 +30,10 @@ pub(crate) use self::{
     lane::LineEngine, lane::Scalar, solution::HostSolution, solution::Source, storage::Buffer, threads::Threads,
     threads::bands,
 };
-use super::space::AnySpace;
+use super::AnySpace;
 use super::{Backend, Frames, FreeGrowth, Iteration, Opening, Oscillation, Precision, SampledWindow, Setup, Status};
 use super::{ErrorLoad, Inner, Multistep, Past};
-use crate::discretize::{Equations, Terms};
+use crate::discretize::{Equations, Preconditioning, Terms};
 use crate::extremes::Extremes;
 use crate::ranks::Slab;
 
@@ -67,7 +69,7 @@ impl<W: Scalar, X: Scalar> CpuBackend<W, X> {
             setup,
             groups: Groups::new(&equations.system.layout.shape, setup.local_steps()),
             solution: HostSolution::new(equations, &setup)?,
-            inner: inner::create(equations, setup)?,
+            inner: inner_solver(equations, setup)?,
             slab: Slab::alone(setup.local_steps()),
             progress: Progress::default(),
             status: Status::default(),
@@ -232,4 +234,14 @@ impl<W: Scalar, X: Scalar> Multistep for CpuBackend<W, X> {
     fn remember(&mut self, window: &SampledWindow) -> Result<()> {
         self.solution.remember(window)
     }
+}
+
+fn inner_solver<T: Scalar>(equations: &Arc<Equations>, setup: Setup) -> Result<Box<dyn InnerSolver<T>>> {
+    Ok(match (setup.inner, &equations.preconditioning) {
+        (Inner::ConjugateGradients, Preconditioning::Multigrid(hierarchy)) => {
+            Box::new(ConjugateGradients::new(hierarchy, setup)?)
+        }
+        (_, Preconditioning::Jacobi(splitting)) => Box::new(Chebyshev::new(splitting)?),
+        _ => Box::new(Gmres::new(equations, setup)?),
+    })
 }

@@ -31,9 +31,9 @@ pub(crate) use self::terms::WIDE_BYTES;
 pub(crate) use self::terms::size::excess as excess_of_formulas;
 pub(crate) use self::transform::{fft::Batch, toeplitz::Toeplitz, triangular::Triangular, waves::WaveTransform};
 use self::{krylov::Krylov, krylov::Measured, solution::DeviceSolution};
+use super::AnySpace;
 use super::chebyshev::KeptErrors;
 use super::cpu::Source;
-use super::space::AnySpace;
 use super::{
     Backend, Frames, FreeGrowth, HostSolution, Iteration, Norms, Opening, Oscillation, Precision, SampledWindow, Setup,
     Sizes, Status,

@@ -9,8 +9,9 @@ use rayon::prelude::*;
 use super::accumulator::Accumulator;
 use super::links::Graph;
 use super::network::Network;
+use super::rates::Rates;
 use super::sparse::{Budget, ROWS_PER_TASK, Sparse, TooLarge, map_rows};
-use super::strength::{LEAST_FOLLOWING, Rates, STRONG_SHARE};
+use super::strength::{LEAST_FOLLOWING, STRONG_SHARE};
 use crate::discretize::partition::{NO_SET, Partition};
 
 /// An aggregate must have this share of a block's nodes on average: on the grid itself, and on a level of aggregates.

@@ -4,8 +4,8 @@
 
 use super::accumulator::Accumulator;
 use super::links::Graph;
+use super::rates::Rates;
 use super::sparse::{Budget, Sparse, TooLarge, map_rows};
-use super::strength::Rates;
 use crate::discretize::{Bands, System};
 
 pub(super) struct Network<L = Sparse> {

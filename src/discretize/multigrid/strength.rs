@@ -1,8 +1,8 @@
 //! Which neighbours a node follows in the errors that the smoother leaves.
 
 use super::network::Network;
+use super::rates::Rates;
 use super::sparse::map_rows;
-use crate::time::Scheme;
 
 /// A link is strong from this share of its node's strongest on, as Ruge and Stüben chose.
 pub(super) const STRONG_SHARE: f64 = 0.25;
@@ -13,27 +13,6 @@ pub(super) const LEAST_FOLLOWING: f64 = 1.0 / 3.0;
 const FAR_QUICKER: f64 = 30.0;
 /// It does so all the same if its other links are all weaker than this share of its strongest.
 const LEAST_OTHER_LINK: f64 = 0.05;
-/// Crank–Nicolson has changes of any speed. Allowing for faster ones than this costs the slow ones more than it gains.
-const FASTEST_RATE: f64 = 16.0;
-
-/// How fast an error can change in a window, as factors of mass · M beside K.
-#[derive(Clone, Copy)]
-pub(super) struct Rates {
-    /// The coarse levels are built for this one, which needs them most.
-    pub slowest: f64,
-    fastest: f64,
-}
-
-impl Rates {
-    pub fn of(scheme: Scheme, window: usize) -> Self {
-        // T / H for a sign that alternates from step to step. A lone step has only the one rate.
-        let fastest = if window > 1 { FASTEST_RATE.min(2.0 / (2.0 * scheme.theta - 1.0)) } else { 0.0 };
-        Self {
-            slowest: scheme.rate() * (window as f64).powf(-scheme.derivative.order),
-            fastest: scheme.rate() * fastest,
-        }
-    }
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Tie {

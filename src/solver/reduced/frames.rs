@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::pass::Model;
+use super::model::Model;
 use crate::Result;
 use crate::discretize::NullSpace;
 use crate::reduction::{LinearMap, Modes, combination};

@@ -1,16 +1,18 @@
 //! The reduced method. It enlarges a basis until a pass through all steps certifies it, and only then delivers frames.
 
 mod frames;
+mod model;
 mod pass;
 mod shifts;
 
 use std::sync::{Mutex, PoisonError};
 
-use self::pass::{Model, Pass, Trial};
+use self::model::Model;
+use self::pass::{Pass, Trial};
 use super::integrator::TimeIntegrator;
 use super::{observers, policy};
-use crate::backend::space::{AnySpace, Space};
-use crate::backend::{Backend, Norms, SampledWindow};
+use crate::backend::space::Space;
+use crate::backend::{AnySpace, Backend, Norms, SampledWindow};
 use crate::discretize::{FactoredLoad, Volumes};
 use crate::iteration::{ConvergenceReason, Iterate, Tick};
 use crate::plan::{Configuration, Engine};

@@ -59,7 +59,7 @@ impl Multistep for Faulty {
 #[rustfmt::skip]
 impl Backend for Faulty {
     fn take_counters(&mut self) -> Option<GpuCounters> { None }
-    fn space(&mut self) -> Result<crate::backend::space::AnySpace<'_>> { self.inner.space() }
+    fn space(&mut self) -> Result<crate::backend::AnySpace<'_>> { self.inner.space() }
 }
 
 #[rustfmt::skip]
