@@ -61,6 +61,7 @@ class Contest:
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "u.npy")
             command = [self.binary, "solve", "-", "--backend", "cpu", "--threads", "1", "--cells", str(square.cells)]
+            command += ["--method", "windows"]
             for _ in range(self.runs):
                 before = seconds_of_children()
                 subprocess.run([*command, *options, "-o", str(output)], input=text, check=True, capture_output=True)

@@ -37,7 +37,7 @@ class Run(NamedTuple):
 def run(binary: str, ranks: int, arguments: list[str]) -> Run:
     with tempfile.NamedTemporaryFile("r") as peaks:
         measured = ["time", "--append", f"--output={peaks.name}", "--format=%M"]
-        solve = [binary, "solve", *arguments, "--backend=cpu", "--threads=1", "--json"]
+        solve = [binary, "solve", *arguments, "--backend=cpu", "--method=windows", "--threads=1", "--json"]
         start = time.perf_counter()
         output = subprocess.run(["mpirun", "-n", str(ranks), *measured, *solve], check=True, capture_output=True)
         return Run(time.perf_counter() - start, max(map(int, peaks)) / 1024, json.loads(output.stdout))

@@ -78,6 +78,6 @@ if __name__ == "__main__":
     parser.add_argument("--backend", choices=["cpu", "gpu"], default="cpu")
     parser.add_argument("--runs", type=int, default=5, help="the best of so many counts")
     arguments = parser.parse_args()
-    solve = [arguments.binary, "solve", "--json", f"--backend={arguments.backend}"]
+    solve = [arguments.binary, "solve", "--json", "--method=windows", f"--backend={arguments.backend}"]
     for table in arguments.table or TABLES:
         TABLES[table](Timer(solve, arguments.runs))

@@ -9,7 +9,9 @@ use super::configuration::Configuration;
 use super::method::{self, Candidate};
 use super::planner::Resources;
 use crate::backend::Backend;
-use crate::{ErrorKind, Gpu, GpuCounters, Method, Options, Precision, Preconditioner, Problem, Result, WindowSize};
+use crate::{
+    Device, ErrorKind, Gpu, GpuCounters, Method, Options, Precision, Preconditioner, Problem, Result, WindowSize,
+};
 
 pub(crate) struct Engine {
     pub configuration: Configuration,
@@ -80,14 +82,21 @@ impl Engine {
     ) -> Result<Self> {
         let candidates = candidates(problem, options)?;
         let mut assembly = Assembly { problem, options, resources, candidates, equations: None };
-        if is_open && options.method != Method::Windows {
+        let is_tentative = is_open && options.method != Method::Windows;
+        let slower = || Err(method::refusal(options.method, "windows are faster"));
+        if is_tentative {
             let equations = Choice { problem, options, resources }.equations(candidates)?;
-            if !method::repays(problem, options, &equations) {
-                return Err(method::refusal(options.method, "windows are faster"));
+            if !method::repays(problem, &equations, matches!(options.device, Device::Gpu(_))) {
+                return slower();
             }
             assembly.equations = Some(Arc::new(equations));
         }
         let engine = Self::from(assembly.on_best_device(open)?);
+        // Only now is it known which device was the best.
+        if is_tentative && !method::repays(problem, &engine.configuration.equations, engine.configuration.gpu.is_some())
+        {
+            return slower();
+        }
         match conditioning::check(problem, &engine.configuration) {
             Err(error) if engine.configuration.may_change_over => {
                 engine.rebuilt(problem, Change::Multigrid, resources).map_err(|_| error)

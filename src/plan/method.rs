@@ -6,14 +6,12 @@ use crate::backend::chebyshev;
 use crate::discretize::terms::Needs;
 use crate::discretize::{Equations, FactoredLoad, Preconditioning};
 use crate::problem::{Role, Varying};
-use crate::{
-    Device, Error, Method, Options, Precision, Preconditioner, Problem, Readings, Result, TimeSolve, WindowSize,
-};
+use crate::{Error, Method, Options, Precision, Preconditioner, Problem, Readings, Result, TimeSolve, WindowSize};
 
-/// A vector of the reduced method costs about as much as so many steps in windows: with multigrid, and with a transform
-/// whose steps start from a close guess.
+/// A vector of the reduced method costs about as much as so many steps in windows: in general, and where those are
+/// cheap, as on a GPU or with a transform whose steps start from a close guess.
 const STEPS_FOR_A_VECTOR: f64 = 2.0;
-const STEPS_FOR_A_VECTOR_BY_TRANSFORM: f64 = 5.0;
+const CHEAP_STEPS_FOR_A_VECTOR: f64 = 5.0;
 /// From so many entries in a frame on, a window outgrows the CPU's cache, and its close guess no longer makes it cheap.
 const UNCACHED_ENTRIES: usize = 1 << 16;
 /// With fewer entries in a frame, a step in a window costs less than its passes through the small system.
@@ -97,20 +95,20 @@ fn obstacle_to_explicit_steps(problem: &Problem, options: &Options) -> Option<St
 }
 
 /// Whether the method for which equations are built is still expected to beat windows, now that they are known.
-pub(super) fn repays(problem: &Problem, options: &Options, equations: &Equations) -> bool {
+pub(super) fn repays(problem: &Problem, equations: &Equations, is_on_gpu: bool) -> bool {
     let time = &problem.time;
-    // A GPU is busiest with long windows.
-    let is_on_gpu = matches!(options.device, Device::Gpu(_) | Device::GpuOrCpu(_));
-    match &equations.preconditioning {
+    let has_cheap_windows = match &equations.preconditioning {
         Preconditioning::Jacobi(splitting) => {
             let usual_step = (time.span() / FEW_CHOSEN_STEPS).min(time.max_step / time.step());
-            usual_step <= chebyshev::longest_step(splitting, MOST_USUAL_STAGES)
+            return usual_step <= chebyshev::longest_step(splitting, MOST_USUAL_STAGES);
         }
-        Preconditioning::Separable(_) if equations.system.layout.len < UNCACHED_ENTRIES || is_on_gpu => {
-            time.expected_steps() as f64 >= STEPS_FOR_A_VECTOR_BY_TRANSFORM * reduction::usual_vectors(problem) as f64
-        }
-        Preconditioning::Separable(_) | Preconditioning::Multigrid(_) | Preconditioning::None => true,
-    }
+        // A long window keeps a GPU busy, where each vector of a basis makes it wait.
+        _ if is_on_gpu => true,
+        Preconditioning::Separable(_) => equations.system.layout.len < UNCACHED_ENTRIES,
+        Preconditioning::Multigrid(_) | Preconditioning::None => false,
+    };
+    let fewest_steps = CHEAP_STEPS_FOR_A_VECTOR * reduction::usual_vectors(problem) as f64;
+    !has_cheap_windows || time.expected_steps() as f64 >= fewest_steps
 }
 
 fn by_cost(problem: &Problem, options: &Options) -> (Vec<Candidate>, Candidate) {
