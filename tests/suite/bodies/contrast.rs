@@ -98,9 +98,9 @@ fn the_plan_counts_the_levels_and_keeps_to_the_cap() {
         })
     };
     let planned = try_solve(&problem, &capped(None)).unwrap().report().planned_bytes;
-    let of_sine = solve_by(Sine, &rock(2.0, 200, "steady = true"), &Device::Cpu, |options| options.restart = 4);
-    // The finest level alone has four links of eight bytes for each node.
-    assert!(planned > of_sine.report().planned_bytes + 32 * 200 * 200);
+    // On the same grid, the coarse levels of a mild body are smaller.
+    let of_mild = try_solve(&rock(2.0, 200, "steady = true"), &capped(None)).unwrap().report().planned_bytes;
+    assert!(planned > of_mild + 8 * 200 * 200);
     assert_eq!(try_solve(&problem, &capped(Some(planned + 1))).unwrap().report().planned_bytes, planned);
     for cap in [planned - 1, planned * 3 / 4, planned / 4] {
         let error = try_solve(&problem, &capped(Some(cap))).unwrap_err();
