@@ -129,7 +129,8 @@ fn only_the_frames_that_are_wanted_cross_the_bus() {
     const FRAMES: u64 = 6;
     let Some(device) = gpu() else { return };
     let problem = example("heat-2", 64, 10).accuracy(1e-5).build().unwrap();
-    let report = Solver::new(&problem, &options(&device, |_| ())).unwrap().solve_into(&mut LastFrame(10)).unwrap();
+    let in_windows = options(&device, |options| options.method = parasine::Method::Windows);
+    let report = Solver::new(&problem, &in_windows).unwrap().solve_into(&mut LastFrame(10)).unwrap();
     let (counters, windows) = (report.gpu.unwrap(), (report.windows + report.windows_rejected) as u64);
     assert!(report.steps_taken as u64 > 2 * FRAMES);
     assert!(counters.bytes_downloaded < FRAMES * FRAME_BYTES + windows * BYTES_FOR_A_WINDOW, "{counters:?}");
