@@ -14,6 +14,8 @@ const STEPS_FOR_A_VECTOR: f64 = 2.0;
 const CHEAP_STEPS_FOR_A_VECTOR: f64 = 5.0;
 /// From so many entries in a frame on, a window outgrows the CPU's cache, and its close guess no longer makes it cheap.
 const UNCACHED_ENTRIES: usize = 1 << 16;
+/// A basis is certified on all steps before any is delivered. With more, progress and frames would stall for minutes.
+const MOST_REDUCED_STEPS: usize = 1_000_000;
 /// With fewer entries in a frame, a step in a window costs less than its passes through the small system.
 const FEWEST_ENTRIES: f64 = 256.0;
 /// A pass takes the square of the vectors in products for each step, and an entry of a window costs about so many.
@@ -118,6 +120,7 @@ fn by_cost(problem: &Problem, options: &Options) -> (Vec<Candidate>, Candidate) 
         None if (steps as f64) < STEPS_FOR_A_VECTOR * vectors as f64 => {
             Some("the steps are too few to repay a basis".into())
         }
+        None if steps > MOST_REDUCED_STEPS => Some("with so many steps, a basis would delay the first frame".into()),
         None if entries < FEWEST_ENTRIES.max((vectors as f64).powi(2) / PRODUCTS_FOR_AN_ENTRY) => {
             Some("the cells are too few to repay a basis".into())
         }
